@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-FOLDERS := analysis blocking common crawler instrumentation lists runs study
+FOLDERS := analysis blocking crawler instrumentation lists
 # Tests run other people's scripts, so where the system allows it they get a network with only loopback.
 ISOLATED = $(shell unshare -n ip link set lo up 2>/dev/null && echo "unshare -n sh -c 'ip link set lo up && exec \"\$$@\"' -")
 

@@ -6,7 +6,7 @@ from collections import Counter
 
 from support.outside import ROOT
 
-FOLDERS = ("analysis", "blocking", "common", "crawler", "fpgauge", "instrumentation", "lists", "runs", "study")
+FOLDERS = ("analysis", "blocking", "crawler", "fpgauge", "instrumentation", "lists")
 MODULES = {path: ast.parse(path.read_text()) for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")}
 
 

@@ -18,13 +18,13 @@ import psutil
 from measuring import timed, verdict
 from playwright.async_api import Error, async_playwright
 
+from fpgauge.common.hosts import host_of
 from fpgauge.crawler.browser.locate import find_browser
 from fpgauge.crawler.browser.switches import switches
 from fpgauge.crawler.options import VisitOptions
 from fpgauge.crawler.traffic import Archive, ArchiveFolder
 from fpgauge.crawler.visiting.tab import INPUT
 from fpgauge.instrumentation import read_js
-from fpgauge.lists.hosts import host_of
 from support.outside import LIBRARIES, npm_file
 from support.web import Reply, Web
 

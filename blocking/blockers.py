@@ -3,13 +3,13 @@
 from collections import Counter
 from pathlib import Path
 
+from fpgauge.common.hosts import host_and_parents, host_of, same_site, with_host
 from fpgauge.common.wording import counted
 from fpgauge.lists.badger import read_cnames, read_seed
 from fpgauge.lists.downloads import ListFile, cached
 from fpgauge.lists.duckduckgo import Condition, read_trackers
 from fpgauge.lists.filter_rules import TYPES, LeftOut, compiled
 from fpgauge.lists.filters import read_filters
-from fpgauge.lists.hosts import host_and_parents, host_of, same_site, with_host
 
 from .filter_engine import LONGEST_URL, FilterEngine
 from .rule import UrlRule

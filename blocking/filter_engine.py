@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 
+from fpgauge.common.hosts import host_and_parents, host_of, registrable_domain
 from fpgauge.lists.filter_rules import FilterRule, Hosts, compiled
-from fpgauge.lists.hosts import host_and_parents, host_of, registrable_domain
 
 # uBlock Origin looks no further.
 LONGEST_URL = 8192

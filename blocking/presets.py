@@ -13,7 +13,7 @@ from msgspec import Meta
 from fpgauge.common.errors import InputError
 from fpgauge.common.formats import Format
 from fpgauge.common.wording import did_you_mean
-from fpgauge.lists.text import MEBIBYTE, read_json, read_text
+from fpgauge.inputs.text import MEBIBYTE, read_json, read_text
 
 FORMAT = Format("preset", 1, "a text editor, as docs/browsers.md describes")
 BROWSERS = ("firefox", "firefox-strict", "tor", "brave", "duckduckgo", "safari")

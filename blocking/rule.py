@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fpgauge.common.arrays import Flags, Ints
+from fpgauge.common.hosts import with_host
 from fpgauge.lists.downloads import ListFile
-from fpgauge.lists.hosts import with_host
 from fpgauge.runs.batch import Batch, Text
 
 

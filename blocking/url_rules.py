@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from fpgauge.common.arrays import Flags
 from fpgauge.common.errors import InputError
+from fpgauge.common.hosts import host_and_parents, host_of, same_site
 from fpgauge.lists.disconnect import read_entities, read_services
 from fpgauge.lists.domains import DomainSet, read_domains, split_column
 from fpgauge.lists.downloads import ListFile, cached
-from fpgauge.lists.hosts import host_and_parents, host_of, same_site
 from fpgauge.runs.batch import Batch, Text, last_labels
 
 from .rule import UrlRule

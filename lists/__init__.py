@@ -1,1 +1,1 @@
-"""Reading site lists, blocklists and signatures; host names and registrable domains."""
+"""The formats of particular lists: sites, domains, verticals, signatures, filters, and publishers' tracker lists."""

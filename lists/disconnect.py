@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from fpgauge.common.errors import InputError
-
-from .hosts import normal_host
-from .text import MEBIBYTE, read_json
+from fpgauge.common.hosts import normal_host
+from fpgauge.inputs.text import MEBIBYTE, read_json
 
 LARGEST_DISCONNECT_FILE = 32 * MEBIBYTE
 # The category was split in two on 2020-07-21.

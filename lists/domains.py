@@ -6,14 +6,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from fpgauge.common.addresses import is_site
 from fpgauge.common.errors import InputError
+from fpgauge.common.hosts import host_and_parents, host_of, normal_host
 from fpgauge.common.wording import counted
+from fpgauge.inputs.rows import Row, open_table
+from fpgauge.inputs.text import MEBIBYTE
 
-from .addresses import is_site
 from .host_table import HostTable
-from .hosts import host_and_parents, host_of, normal_host
-from .rows import Row, open_table
-from .text import MEBIBYTE
 
 log = logging.getLogger(__name__)
 

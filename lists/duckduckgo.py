@@ -6,7 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from .text import MEBIBYTE, read_record
+from fpgauge.inputs.text import MEBIBYTE, read_record
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from .hosts import normal_host
+from fpgauge.common.hosts import normal_host
 
 TYPES = frozenset(
     ("script", "image", "stylesheet", "object", "xhr", "frame", "font", "media", "websocket", "ping", "other")

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fpgauge.common.errors import InputError
+from fpgauge.inputs.text import MEBIBYTE, read_lines, source_name
 
 from .filter_rules import FilterRule, LeftOut, parse_rule
-from .text import MEBIBYTE, read_lines, source_name
 
 LARGEST_FILTER_LIST, MOST_INCLUDED = 64 * MEBIBYTE, 200
 _PADDING = " \t\n\u00a0\u200b\x1a"

@@ -4,12 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fpgauge.common.addresses import is_site, parse_address
 from fpgauge.common.errors import InputError
+from fpgauge.common.hosts import has_known_suffix, is_address, is_public_suffix, registrable_domain
 from fpgauge.common.wording import did_you_mean
-
-from .addresses import is_site, parse_address
-from .hosts import has_known_suffix, is_address, is_public_suffix, registrable_domain
-from .rows import Row
+from fpgauge.inputs.rows import Row
 
 _HOST_NAMES = ("url", "origin", "domain", "site", "host", "hostname", "website", "domainname", "homepage", "link")
 _CATEGORY_NAMES = ("vertical", "category", "categorie", "topic", "industry", "sector")

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fpgauge.common.addresses import is_site, parse_address
 from fpgauge.common.wording import counted
+from fpgauge.inputs.rows import PADDING, SAMPLE_ROWS, SPACES, Row, Table
 
-from .addresses import is_site, parse_address
 from .host_columns import find_layout, words_of
-from .rows import PADDING, SAMPLE_ROWS, SPACES, Row, Table
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,8 @@ from pathlib import Path
 
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
-
-from .rows import Table, open_table, split_line
-from .text import MEBIBYTE, lines_of
+from fpgauge.inputs.rows import Table, open_table, split_line
+from fpgauge.inputs.text import MEBIBYTE, lines_of
 
 log = logging.getLogger(__name__)
 

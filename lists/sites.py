@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fpgauge.common.errors import InputError
+from fpgauge.inputs.rows import open_table
+from fpgauge.inputs.text import MEBIBYTE
 
 from .host_table import SCHEMA, Columns, HostTable
-from .rows import open_table
-from .text import MEBIBYTE
 
 LARGEST_SITE_LIST = 1024 * MEBIBYTE
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
+from fpgauge.inputs.rows import Row, open_table
+from fpgauge.inputs.text import MEBIBYTE, source_name
 
 from .host_table import Columns, HostTable
-from .rows import Row, open_table
-from .text import MEBIBYTE, source_name
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ import pandas as pd
 from fpgauge.analysis.model import Model, load_model
 from fpgauge.analysis.pricing import SURFACE_COLUMNS, PricedBatch, describe
 from fpgauge.blocking.policy import Policies, Policy
+from fpgauge.common.addresses import parse_address
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import did_you_mean
-from fpgauge.lists.addresses import parse_address
 from fpgauge.runs.batch import Batch
 from fpgauge.runs.reader import Part, Run, load_run, parts
 

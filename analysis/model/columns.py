@@ -18,9 +18,9 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from fpgauge.common.errors import InputError
-from fpgauge.lists.json_records import flattened, json_records, json_text
-from fpgauge.lists.rows import PADDING, SAMPLE_ROWS, SPACES, Table, open_table, split_line
-from fpgauge.lists.unpacking import MEBIBYTE, source_name, too_large
+from fpgauge.inputs.json_records import flattened, json_records, json_text
+from fpgauge.inputs.rows import PADDING, SAMPLE_ROWS, SPACES, Table, open_table, split_line
+from fpgauge.inputs.unpacking import MEBIBYTE, source_name, too_large
 
 from .names import ROLES, find_header, is_known
 

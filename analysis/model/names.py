@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 
+from fpgauge.inputs.rows import PADDING
 from fpgauge.instrumentation import catalogue, entry_of, spelled
-from fpgauge.lists.rows import PADDING
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from fpgauge.analysis.dependence import daily_variation
 from fpgauge.common.arrays import Floats, Ints
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
-from fpgauge.lists.text import source_name
+from fpgauge.inputs.text import source_name
 
 from .columns import Column, read_columns
 from .libraries import from_library

@@ -17,7 +17,7 @@ from fpgauge.common.arrays import Floats
 from fpgauge.common.errors import InputError
 from fpgauge.common.formats import Format
 from fpgauge.common.saving import saving
-from fpgauge.lists.text import MEBIBYTE, read_json
+from fpgauge.inputs.text import MEBIBYTE, read_json
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -17,7 +17,7 @@ from fpgauge.analysis.pricing import PricedBatch, Pricer, Reads, Surfaces
 from fpgauge.blocking.policy import PolicySpec, parse_policy
 from fpgauge.common.arrays import Flags, Floats
 from fpgauge.common.errors import InputError
-from fpgauge.lists.hosts import host_and_parents, host_of, is_public_suffix, normal_host
+from fpgauge.common.hosts import host_and_parents, host_of, is_public_suffix, normal_host
 from fpgauge.runs.batch import batches
 from fpgauge.runs.reader import Run, count_visits
 

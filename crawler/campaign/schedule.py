@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fpgauge.common.errors import FpgaugeError, InputError
+from fpgauge.common.hosts import registrable_domain
 from fpgauge.common.wording import counted
 from fpgauge.crawler import statuses
 from fpgauge.crawler.options import VisitOptions
 from fpgauge.crawler.traffic import ArchiveFolder
 from fpgauge.crawler.visiting import failed_session
-from fpgauge.lists.hosts import registrable_domain
 from fpgauge.lists.sites import Site, SiteList
 from fpgauge.runs.records import OK
 from fpgauge.runs.writer import RunWriter

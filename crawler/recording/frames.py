@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from fpgauge.lists.hosts import host_of, same_site
+from fpgauge.common.hosts import host_of, same_site
 from fpgauge.runs.records import ScriptRecord
 
 LONGEST_URL = 2048

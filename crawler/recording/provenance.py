@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import combinations
 from urllib.parse import urljoin
 
+from fpgauge.common.hosts import same_site
 from fpgauge.crawler.browser import Json
-from fpgauge.lists.hosts import same_site
 from fpgauge.runs.records import ScriptRecord
 
 from .frames import Document, Stack, is_fetched, short

@@ -8,9 +8,9 @@ from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 
+from fpgauge.common.hosts import host_of
 from fpgauge.crawler.traffic import Outgoing
 from fpgauge.instrumentation import SCRIPTED, threshold_of
-from fpgauge.lists.hosts import host_of
 from fpgauge.runs.records import DIFFERENTIAL, EVIDENCE, UNKNOWN
 
 from .devices import sizes, traits_of

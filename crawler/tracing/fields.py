@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, unquote_plus, urlsplit
 
+from fpgauge.common.hosts import host_of, registrable_domain
 from fpgauge.crawler.traffic import Outgoing
-from fpgauge.lists.hosts import host_of, registrable_domain
 
 # The browser sets these by itself.
 _BROWSERS_HEADERS = re.compile(

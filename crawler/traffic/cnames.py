@@ -7,8 +7,8 @@ import dns.asyncresolver
 import dns.exception
 import dns.resolver
 
+from fpgauge.common.hosts import is_address, normal_host
 from fpgauge.crawler.options import VisitOptions
-from fpgauge.lists.hosts import is_address, normal_host
 
 from .guard import is_private, remap, resolver_rules
 

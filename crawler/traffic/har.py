@@ -13,7 +13,7 @@ from zipfile import ZipFile
 
 from fpgauge.common.errors import InputError
 from fpgauge.crawler.browser import Json
-from fpgauge.lists.text import MEBIBYTE, read_json
+from fpgauge.inputs.text import MEBIBYTE, read_json
 
 LARGEST_HAR = 512 * MEBIBYTE
 # A HAR holds bodies decoded.

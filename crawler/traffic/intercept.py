@@ -10,9 +10,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from fpgauge.common.hosts import host_of, with_host
 from fpgauge.crawler.browser import Connection, Json
 from fpgauge.crawler.recording import Recorder, Stack, Target, without_inline_scripts
-from fpgauge.lists.hosts import host_of, with_host
 
 from .cnames import Cnames
 from .har import Exchange, plain_headers

@@ -11,8 +11,8 @@ from urllib.parse import parse_qsl
 from zipfile import BadZipFile, ZipFile, is_zipfile
 
 from fpgauge.common.errors import InputError
-from fpgauge.lists.hosts import host_of
-from fpgauge.lists.text import MEBIBYTE
+from fpgauge.common.hosts import host_of
+from fpgauge.inputs.text import MEBIBYTE
 from fpgauge.runs.folder import archive_path
 
 from .har import LARGEST_HAR, Exchange, read_har, read_har_zip

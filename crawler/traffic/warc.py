@@ -13,7 +13,7 @@ from warcio.archiveiterator import ArchiveIterator
 from warcio.bufferedreaders import ChunkedDataReader
 
 from fpgauge.common.errors import InputError
-from fpgauge.lists.text import MEBIBYTE
+from fpgauge.inputs.text import MEBIBYTE
 
 from .har import LARGEST_HAR, Exchange, plain_headers
 

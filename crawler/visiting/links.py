@@ -5,8 +5,8 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from urllib.parse import urlsplit
 
+from fpgauge.common.hosts import host_of, registrable_domain, same_site
 from fpgauge.crawler.recording import is_fetched
-from fpgauge.lists.hosts import host_of, registrable_domain, same_site
 
 _FILE_ENDING = re.compile(r"\.(pdf|zip|gz|exe|dmg|apk|jpe?g|png|gif|svg|webp|mp[34]|csv|xml|ics|(doc|xls|ppt)x?)$")
 # Senol et al. (2024) found fingerprinting on more sign-up and sign-in pages than home pages.

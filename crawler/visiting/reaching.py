@@ -3,9 +3,9 @@
 import asyncio
 import time
 
+from fpgauge.common.hosts import host_of, is_address
 from fpgauge.crawler import statuses
 from fpgauge.crawler.statuses import VisitFailed
-from fpgauge.lists.hosts import host_of, is_address
 from fpgauge.runs.records import Visit
 
 from .tab import Tab

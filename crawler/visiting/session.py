@@ -4,10 +4,10 @@ from itertools import count
 
 from playwright.async_api import Error as PlaywrightError
 
+from fpgauge.common.hosts import host_of, same_site
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
 from fpgauge.crawler.traffic import Archive, Blocker, Exchange
-from fpgauge.lists.hosts import host_of, same_site
 from fpgauge.lists.sites import Site
 from fpgauge.runs.records import OK, Session, Visit
 

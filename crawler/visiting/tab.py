@@ -14,12 +14,12 @@ from typing import Any
 from PIL import Image
 from playwright.async_api import Page
 
+from fpgauge.common.hosts import host_of
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import Connection, Json, ProtocolError
 from fpgauge.crawler.recording import Recorder, Target, is_fetched
 from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.instrumentation import media_conditions, read_js
-from fpgauge.lists.hosts import host_of
 
 from .attach import Context
 

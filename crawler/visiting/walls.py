@@ -3,9 +3,9 @@
 import re
 from urllib.parse import unquote, urlsplit
 
+from fpgauge.common.hosts import host_of, registrable_domain
 from fpgauge.crawler.browser import Json
 from fpgauge.crawler.statuses import VisitFailed
-from fpgauge.lists.hosts import host_of, registrable_domain
 
 # A page with more text or links than this has content of its own, whatever else it holds.
 _LONGEST_WALL_TEXT, _MOST_WALL_LINKS = 1000, 15

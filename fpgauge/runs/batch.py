@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from fpgauge.common.arrays import Flags, Ints
 from fpgauge.common.errors import InputError
+from fpgauge.common.hosts import normal_host, registrable_domain, suffix_endings
 from fpgauge.common.safe_csv import holds_bytes
-from fpgauge.lists.hosts import normal_host, registrable_domain, suffix_endings
 
 from .reader import Part, Run, parts
 from .records import OK

@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from fpgauge.common.errors import InputError
 from fpgauge.common.formats import Format
 from fpgauge.common.saving import replacing
-from fpgauge.lists.text import MEBIBYTE, read_json
+from fpgauge.inputs.text import MEBIBYTE, read_json
 
 from .records import ADDED, SCHEMAS, TABLES
 

@@ -28,7 +28,7 @@ from starlette.routing import Route
 from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from fpgauge.common.errors import InputError
-from fpgauge.lists.hosts import normal_host
+from fpgauge.common.hosts import normal_host
 
 from .plans import Assignment, Plan, load_plan
 from .store import Report, Store

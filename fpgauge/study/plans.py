@@ -10,8 +10,8 @@ from fpgauge.common.errors import InputError
 from fpgauge.common.formats import Format
 from fpgauge.common.saving import saving
 from fpgauge.common.wording import counted
+from fpgauge.inputs.text import MEBIBYTE, read_json
 from fpgauge.instrumentation import Entry, catalogue, entry_of
-from fpgauge.lists.text import MEBIBYTE, read_json
 
 log = logging.getLogger(__name__)
 

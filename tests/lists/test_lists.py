@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, strategies as st
 
 import fpgauge
+from fpgauge.common.hosts import normal_host, registrable_domain
 from fpgauge.lists import downloads, text
 from fpgauge.lists.disconnect import read_services
 from fpgauge.lists.domains import read_domains
-from fpgauge.lists.hosts import normal_host, registrable_domain
 from fpgauge.lists.sites import SiteList
 from fpgauge.lists.verticals import read_verticals
 from support.outside import data_file

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fpgauge.common.errors import InputError
-from fpgauge.lists.text import MEBIBYTE, read_json, read_lines
+from fpgauge.inputs.text import MEBIBYTE, read_json, read_lines
 from fpgauge.runs.records import Session
 
 from .importer import CANVAS_AND_SOUND, NOT_INSTRUMENTED, Importer, SessionBuilder, apis_of, site_of

@@ -11,9 +11,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from fpgauge.common.hosts import host_of, normal_host, same_site
 from fpgauge.common.wording import counted
 from fpgauge.instrumentation import FONTS, catalogue
-from fpgauge.lists.hosts import host_of, normal_host, same_site
 from fpgauge.runs.records import (
     BEHAVIOUR,
     CALL_ORDER,

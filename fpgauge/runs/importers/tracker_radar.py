@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fpgauge.common.errors import InputError
-from fpgauge.lists.text import MEBIBYTE, read_json
+from fpgauge.inputs.text import MEBIBYTE, read_json
 from fpgauge.runs.records import Session
 
 from .importer import NOT_INSTRUMENTED, UNKNOWN_SCRIPT, Importer, SessionBuilder, api_named, apis_of, site_of

@@ -11,9 +11,9 @@ from itertools import chain, count, islice
 from pathlib import Path
 from typing import IO, Any
 
+from fpgauge.common.addresses import is_site
 from fpgauge.common.errors import InputError
 
-from .addresses import is_site
 from .json_records import LARGEST_DOCUMENT, flattened, is_json, json_records, json_text
 from .text import LONGEST_LINE, TextBlocks, lines_of
 from .unpacking import open_bytes, source_name, starts_with

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.stats import entropy
 
-from fpgauge.analysis.compare.statistics import centre
 from fpgauge.analysis.estimators import (
     Joint,
     domain_is_known,
@@ -12,6 +11,7 @@ from fpgauge.analysis.estimators import (
     plug_in_entropy,
     plug_in_information,
 )
+from fpgauge.analysis.statistics import centre
 
 TRIALS = 2000
 SHAPES = {

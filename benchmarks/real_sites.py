@@ -12,7 +12,7 @@ from unittest.mock import patch
 import measuring  # noqa: F401
 
 import fpgauge
-from fpgauge.analysis.compare.breakage import lost_text
+from fpgauge.analysis.live.breakage import lost_text
 from fpgauge.instrumentation import crawl_hooks
 
 HARS, POLICY, OUT = Path(sys.argv[1]), f"filters={sys.argv[2]}", Path(sys.argv[3])

@@ -1,15 +1,12 @@
 from . import study as study
-from .analysis.compare import (
-    Comparison as Comparison,
-    Difference as Difference,
-    Explanation as Explanation,
-    explain as explain,
-    signatures as signatures,
-)
+from .analysis.compare import Comparison as Comparison
+from .analysis.difference import Difference as Difference
+from .analysis.explanation import Explanation as Explanation, explain as explain
 from .analysis.model import Model as Model, fit_model as fit_model, load_model as load_model
 from .analysis.optimize import Blocklist as Blocklist
 from .analysis.pricing import Estimate as Estimate, entropy as entropy
 from .analysis.report import draw_model as draw_model
+from .analysis.signature_mining import signatures as signatures
 from .blocking.rule import Script as Script
 from .common.errors import FpgaugeError as FpgaugeError, InputError as InputError
 from .comparing import compare as compare, diff as diff

@@ -4,17 +4,12 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from fpgauge.analysis.compare import (
-    Comparison,
-    Difference,
-    Question,
-    Tally,
-    answer,
-    difference,
-    family_thresholds,
-    live_table,
-)
+from fpgauge.analysis.aggregation import Tally, family_thresholds
+from fpgauge.analysis.compare import Comparison, answer
+from fpgauge.analysis.difference import Difference, difference
+from fpgauge.analysis.live import live_table
 from fpgauge.analysis.model import Model, load_model
+from fpgauge.analysis.simulation import Question
 from fpgauge.blocking.policy import Policies
 from fpgauge.common.errors import InputError
 from fpgauge.common.saving import check_output_folder

@@ -1,11 +1,10 @@
 """What a reader of a comparison must be told."""
 
+from fpgauge.analysis.aggregation import Tally
+from fpgauge.analysis.live import live_notes
+from fpgauge.analysis.simulation import Question
 from fpgauge.common.wording import counted
 from fpgauge.runs.records import PROVENANCE
-
-from .live import live_notes
-from .question import Question
-from .tally import Tally
 
 # The caps that can cost a site bits.
 _MISSED = {

@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fpgauge.analysis.aggregation import LargeTable, Tally
+from fpgauge.analysis.live import live_summary
 from fpgauge.analysis.pricing import Pricer
+from fpgauge.analysis.simulation import Question, ranked_recipients
+from fpgauge.analysis.statistics import HIGH_BITS, WORLD_BITS, Centre, centre
 from fpgauge.blocking.policy import Policy
 
-from .large_tables import LargeTable
-from .live import live_summary
 from .notes import notes_on
-from .question import Question
-from .sent import ranked_recipients
-from .statistics import HIGH_BITS, WORLD_BITS, Centre, centre
-from .tally import Tally
 
 _TOUCHED, _MOST_UNPRICED_LISTED, _SITES_AT_ONCE = 1e-6, 1000, 100_000
 _SENT = ("bits_read", "bits_sent", "bits_sent_sure")

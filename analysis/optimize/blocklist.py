@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.compare import SimulatedPolicy
 from fpgauge.analysis.model import Model
 from fpgauge.analysis.pricing import PricedBatch, Pricer, Reads, Surfaces
+from fpgauge.analysis.simulation import SimulatedPolicy
 from fpgauge.blocking.policy import PolicySpec, parse_policy
 from fpgauge.common.arrays import Flags, Floats
 from fpgauge.common.errors import InputError

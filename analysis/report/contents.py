@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.compare import Comparison, Tally, bucket_edges, bucket_table, live_summary, shares
+from fpgauge.analysis.aggregation import Tally
+from fpgauge.analysis.compare import Comparison
+from fpgauge.analysis.live import live_summary
+from fpgauge.analysis.statistics import bucket_edges, bucket_table, shares
 from fpgauge.common.arrays import Floats
 
 from .figures import policies, web

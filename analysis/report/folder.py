@@ -11,7 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.compare import Comparison, Difference, LargeTable, Tally, bucket_edges
+from fpgauge.analysis.aggregation import LargeTable, Tally
+from fpgauge.analysis.compare import Comparison
+from fpgauge.analysis.difference import Difference
+from fpgauge.analysis.statistics import bucket_edges
 from fpgauge.common.parallel import forked_map
 from fpgauge.common.safe_csv import save_csv, save_pieces
 from fpgauge.common.saving import saving

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fpgauge.analysis.compare import HIGH_BITS, bucket_edges, bucket_table
 from fpgauge.analysis.estimators import entropy_interval, plug_in_entropy
 from fpgauge.analysis.model import (
     DIGITS,
@@ -26,6 +25,7 @@ from fpgauge.analysis.model import (
     observed,
 )
 from fpgauge.analysis.pricing import IS_UNPRICED, Pricer, Surfaces
+from fpgauge.analysis.statistics import HIGH_BITS, bucket_edges, bucket_table
 from fpgauge.common.errors import InputError
 from fpgauge.common.safe_csv import save_csv
 from fpgauge.common.saving import check_not_overwritten

@@ -8,8 +8,8 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 from fpgauge.analysis import bounds, dependence, estimators
-from fpgauge.analysis.compare.statistics import centre
 from fpgauge.analysis.estimators import Joint
+from fpgauge.analysis.statistics import centre
 from fpgauge.common.memo import Memo, row_keys
 
 SEEDS = st.integers(0, 2**32)

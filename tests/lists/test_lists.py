@@ -7,7 +7,8 @@ from hypothesis import given, strategies as st
 
 import fpgauge
 from fpgauge.common.hosts import normal_host, registrable_domain
-from fpgauge.lists import downloads, text
+from fpgauge.inputs import text
+from fpgauge.lists import downloads
 from fpgauge.lists.disconnect import read_services
 from fpgauge.lists.domains import read_domains
 from fpgauge.lists.sites import SiteList

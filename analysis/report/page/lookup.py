@@ -8,7 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fpgauge.analysis.compare import MOST_DETAILED_SCRIPTS, Comparison, Tally
+from fpgauge.analysis.aggregation import MOST_DETAILED_SCRIPTS, Tally
+from fpgauge.analysis.compare import Comparison
 from fpgauge.common.wording import printable
 
 MOST_LINKS, _LONGEST_TEXT = 1_000_000, 200

@@ -12,7 +12,8 @@ from urllib.parse import quote
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
-from fpgauge.analysis.compare import Comparison, Tally, records
+from fpgauge.analysis.aggregation import Tally
+from fpgauge.analysis.compare import Comparison, records
 from fpgauge.common.saving import saving
 from fpgauge.common.wording import counted, printable
 from fpgauge.instrumentation import read_js

@@ -185,7 +185,7 @@ def test_the_order_of_policies_is_checked_under_the_other_built_in_model(tmp_pat
 def test_several_processes_give_what_one_does(tmp_path, monkeypatch):
     run = write(tmp_path, [*random_cases.sessions(random.Random(0), 30), *SESSIONS], part_size=4)
     one = fpgauge.compare(run, ["acar", "third-party", "budget=9"])
-    monkeypatch.setattr("fpgauge.analysis.compare.tally.FEWEST_VISITS_FOR_PROCESSES", 0)
+    monkeypatch.setattr("fpgauge.analysis.aggregation.run_aggregate.FEWEST_VISITS_FOR_PROCESSES", 0)
     several = fpgauge.compare(run, ["acar", "third-party", "budget=9"])
     assert several.summary == one.summary
     assert all(getattr(several, name).equals(getattr(one, name)) for name in ("sites", "hosts", "parties", "failed"))

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import fpgauge
-from fpgauge.analysis.compare import part_tally, results
+from fpgauge.analysis.aggregation import part_aggregate
+from fpgauge.analysis.compare import results
 from support.outside import data_file
 from support.runs import AUDIO, BITS, CANVAS, ZONE, draws, script, site, write
 
@@ -102,7 +103,7 @@ def test_a_cluster_gives_the_tables_of_one_machine(run, tmp_path):
 
 def test_a_large_run_is_sampled_evenly(tmp_path, monkeypatch):
     for name, value in (("SITES_FOR_HOSTS", 30), ("SITES_FOR_SOURCES", 20), ("_PARTS_IN_A_SAMPLE", 5)):
-        monkeypatch.setattr(part_tally, name, value)
+        monkeypatch.setattr(part_aggregate, name, value)
     sessions = [site(f"s{n}.test", script("https://t.test/t.js", CANVAS if n < 60 else ZONE)) for n in range(120)]
     result = fpgauge.compare(write(tmp_path, sessions, part_size=12), "acar")
     assert [result.summary["sites"][f"sampled_for_{name}"] for name in ("hosts", "sources")] == [30, 20]

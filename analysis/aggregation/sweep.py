@@ -7,11 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.pricing import PricedBatch
+from fpgauge.analysis.simulation import Effect, Flows, Question, SimulatedPolicy
 from fpgauge.blocking.policy import parse_policy
-
-from .effects import Effect, SimulatedPolicy
-from .question import Question
-from .sent import Flows
 
 THRESHOLDS = (0, 5, 10, 15, 20, 25, 30, 40, 50)
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fpgauge.analysis.simulation import Question
 from fpgauge.blocking.rule import OwnRule
 from fpgauge.common.errors import InputError
 from fpgauge.common.parallel import forked_map
@@ -18,8 +19,7 @@ from fpgauge.runs.reader import count_visits
 
 from .large_tables import LargeTable, Spool
 from .on_cluster import count_on_cluster
-from .part_tally import DETAILED_SITES, PartCounter, PartTally
-from .question import Question
+from .part_aggregate import DETAILED_SITES, PartCounter, PartTally
 from .sources import sources_table
 
 FEWEST_VISITS_FOR_PROCESSES = 10_000

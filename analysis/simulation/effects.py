@@ -17,8 +17,8 @@ from fpgauge.instrumentation import (
 from fpgauge.runs.records import CALL_ORDER
 
 from .defence import Defence
+from .flows import Flows
 from .masks import hiding, mask
-from .sent import Flows
 
 
 @dataclass(frozen=True)

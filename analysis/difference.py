@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fpgauge.analysis.model import Model
-from fpgauge.analysis.pricing import IS_UNPRICED, IS_VOLATILE, PricedBatch, Pricer, Surfaces
+from fpgauge.analysis.aggregation import parties_table
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
 from fpgauge.instrumentation import PART_OF, stand_ins, threshold_of
@@ -17,7 +16,8 @@ from fpgauge.runs.batch import batches
 from fpgauge.runs.conditions import differences
 from fpgauge.runs.reader import Run
 
-from .site_facts import parties_table
+from .model import Model
+from .pricing import IS_UNPRICED, IS_VOLATILE, PricedBatch, Pricer, Surfaces
 from .statistics import centre
 
 CAME, WENT = "came", "went"

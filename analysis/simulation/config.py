@@ -12,7 +12,7 @@ from fpgauge.runs.batch import Batch
 from fpgauge.runs.reader import Run, check_table
 
 from .effects import SimulatedPolicy
-from .sent import Flows
+from .flows import Flows
 
 
 class Question:

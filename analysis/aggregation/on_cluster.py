@@ -14,7 +14,7 @@ from typing import Any
 from fpgauge.common.errors import FpgaugeError, InputError
 from fpgauge.runs.folder import part_files
 
-from .part_tally import PartCounter, PartTally
+from .part_aggregate import PartCounter, PartTally
 
 CONNECT_SECONDS, WORKER_SECONDS = 10, 60
 # A counter learns as it goes, so each thread keeps its own.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.model import Model, load_model
-from fpgauge.analysis.pricing import SURFACE_COLUMNS, PricedBatch, describe
+from fpgauge.analysis.aggregation import first_copies
+from fpgauge.analysis.simulation import Effect, Flows, Question
 from fpgauge.blocking.policy import Policies, Policy
 from fpgauge.common.addresses import parse_address
 from fpgauge.common.errors import InputError
@@ -16,10 +16,8 @@ from fpgauge.common.wording import did_you_mean
 from fpgauge.runs.batch import Batch
 from fpgauge.runs.reader import Part, Run, load_run, parts
 
-from .effects import Effect
-from .question import Question
-from .sent import Flows
-from .site_facts import first_copies
+from .model import Model, load_model
+from .pricing import SURFACE_COLUMNS, PricedBatch, describe
 
 _MOST_SUGGESTED = 20_000
 

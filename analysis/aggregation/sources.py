@@ -9,10 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fpgauge.analysis.pricing import PricedBatch, Reads, attributed
+from fpgauge.analysis.simulation import Effect
 from fpgauge.common.arrays import Flags, Floats, distinct_rows
 from fpgauge.runs.batch import Text
-
-from .effects import Effect
 
 _KEYS = ["policy", "by", "name", "third_party"]
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.pricing import PricedBatch, Reads
+from fpgauge.analysis.simulation import Question, SimulatedPolicy
 from fpgauge.blocking.policy import Policy
 from fpgauge.common.errors import InputError
 from fpgauge.runs.batch import Batch
@@ -15,8 +16,6 @@ from fpgauge.runs.conditions import BLOCKING, BOOKKEEPING, REACH, differences
 from fpgauge.runs.reader import Part, Run, parts
 
 from .breakage import MEASURES, PageState, breakage, page_states
-from .effects import SimulatedPolicy
-from .question import Question
 
 AGREEMENT_BITS = 0.1
 COLUMNS = [

@@ -9,12 +9,11 @@ import pandas as pd
 import pyarrow as pa
 
 from fpgauge.analysis.pricing import IS_VOLATILE, PricedBatch
+from fpgauge.analysis.simulation import Effect
 from fpgauge.common.arrays import Floats, Ints
 from fpgauge.common.errors import InputError
 from fpgauge.instrumentation import DIMENSIONS, MEDIA_FEATURES, catalogue, entry_of, split_surface, stand_ins
 from fpgauge.runs.batch import Batch
-
-from .effects import Effect
 
 # The paper gives no values. These are above what a page needs for layout or for one feature test.
 _THRESHOLDS = {"screen": 4, "gpu": 2, "fonts": 5, "media": 2, "browser": 2}

@@ -7,8 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from fpgauge.analysis.model import Model, load_model
-from fpgauge.analysis.pricing import PricedBatch, Pricer, Surfaces
 from fpgauge.blocking import behaviour
 from fpgauge.common.errors import InputError
 from fpgauge.common.saving import saving
@@ -17,6 +15,9 @@ from fpgauge.lists.signatures import signature_line
 from fpgauge.runs.batch import batches
 from fpgauge.runs.reader import Run, load_run
 from fpgauge.runs.records import DRAWN_TEXT
+
+from .model import Model, load_model
+from .pricing import PricedBatch, Pricer, Surfaces
 
 # A chart labels more than this, or numbers an axis.
 MOST_STRINGS, FEWEST_CHARACTERS, _MOST_NAMED = 5, 5, 5

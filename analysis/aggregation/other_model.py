@@ -8,9 +8,7 @@ import numpy as np
 
 from fpgauge.analysis.model import DEFAULT_MODEL, US, load_model
 from fpgauge.analysis.pricing import PricedBatch, Pricer, Surfaces
-
-from .effects import Effect, SimulatedPolicy
-from .question import Question
+from fpgauge.analysis.simulation import Effect, Question, SimulatedPolicy
 
 _OTHER = {DEFAULT_MODEL: US, US: DEFAULT_MODEL}
 _TIE = 1e-6

@@ -12,16 +12,14 @@ import pandas as pd
 import pyarrow as pa
 
 from fpgauge.analysis.pricing import IS_UNPRICED, PricedBatch
+from fpgauge.analysis.simulation import Effect, Flows, Question
 from fpgauge.blocking.behaviour import signatures
 from fpgauge.common.arrays import Flags, Floats, Ints
 from fpgauge.lists.verticals import VerticalNames, Verticals
 from fpgauge.runs.batch import Batch
 from fpgauge.runs.reader import Part
 
-from .effects import Effect
 from .other_model import OtherModel
-from .question import Question
-from .sent import Flows
 from .site_facts import family_shares, lacks_thresholds, parties_table, party_bits, script_details, signature_shares
 from .sources import host_rows, source_sums
 from .sweep import Sweep

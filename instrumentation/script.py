@@ -8,7 +8,7 @@ from importlib.resources import files
 
 from .catalogue import catalogue
 
-_CORE = ("natives", "disguise", "arguments", "hooks", "fonts")
+_CORE = ("core/natives", "core/stealth", "core/arguments", "core/hooks", "core/fonts")
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,11 @@ def bundle(extra: str, entry_point: str, settings: Mapping[str, object]) -> str:
 def crawl_hooks() -> Hooks:
     """The hooks for one browser, with fresh secrets."""
     secret = secrets.token_hex(16)
-    recorder = read_js(__package__, "makers", "stacks", "parting", "recorder")
+    recorder = read_js(__package__, "crawl/initiators", "core/stacks", "crawl/unload", "crawl/recorder")
     return Hooks(bundle(recorder, "record", {"secret": secret, "handshake": secrets.token_hex(16)}), secret)
 
 
 def play_script(device: Mapping[str, object], secret: str) -> str:
     """What makes a replayed page another device, with chance and time pinned. It speaks with the hooks' secret."""
     settings = {**device, "secret": secret, "handshake": f"{secret}-play"}
-    return bundle(read_js(__package__, "stacks", "pins", "substitutes"), "play", settings)
+    return bundle(read_js(__package__, "core/stacks", "trace/pins", "trace/substitutes"), "play", settings)

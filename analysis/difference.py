@@ -18,7 +18,7 @@ from fpgauge.runs.reader import Run
 
 from .model import Model
 from .pricing import IS_UNPRICED, IS_VOLATILE, PricedBatch, Pricer, Surfaces
-from .statistics import centre
+from .statistics import summarize_change
 
 CAME, WENT = "came", "went"
 _TOUCHED = 1e-6
@@ -121,7 +121,7 @@ def difference(first: Run, second: Run, model: Model) -> Difference:
         "only_in_b": list(alone[1]),
         "mean_bits_a": float(sites["bits_a"].mean()),
         "mean_bits_b": float(sites["bits_b"].mean()),
-        "delta_bits": asdict(centre(delta, -most, most)),
+        "delta_bits": asdict(summarize_change(delta, -most, most)),
         "options": {name: list(pair) for name, pair in options.items()},
         "notes": notes,
     }

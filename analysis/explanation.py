@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.aggregation import first_copies
-from fpgauge.analysis.simulation import Effect, Flows, Question
+from fpgauge.analysis.simulation import ComparisonConfig, Effect, Flows
 from fpgauge.blocking.policy import Policies, Policy
 from fpgauge.common.addresses import parse_address
 from fpgauge.common.errors import InputError
@@ -97,7 +97,7 @@ def explain(
     cascade: bool = False,
 ) -> Explanation:
     """Which scripts of a site read what, what each adds, and why each policy does or doesn't block it."""
-    question = Question(load_run(run), policies or (), (), load_model(model), cascade, paper_apis=False)
+    question = ComparisonConfig(load_run(run), policies or (), (), load_model(model), cascade, paper_apis=False)
     batch = Batch(part := _find(question.run, site))
     if not batch.size:
         status, error = (batch.visits.text(name)[0] for name in ("status", "error"))

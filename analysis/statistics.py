@@ -20,7 +20,7 @@ _MOST_BUCKETS = 24
 
 
 @dataclass(frozen=True)
-class Centre:
+class ChangeSummary:
     """A mean and a median, each with its 95% interval."""
 
     mean: float
@@ -31,7 +31,7 @@ class Centre:
     median_high: float
 
 
-def centre(values: Floats, lowest: float, highest: float, seed: int = 0) -> Centre:
+def summarize_change(values: Floats, lowest: float, highest: float, seed: int = 0) -> ChangeSummary:
     """Intervals that keep their level for few sites and lopsided values, which lie between two limits.
 
     A policy often changes few sites, and those by much. Resampling can't know of such a site that the sample lacks,
@@ -50,7 +50,7 @@ def centre(values: Floats, lowest: float, highest: float, seed: int = 0) -> Cent
     rank = bisect_right(range(n + 1), 0.025, key=lambda below: float(bdtr(below, n, 0.5)))
     padded = np.concatenate([[lowest], ordered, [highest]])
     figures = (ordered.mean(), low, high, np.median(ordered), padded[rank], padded[n + 1 - rank])
-    return Centre(*(round(float(figure), 9) + 0.0 for figure in figures))
+    return ChangeSummary(*(round(float(figure), 9) + 0.0 for figure in figures))
 
 
 def bucket_edges(bits: Floats) -> Floats:

@@ -69,7 +69,7 @@ def recorded_pages(sites, archives):
 async def without_hooks(urls, args, dwell):
     scroll = f"() => {{ {read_js('fpgauge.crawler.visiting', 'page')}\nreturn scrollOnce(); }}"
 
-    async def stir(session):
+    async def simulate_input(session):
         events = (session.send(f"Input.dispatch{kind}Event", params) for kind, params in INPUT)
         await asyncio.wait([asyncio.gather(*events, return_exceptions=True)], timeout=0.3)
 
@@ -80,11 +80,11 @@ async def without_hooks(urls, args, dwell):
             with suppress(Error):
                 await page.goto(url)
             session, ends = await context.new_cdp_session(page), clock() + dwell
-            await stir(session)
+            await simulate_input(session)
             with suppress(Error):
                 await page.evaluate(scroll)
             await asyncio.sleep((ends - clock()) * 0.6)
-            await asyncio.gather(stir(session), asyncio.sleep(ends - clock()))
+            await asyncio.gather(simulate_input(session), asyncio.sleep(ends - clock()))
             await context.close()
 
     clock = asyncio.get_running_loop().time

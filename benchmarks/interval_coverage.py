@@ -11,7 +11,7 @@ from fpgauge.analysis.estimators import (
     plug_in_entropy,
     plug_in_information,
 )
-from fpgauge.analysis.statistics import centre
+from fpgauge.analysis.statistics import summarize_change
 
 TRIALS = 2000
 SHAPES = {
@@ -61,7 +61,7 @@ def check_sites(share, n):
         before = rng.uniform(0, 30, n)
         change = -before * (rng.random(n) < share)
         found, (low, high) = (
-            centre(change, -before.max(), 0),
+            summarize_change(change, -before.max(), 0),
             np.percentile(rng.choice(change, (1000, n)).mean(axis=1), [2.5, 97.5]),
         )
         ours, theirs = ours + (found.mean_low <= truth <= found.mean_high), theirs + (low <= truth <= high)

@@ -10,7 +10,7 @@ import pandas as pd
 from fpgauge.common.arrays import Flags, Ints
 from fpgauge.common.hosts import with_host
 from fpgauge.lists.downloads import ListFile
-from fpgauge.runs.batch import Batch, Text
+from fpgauge.runs.batch import Batch, DictionaryColumn
 
 
 class Rule(ABC):
@@ -35,10 +35,10 @@ class UrlLoads:
     """Requests of one kind: each with its script's row in a batch."""
 
     rows: Ints
-    urls: Text
-    hosts: Text
+    urls: DictionaryColumn
+    hosts: DictionaryColumn
     kind: str
-    askers: Text | None = None
+    askers: DictionaryColumn | None = None
     """The documents that asked, where they are not the scripts' own frames."""
 
 
@@ -57,7 +57,7 @@ class UrlRule(Rule):
         `frame_url` is the document that asks: for a frame and its own code, the one that holds the frame.
         """
 
-    def may_refuse(self, hosts: Text) -> Flags:
+    def may_refuse(self, hosts: DictionaryColumn) -> Flags:
         """A quick test that passes at least every host that `judge` would refuse."""
         return np.ones(len(hosts.codes), bool)
 
@@ -94,7 +94,7 @@ class UrlRule(Rule):
         rows, items = batch.scripts.items(column)
         refused = np.zeros(len(batch.script_site), bool)
         if len(rows):
-            urls = Text.of(items)
+            urls = DictionaryColumn.of(items)
             askers = batch.chain_askers if column == "frame_chain" else None
             refused[self.refused(batch, UrlLoads(rows, urls, urls.hosts(), kind, askers))] = True
         return refused

@@ -12,7 +12,7 @@ from fpgauge.common.hosts import host_and_parents, host_of, same_site
 from fpgauge.lists.disconnect import read_entities, read_services
 from fpgauge.lists.domains import DomainSet, read_domains, split_column
 from fpgauge.lists.downloads import ListFile, cached
-from fpgauge.runs.batch import Batch, Text, last_labels
+from fpgauge.runs.batch import Batch, DictionaryColumn, last_labels
 
 from .rule import UrlRule
 
@@ -27,7 +27,7 @@ class Listed(UrlRule):
         self._endings = last_labels(pa.array(sorted(domains.hosts), pa.string()))
         self._has_bare_label = any("." not in host for host in domains.hosts)
 
-    def may_refuse(self, hosts: Text) -> Flags:
+    def may_refuse(self, hosts: DictionaryColumn) -> Flags:
         if self._has_bare_label:
             return super().may_refuse(hosts)
         return hosts.where(lambda _: pc.is_in(hosts.endings, self._endings))

@@ -4,12 +4,12 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from fpgauge.analysis.aggregation import Tally, family_thresholds
-from fpgauge.analysis.compare import Comparison, answer
+from fpgauge.analysis.aggregation import RunAggregate, family_thresholds
+from fpgauge.analysis.compare import Comparison, build_comparison
 from fpgauge.analysis.difference import Difference, difference
 from fpgauge.analysis.live import live_table
 from fpgauge.analysis.model import Model, load_model
-from fpgauge.analysis.simulation import Question
+from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.blocking.policy import Policies
 from fpgauge.common.errors import InputError
 from fpgauge.common.saving import check_output_folder
@@ -48,12 +48,12 @@ def compare(
     lives = [load_run(one) for one in ([live] if isinstance(live, RunSource) else live)]
     if out is not None:
         check_output_folder(out)
-    question = Question(load_run(run), policies, lives, load_model(model), cascade, paper_apis, sent)
+    question = ComparisonConfig(load_run(run), policies, lives, load_model(model), cascade, paper_apis, sent)
     if not question.policies:
         raise InputError("Give at least one policy to compare.")
     known = read_verticals(verticals, taxonomy, column) if verticals is not None else None
-    tally = Tally(question, known, family_thresholds(thresholds)).count(progress, scheduler)
-    result = answer(question, tally, live_table(question), title)
+    tally = RunAggregate(question, known, family_thresholds(thresholds)).count(progress, scheduler)
+    result = build_comparison(question, tally, live_table(question), title)
     if out is not None:
         from fpgauge.analysis.report import write_comparison
 

@@ -18,13 +18,14 @@ from .script import (
     Hooks as Hooks,
     bundle as bundle,
     crawl_hooks as crawl_hooks,
-    play_script as play_script,
     read_js as read_js,
+    replay_script as replay_script,
 )
 from .surfaces import (
     READ_BACKS as READ_BACKS,
     by_api as by_api,
     entry_of as entry_of,
+    implied_surfaces as implied_surfaces,
     named_surfaces as named_surfaces,
     spelled as spelled,
     split_surface as split_surface,
@@ -32,5 +33,4 @@ from .surfaces import (
     surfaces_of as surfaces_of,
     threshold_of as threshold_of,
     value_of as value_of,
-    with_sides as with_sides,
 )

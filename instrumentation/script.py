@@ -49,7 +49,7 @@ def crawl_hooks() -> Hooks:
     return Hooks(bundle(recorder, "record", {"secret": secret, "handshake": secrets.token_hex(16)}), secret)
 
 
-def play_script(device: Mapping[str, object], secret: str) -> str:
+def replay_script(device: Mapping[str, object], secret: str) -> str:
     """What makes a replayed page another device, with chance and time pinned. It speaks with the hooks' secret."""
     settings = {**device, "secret": secret, "handshake": f"{secret}-play"}
     return bundle(read_js(__package__, "core/stacks", "trace/pins", "trace/substitutes"), "play", settings)

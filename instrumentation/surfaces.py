@@ -137,7 +137,7 @@ def value_of(surface: str) -> str:
     return whole if whole in READ_BACKS and surface not in catalogue().links else stand_ins(surface, [SAME_AS])[-1]
 
 
-def with_sides(surface: str) -> list[str]:
+def implied_surfaces(surface: str) -> list[str]:
     """A surface, and the other values that its answer holds."""
     entry = catalogue().entries.get(surface)
     return [surface, *(f"{surface}({side})" for side in (entry.also if entry else ()))]

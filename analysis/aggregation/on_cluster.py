@@ -14,14 +14,14 @@ from typing import Any
 from fpgauge.common.errors import FpgaugeError, InputError
 from fpgauge.runs.folder import part_files
 
-from .part_aggregate import PartCounter, PartTally
+from .part_aggregate import PartAggregate, PartCounter
 
 CONNECT_SECONDS, WORKER_SECONDS = 10, 60
 # A counter learns as it goes, so each thread keeps its own.
 _thread = threading.local()
 
 
-def _count(job: str, release: str, placed: tuple[int, int], files: dict[str, bytes], counter: bytes) -> PartTally:
+def _count(job: str, release: str, placed: tuple[int, int], files: dict[str, bytes], counter: bytes) -> PartAggregate:
     if version("fpgauge") != release:
         raise FpgaugeError(f"A worker has fpgauge {version('fpgauge')}, not {release}. Install the same on each.")
     if getattr(_thread, "job", None) != job:
@@ -30,13 +30,13 @@ def _count(job: str, release: str, placed: tuple[int, int], files: dict[str, byt
         for name, content in files.items():
             Path(folder, name).parent.mkdir(exist_ok=True)
             Path(folder, name).write_bytes(content)
-        found: PartTally = _thread.counter(placed, Path(folder))
+        found: PartAggregate = _thread.counter(placed, Path(folder))
         return found
 
 
 def count_on_cluster(
     address: str, counter: PartCounter, run: Path, parts: list[tuple[int, int]]
-) -> Iterator[PartTally]:
+) -> Iterator[PartAggregate]:
     """In the order of the parts, with two under way for each of the cluster's threads."""
     try:
         import cloudpickle

@@ -8,7 +8,7 @@ import numpy as np
 
 from fpgauge.analysis.model import DEFAULT_MODEL, US, load_model
 from fpgauge.analysis.pricing import PricedBatch, Pricer, Surfaces
-from fpgauge.analysis.simulation import Effect, Question, SimulatedPolicy
+from fpgauge.analysis.simulation import ComparisonConfig, Effect, SimulatedPolicy
 
 _OTHER = {DEFAULT_MODEL: US, US: DEFAULT_MODEL}
 _TIE = 1e-6
@@ -17,7 +17,7 @@ _TIE = 1e-6
 class OtherModel:
     """Prices the batches that it is given once more. Without a built-in model or two policies, it does nothing."""
 
-    def __init__(self, question: Question) -> None:
+    def __init__(self, question: ComparisonConfig) -> None:
         self._question = question
         self._names = [one.policy.name for one in question.simulations]
         self._other = _OTHER.get(question.pricer.model.name) if len(self._names) > 1 else None

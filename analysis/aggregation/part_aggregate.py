@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from fpgauge.analysis.pricing import IS_UNPRICED, PricedBatch
-from fpgauge.analysis.simulation import Effect, Flows, Question
+from fpgauge.analysis.simulation import ComparisonConfig, Effect, Flows
 from fpgauge.blocking.behaviour import signatures
 from fpgauge.common.arrays import Flags, Floats, Ints
 from fpgauge.lists.verticals import VerticalNames, Verticals
@@ -30,7 +30,7 @@ _PARTS_IN_A_SAMPLE = 40
 
 
 @dataclass
-class PartTally:
+class PartAggregate:
     """`columns` have a value for each site, `tables` are Arrow's, and `sums` add up over the parts."""
 
     columns: dict[Any, Any] = field(default_factory=dict)
@@ -43,7 +43,12 @@ class PartCounter:
     """Call it with a part's place among the parts, and its number. Large runs are sampled for what is costly."""
 
     def __init__(
-        self, question: Question, verticals: Verticals | None, thresholds: Mapping[str, int], visits: int, parts: int
+        self,
+        question: ComparisonConfig,
+        verticals: Verticals | None,
+        thresholds: Mapping[str, int],
+        visits: int,
+        parts: int,
     ) -> None:
         self._question, self._verticals, self._thresholds = question, verticals, thresholds
         self._visits, self._parts = visits, parts
@@ -61,7 +66,7 @@ class PartCounter:
         parts = max(1, min(self._stride(most), self._parts // _PARTS_IN_A_SAMPLE))
         return np.asarray((np.arange(size) * parts + place) % self._stride(most) < parts) & (place % parts == 0)
 
-    def __call__(self, placed: tuple[int, int], folder: Path | None = None) -> PartTally:
+    def __call__(self, placed: tuple[int, int], folder: Path | None = None) -> PartAggregate:
         place, batch = placed[0], Batch(Part(folder or self._question.run.path, placed[1]))
         failed = (
             {
@@ -71,7 +76,7 @@ class PartCounter:
             if not batch.loaded.all()
             else {}
         )
-        found = PartTally(tables={"failed": pa.table(failed)} if failed else {}, sums={"visits": len(batch.loaded)})
+        found = PartAggregate(tables={"failed": pa.table(failed)} if failed else {}, sums={"visits": len(batch.loaded)})
         if batch.size:
             read = self._question.price(batch)
             priced, flows = self._question.counted(read)
@@ -90,7 +95,7 @@ class PartCounter:
                 found.sums |= self.sweep.sums(priced, effects, flows)
         return found
 
-    def _add_sites(self, found: PartTally, priced: PricedBatch) -> None:
+    def _add_sites(self, found: PartAggregate, priced: PricedBatch) -> None:
         batch, pricer = priced.batch, priced.surfaces.pricer
         sites, surfaces = _unpriced(priced)
         found.columns |= {
@@ -121,13 +126,13 @@ class PartCounter:
             "without_thresholds": lacks_thresholds(priced),
         }
 
-    def _add_flows(self, found: PartTally, read: PricedBatch, flows: Flows) -> None:
+    def _add_flows(self, found: PartAggregate, read: PricedBatch, flows: Flows) -> None:
         sent = flows.bits()
         sure = np.where(flows.traced, np.minimum(flows.bits(sure=True), sent), 0)
         found.columns |= {"bits_read": read.bits, "bits_sent": sent, "bits_sent_sure": sure}
         found.tables["sent"], found.sums["untraced"] = flows.recipients(), int((~flows.traced).sum())
 
-    def _add_policies(self, found: PartTally, priced: PricedBatch, effects: Sequence[Effect]) -> None:
+    def _add_policies(self, found: PartAggregate, priced: PricedBatch, effects: Sequence[Effect]) -> None:
         batch, matches = priced.batch, Counter[tuple[str, str]]()
         for simulation, effect in zip(self._question.simulations, effects, strict=True):
             name = simulation.policy.name
@@ -145,7 +150,7 @@ class PartCounter:
             "overlap": np.array([[np.count_nonzero(a & b) for b in blocked] for a in blocked]),
         }
 
-    def _add_sources(self, found: PartTally, priced: PricedBatch, effects: Sequence[Effect], place: int) -> None:
+    def _add_sources(self, found: PartAggregate, priced: PricedBatch, effects: Sequence[Effect], place: int) -> None:
         named = {one.policy.name: effect for one, effect in zip(self._question.simulations, effects, strict=True)}
         listed, divided = (
             self._sample(place, priced.batch.size, most) for most in (SITES_FOR_HOSTS, SITES_FOR_SOURCES)
@@ -157,7 +162,7 @@ class PartCounter:
         if divided.any():
             found.tables["sources"] = source_sums(priced, named, divided)
 
-    def _add_verticals(self, found: PartTally, priced: PricedBatch) -> None:
+    def _add_verticals(self, found: PartAggregate, priced: PricedBatch) -> None:
         """A row for each site in each of its verticals, as they are spelled in this part."""
         batch, categories = priced.batch, priced.batch.visits.text("category")
         if self._verticals:
@@ -177,7 +182,7 @@ class PartCounter:
             )
             found.sums["with_vertical"] = len(np.unique(sites))
 
-    def _add_details(self, found: PartTally, priced: PricedBatch, effects: Sequence[Effect]) -> None:
+    def _add_details(self, found: PartAggregate, priced: PricedBatch, effects: Sequence[Effect]) -> None:
         """Only for sites that may be among the highest of the run, going by the parts seen here so far."""
         floor = self._highest[0] if len(self._highest) == DETAILED_SITES else -1
         sites = np.argsort(-priced.bits, kind="stable")[:DETAILED_SITES]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fpgauge.analysis.simulation import Question
+from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.blocking.rule import OwnRule
 from fpgauge.common.errors import InputError
 from fpgauge.common.parallel import forked_map
@@ -19,16 +19,16 @@ from fpgauge.runs.reader import count_visits
 
 from .large_tables import LargeTable, Spool
 from .on_cluster import count_on_cluster
-from .part_aggregate import DETAILED_SITES, PartCounter, PartTally
+from .part_aggregate import DETAILED_SITES, PartAggregate, PartCounter
 from .sources import sources_table
 
 FEWEST_VISITS_FOR_PROCESSES = 10_000
 
 
-class Tally:
-    """Call `count`, then read the results. `sums` has those of every `PartTally`."""
+class RunAggregate:
+    """Call `count`, then read the results. `sums` has those of every `PartAggregate`."""
 
-    def __init__(self, question: Question, verticals: Verticals | None, thresholds: Mapping[str, int]) -> None:
+    def __init__(self, question: ComparisonConfig, verticals: Verticals | None, thresholds: Mapping[str, int]) -> None:
         self._question, self.thresholds, self._total = question, thresholds, count_visits(question.run)
         self._placed = list(enumerate(part_numbers(question.run.path)))
         self._counter = PartCounter(question, verticals, thresholds, self._total, len(self._placed))
@@ -38,7 +38,7 @@ class Tally:
         self._parties = Spool()
         self.sums: dict[str, Any] = defaultdict(int)
 
-    def _parts(self, scheduler: str | None) -> Iterator[PartTally]:
+    def _parts(self, scheduler: str | None) -> Iterator[PartAggregate]:
         run, policies, placed = self._question.run, self._question.policies, self._placed
         # A user's function may note what it sees, which in another process would be lost.
         here = self._total < FEWEST_VISITS_FOR_PROCESSES or any(
@@ -58,7 +58,7 @@ class Tally:
             raise InputError(f"No site of {self._question.run.path} loaded ({causes}), so there is nothing to price.")
         return self
 
-    def _add(self, part: PartTally) -> None:
+    def _add(self, part: PartAggregate) -> None:
         for key, values in part.columns.items():
             self._columns[key].append(values)
         for name, table in part.tables.items():

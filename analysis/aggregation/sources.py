@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 from fpgauge.analysis.pricing import PricedBatch, Reads, attributed
 from fpgauge.analysis.simulation import Effect
 from fpgauge.common.arrays import Flags, Floats, distinct_rows
-from fpgauge.runs.batch import Text
+from fpgauge.runs.batch import DictionaryColumn
 
 _KEYS = ["policy", "by", "name", "third_party"]
 
 
-def _summed(names: Text, third: Flags | None, reads: Reads, parts: Floats, **labels: str) -> Any:
+def _summed(names: DictionaryColumn, third: Flags | None, reads: Reads, parts: Floats, **labels: str) -> Any:
     """`names` and `third` have a row for each read."""
     which, keys = pd.factorize(names.codes.astype(np.intp) * 2 + (0 if third is None else third))
     sites = np.bincount(pd.unique(reads.site * len(keys) + which) % max(1, len(keys)), minlength=len(keys))
@@ -32,7 +32,7 @@ def source_sums(priced: PricedBatch, effects: Mapping[str, Effect], chosen: Flag
     """For the `chosen` sites of a batch. A script is its URL without the query."""
     batch, tables, apis = priced.batch, [], priced.batch.calls.text("api")
     urls, counted = batch.scripts.text("url"), chosen[priced.priced_reads.site]
-    bare = Text.of(pc.replace_substring_regex(urls.dictionary, "(?s)[?#].*", ""))
+    bare = DictionaryColumn.of(pc.replace_substring_regex(urls.dictionary, "(?s)[?#].*", ""))
     cases = {"": (counted, priced.bits)} | {name: (one.kept & counted, one.bits) for name, one in effects.items()}
     for policy, (rows, bits) in cases.items():
         reads = priced.priced_reads[rows]

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.pricing import PricedBatch
-from fpgauge.analysis.simulation import Effect, Flows, Question, SimulatedPolicy
+from fpgauge.analysis.simulation import ComparisonConfig, Effect, Flows, SimulatedPolicy
 from fpgauge.blocking.policy import parse_policy
 
 THRESHOLDS = (0, 5, 10, 15, 20, 25, 30, 40, 50)
 
 
 class Sweep:
-    def __init__(self, question: Question) -> None:
+    def __init__(self, question: ComparisonConfig) -> None:
         self._names = [one.policy.name for one in question.simulations]
         policies = [parse_policy(f"entropy={bits}") for bits in THRESHOLDS]
         for policy in policies:

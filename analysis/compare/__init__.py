@@ -1,3 +1,3 @@
 """The result of `compare`: its tables, its summary and its notes."""
 
-from .results import Comparison as Comparison, answer as answer, records as records
+from .results import Comparison as Comparison, build_comparison as build_comparison, records as records

@@ -1,8 +1,8 @@
 """What a reader of a comparison must be told."""
 
-from fpgauge.analysis.aggregation import Tally
+from fpgauge.analysis.aggregation import RunAggregate
 from fpgauge.analysis.live import live_notes
-from fpgauge.analysis.simulation import Question
+from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.common.wording import counted
 from fpgauge.runs.records import PROVENANCE
 
@@ -19,12 +19,12 @@ _MISSED = {
 }
 
 
-def notes_on(question: Question, tally: Tally) -> list[str]:
+def notes_on(question: ComparisonConfig, tally: RunAggregate) -> list[str]:
     on_lives = [note for policy, live in question.lives for note in live_notes(question.run, policy, live)]
     return [*_run_notes(question, tally), *_policy_notes(question, tally), *on_lives]
 
 
-def _run_notes(question: Question, tally: Tally) -> list[str]:
+def _run_notes(question: ComparisonConfig, tally: RunAggregate) -> list[str]:
     manifest, pricer = question.run.manifest, question.pricer
     notes = list(manifest.get("notes", ()))
     if not manifest.get("complete", True):
@@ -69,7 +69,7 @@ def _run_notes(question: Question, tally: Tally) -> list[str]:
     return notes
 
 
-def _browser_notes(question: Question) -> list[str]:
+def _browser_notes(question: ComparisonConfig) -> list[str]:
     presets = [one.policy.browser for one in question.simulations if one.policy.browser]
     notes = [note for one in question.simulations if one.defence for note in one.defence.notes]
     if presets:
@@ -82,7 +82,7 @@ def _browser_notes(question: Question) -> list[str]:
     return notes
 
 
-def _policy_notes(question: Question, tally: Tally) -> list[str]:
+def _policy_notes(question: ComparisonConfig, tally: RunAggregate) -> list[str]:
     notes = [f"{name} can't be judged on this run: {why}." for name, why in question.unavailable.items()]
     notes += _browser_notes(question)
     for policy in (one.policy for one in question.simulations):

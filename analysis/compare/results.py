@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.aggregation import LargeTable, Tally
+from fpgauge.analysis.aggregation import LargeTable, RunAggregate
 from fpgauge.analysis.live import live_summary
 from fpgauge.analysis.pricing import Pricer
-from fpgauge.analysis.simulation import Question, ranked_recipients
-from fpgauge.analysis.statistics import HIGH_BITS, WORLD_BITS, Centre, centre
+from fpgauge.analysis.simulation import ComparisonConfig, ranked_recipients
+from fpgauge.analysis.statistics import HIGH_BITS, WORLD_BITS, ChangeSummary, summarize_change
 from fpgauge.blocking.policy import Policy
 
 from .notes import notes_on
@@ -22,7 +22,7 @@ _TOUCHED, _MOST_UNPRICED_LISTED, _SITES_AT_ONCE = 1e-6, 1000, 100_000
 _SENT = ("bits_read", "bits_sent", "bits_sent_sure")
 POLICY_COLUMNS = [
     "policy",
-    *(name.replace("mean", "mean_delta").replace("median", "median_delta") for name in Centre.__annotations__),
+    *(name.replace("mean", "mean_delta").replace("median", "median_delta") for name in ChangeSummary.__annotations__),
     "mean_bits_after",
     "sites_lowered",
     "share_above_20_before",
@@ -71,7 +71,7 @@ class Comparison:
         return {name: getattr(self, name) for name in vars(self)}
 
 
-def _sites_rows(question: Question, tally: Tally, rows: slice) -> pd.DataFrame:
+def _sites_rows(question: ComparisonConfig, tally: RunAggregate, rows: slice) -> pd.DataFrame:
     """Site by site, each with its policies in the order given."""
     policies, unavailable, names = question.policies, question.unavailable, tally.names[rows]
     count, size = len(policies), len(names)
@@ -107,7 +107,7 @@ def _sites_rows(question: Question, tally: Tally, rows: slice) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _policies_table(question: Question, tally: Tally) -> pd.DataFrame:
+def _policies_table(question: ComparisonConfig, tally: RunAggregate) -> pd.DataFrame:
     before, unavailable, rows = tally.column("bits"), question.unavailable, []
     for name in (policy.name for policy in question.policies):
         if name in unavailable:
@@ -121,7 +121,7 @@ def _policies_table(question: Question, tally: Tally) -> pd.DataFrame:
         rows.append(
             [
                 name,
-                *vars(centre(delta, -before.max(), 0)).values(),
+                *vars(summarize_change(delta, -before.max(), 0)).values(),
                 after.mean(),
                 lowered,
                 *above,
@@ -146,17 +146,19 @@ def _described(policy: Policy) -> dict[str, Any]:
     return {"about": " ".join(policy.about), "lists": lists, "rules_left_out": dict(left_out), "browser": browser}
 
 
-def _pairs_table(question: Question, tally: Tally) -> pd.DataFrame:
+def _pairs_table(question: ComparisonConfig, tally: RunAggregate) -> pd.DataFrame:
     """The difference is the first policy's bits less the second's: below 0, the first removes more."""
     names, rows = [one.policy.name for one in question.simulations], []
     most = tally.column("bits").max()
     for (a, first), (b, second) in combinations(enumerate(names), 2):
-        difference = centre(np.round(tally.column(("after", first)) - tally.column(("after", second)), 9), -most, most)
+        difference = summarize_change(
+            np.round(tally.column(("after", first)) - tally.column(("after", second)), 9), -most, most
+        )
         both = int(tally.sums["overlap"][a, b])
         only = [int(tally.sums["overlap"][at, at]) - both for at in (a, b)]
         rows.append([first, second, *asdict(difference).values(), both, *only, both / (both + sum(only) or np.nan)])
     overlap = ["blocked_by_both", "only_first", "only_second", "jaccard"]
-    return pd.DataFrame(rows, columns=["first", "second", *Centre.__annotations__, *overlap])
+    return pd.DataFrame(rows, columns=["first", "second", *ChangeSummary.__annotations__, *overlap])
 
 
 def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
@@ -164,7 +166,7 @@ def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     return frame.astype(object).where(frame.notna(), None).to_dict("records")
 
 
-def _counts(tally: Tally, pricer: Pricer) -> dict[str, Any]:
+def _counts(tally: RunAggregate, pricer: Pricer) -> dict[str, Any]:
     bits, published = tally.column("bits"), float(tally.column("published").mean())
     listed = sorted(tally.sums["unpriced"].items(), key=lambda item: (-item[1], item[0]))[:_MOST_UNPRICED_LISTED]
     return {
@@ -200,7 +202,9 @@ def _counts(tally: Tally, pricer: Pricer) -> dict[str, Any]:
     }
 
 
-def answer(question: Question, tally: Tally, live: pd.DataFrame, title: str | None) -> Comparison:
+def build_comparison(
+    question: ComparisonConfig, tally: RunAggregate, live: pd.DataFrame, title: str | None
+) -> Comparison:
     run, model, notes = question.run, question.pricer.model, notes_on(question, tally)
     policies, pairs = _policies_table(question, tally), _pairs_table(question, tally)
     pieces = [slice(start, start + _SITES_AT_ONCE) for start in range(0, tally.size, _SITES_AT_ONCE)]

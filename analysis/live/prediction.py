@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.pricing import PricedBatch, Reads
-from fpgauge.analysis.simulation import Question, SimulatedPolicy
+from fpgauge.analysis.simulation import ComparisonConfig, SimulatedPolicy
 from fpgauge.blocking.policy import Policy
 from fpgauge.common.errors import InputError
 from fpgauge.runs.batch import Batch
@@ -109,7 +109,7 @@ def _row(before: float, predicted: float, baseline: Seen, kept: Seen, live: _Liv
     }
 
 
-def live_table(question: Question) -> pd.DataFrame:
+def live_table(question: ComparisonConfig) -> pd.DataFrame:
     """The prediction always has the cascade, since real blocking does."""
     rows: list[dict[str, object]] = []
     run, price, pricer = question.run, question.price, question.pricer

@@ -126,10 +126,9 @@ def choose_blocklist(
 ) -> Blocklist:
     surfaces = Surfaces(Pricer(model))
     given = SimulatedPolicy(parse_policy(against), surfaces.pricer, cascade=False) if against is not None else None
-    if given and (given.obstacle(run.manifest) or not given.policy.blocks_only):
-        raise InputError(
-            f"--against needs a policy that blocks scripts of this run. {given.obstacle(run.manifest)}".strip()
-        )
+    if given and (given.unavailable_reason(run.manifest) or not given.policy.blocks_only):
+        reason = given.unavailable_reason(run.manifest)
+        raise InputError(f"--against needs a policy that blocks scripts of this run. {reason}".strip())
     stride = math.ceil(count_visits(run) / MOST_SITES)
     web, rest, names, first_parties = _Web(), _Web(), [], set()
     for batch in batches(run):

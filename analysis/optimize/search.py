@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fpgauge.analysis.pricing import Sets, Surfaces
+from fpgauge.analysis.pricing import Surfaces, SurfaceSets
 from fpgauge.common.arrays import Flags, Floats, Ints, spans
 
 Move = frozenset[str]
@@ -54,7 +54,7 @@ class Objective:
     def sites_of(self, hosts: Iterable[str]) -> Ints:
         return np.unique(self._site[self._blocked(hosts)])
 
-    def _sets(self, sites: Ints, open_rows: Flags) -> Sets:
+    def _sets(self, sites: Ints, open_rows: Flags) -> SurfaceSets:
         rows, of_site = spans(self._first_group, sites)
         reads, owners = spans(self._first_read, rows[open_rows[rows]])
         return self._surfaces.sets(of_site[open_rows[rows]][owners], self._reads[reads], len(sites))
@@ -80,7 +80,7 @@ class Objective:
         if not moves:
             return np.zeros(0)
         touched, owners = np.concatenate(sites), np.repeat(np.arange(len(moves)), list(map(len, sites)))
-        after = np.minimum(self.before[touched], self._surfaces.pricer.bits(Sets.joined(pieces)))
+        after = np.minimum(self.before[touched], self._surfaces.pricer.bits(SurfaceSets.joined(pieces)))
         return np.bincount(owners, now[touched] - after, len(moves)).astype(float)
 
     def moves(self, size: int) -> list[Move]:

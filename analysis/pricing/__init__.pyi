@@ -7,6 +7,6 @@ from .one_set import (
     entropy as entropy,
     estimate_fields as estimate_fields,
 )
-from .pricer import Pricer as Pricer, Sets as Sets
+from .pricer import Pricer as Pricer, SurfaceSets as SurfaceSets
 from .reads import Reads as Reads, Surfaces as Surfaces
 from .sites import PricedBatch as PricedBatch, default_script_bits as default_script_bits

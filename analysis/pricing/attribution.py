@@ -7,18 +7,18 @@ from fpgauge.common.arrays import Floats, Ints
 from fpgauge.instrumentation import FONTS
 
 from .matching import IS_FONT
-from .pricer import Sets
+from .pricer import SurfaceSets
 from .reads import Reads, Surfaces
 
 
-def _value_bits(surfaces: Surfaces, sets: Sets, bits: Floats) -> Floats:
+def _value_bits(surfaces: Surfaces, sets: SurfaceSets, bits: Floats) -> Floats:
     """A row for each set, and a column for its fonts, its thresholds and each variable.
 
     Each starts at its own entropy. What the bound saves on their sum is taken from each in proportion to the most that
     it shares with another of the set, so one that is tied to nothing keeps its whole price.
     """
     pricer = surfaces.pricer
-    asked = pricer.bits(Sets(np.zeros_like(sets.members), np.zeros(len(bits)), sets.thresholds))
+    asked = pricer.bits(SurfaceSets(np.zeros_like(sets.members), np.zeros(len(bits)), sets.thresholds))
     own = np.column_stack([sets.fonts, asked, sets.members * pricer.entropies])
     stand_ins = [max(pricer.matcher.lookup(name), 0) for name in (FONTS, "Window.innerWidth")]
     variables = np.array([*stand_ins, *range(len(pricer.names))])

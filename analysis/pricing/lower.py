@@ -6,7 +6,7 @@ import numpy as np
 
 from fpgauge.common.arrays import Floats, distinct_rows
 
-from .pricer import Pricer, Sets
+from .pricer import Pricer, SurfaceSets
 
 
 class LowerBound:
@@ -23,7 +23,7 @@ class LowerBound:
             and frozenset((pair.a, pair.b)) not in tabled
         ]
 
-    def bits(self, sets: Sets) -> Floats:
+    def bits(self, sets: SurfaceSets) -> Floats:
         """`sets` must hold only what is read exactly, and only the fonts that the model knows."""
         pricer, members = self._pricer, sets.members
         low = np.maximum((members * pricer.entropies).max(axis=1), sets.fonts)
@@ -35,7 +35,7 @@ class LowerBound:
             if new := [at for at, key in enumerate(keys) if key not in remembered]:
                 parts = members[examples[new]] & np.isin(np.arange(members.shape[1]), table.variables)
                 # Another source may be more varied than the one that gave the model its figures for these surfaces.
-                bits = np.minimum(table.entropies(parts)[0], pricer.bits(Sets.of(parts)))
+                bits = np.minimum(table.entropies(parts)[0], pricer.bits(SurfaceSets.of(parts)))
                 remembered.update(zip((keys[at] for at in new), bits.tolist(), strict=True))
             low = np.maximum(low, np.array([remembered[key] for key in keys])[which])
         used = np.asarray(members.any(axis=0))

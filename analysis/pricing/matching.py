@@ -10,11 +10,11 @@ from fpgauge.instrumentation import (
     Threshold,
     catalogue,
     entry_of,
+    implied_surfaces,
     split_surface,
     stand_ins,
     threshold_of,
     value_of,
-    with_sides,
 )
 
 # What `Matcher.lookup` gives for a surface that is no variable of the model. The first two have a price.
@@ -66,10 +66,10 @@ class Matcher:
             or self._by_value.get(value_of(surface)) == code
         )
 
-    def with_sides(self, surface: str) -> list[str]:
+    def implied_surfaces(self, surface: str) -> list[str]:
         """A surface, and the other values that its answer holds, unless the model has measured the whole answer."""
         own = self._model.variables.get(surface)
-        return [surface] if self._model.first_rules or (own and own.kind == MEASURED) else with_sides(surface)
+        return [surface] if self._model.first_rules or (own and own.kind == MEASURED) else implied_surfaces(surface)
 
     def reason(self, surface: str) -> str:
         """Why a surface has no price."""

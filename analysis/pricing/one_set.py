@@ -16,7 +16,7 @@ from fpgauge.common.wording import did_you_mean
 from fpgauge.instrumentation import DIMENSIONS, FONTS, catalogue, entry_of, named_surfaces, spelled
 
 from .matching import IS_FONT, IS_THRESHOLD, IS_VOLATILE
-from .pricer import Pricer, Sets
+from .pricer import Pricer, SurfaceSets
 from .reads import Surfaces
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Estimate:
     """The most that any part of the set was seen to tell in one source. The truth lies between this and `bits`."""
 
 
-def bound_interval(model: Model, sets: Sets, confidence: float = CONFIDENCE) -> list[tuple[float, float]]:
+def bound_interval(model: Model, sets: SurfaceSets, confidence: float = CONFIDENCE) -> list[tuple[float, float]]:
     """For each set, the bound with every term at the end of its interval that lowers it, and that raises it."""
     delta = (1 - confidence) / (len(model.variables) + len(model.estimates))
     entropies = np.array([model.entropy_interval(name, delta) for name in model.variables])
@@ -73,7 +73,7 @@ def bound_interval(model: Model, sets: Sets, confidence: float = CONFIDENCE) -> 
     return list(zip(np.minimum(low, bits).tolist(), np.maximum(high, bits).tolist(), strict=True))
 
 
-def _one_set(surfaces: Surfaces, names: list[str]) -> tuple[Ints, Sets]:
+def _one_set(surfaces: Surfaces, names: list[str]) -> tuple[Ints, SurfaceSets]:
     numbers = np.array(list(map(surfaces.number, names)), np.intp)
     return numbers, surfaces.sets(np.zeros_like(numbers), numbers, 1)
 
@@ -138,7 +138,7 @@ def estimate_fields(surfaces: Iterable[str], model: str | Path | Model | None) -
     pricer = Pricer(load_model(model))
     texts = [surfaces] if isinstance(surfaces, str) else surfaces
     names = list(dict.fromkeys(name for text in texts for name in _named(text.strip(), pricer.model)))
-    names = list(dict.fromkeys(side for name in names for side in pricer.matcher.with_sides(name)))
+    names = list(dict.fromkeys(side for name in names for side in pricer.matcher.implied_surfaces(name)))
     numbered = Surfaces(pricer)
     numbers, sets = _one_set(numbered, names)
     variants = pricer.variants(sets, tighter=True)
@@ -149,7 +149,7 @@ def estimate_fields(surfaces: Iterable[str], model: str | Path | Model | None) -
     # In the plain sum, thresholds count by themselves, unless what they ask about is read in full.
     sizes = np.isin(pricer.names, [name for some in DIMENSIONS.values() for name in some])
     with_them, without = (
-        pricer.bits(Sets(sets.members & sizes, np.zeros(1), one), tighter=False)[0]
+        pricer.bits(SurfaceSets(sets.members & sizes, np.zeros(1), one), tighter=False)[0]
         for one in (sets.thresholds, np.full(1, None))
     )
     thresholds = max(0.0, with_them - without)

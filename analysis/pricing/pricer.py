@@ -16,7 +16,7 @@ from fpgauge.instrumentation import FONTS, by_api
 
 from .joints import JointTable
 from .matching import Matcher
-from .thresholds import Cells
+from .thresholds import BreakpointPricer
 
 # With more unique clients than this, a table is too small to show the joint entropy.
 MOST_UNIQUE = 0.1
@@ -25,7 +25,7 @@ _CONTRADICTION_BITS = 0.1
 
 
 @dataclass(frozen=True)
-class Sets:
+class SurfaceSets:
     """Sets of surfaces: the variables read in full, what the font probes are worth alone, and the thresholds."""
 
     members: Flags
@@ -34,14 +34,14 @@ class Sets:
     """A frozenset or None for each."""
 
     @classmethod
-    def of(cls, members: Flags) -> "Sets":
+    def of(cls, members: Flags) -> "SurfaceSets":
         return cls(members, np.zeros(len(members)), np.full(len(members), None))
 
-    def __getitem__(self, rows: Ints | Flags) -> "Sets":
-        return Sets(self.members[rows], self.fonts[rows], self.thresholds[rows])
+    def __getitem__(self, rows: Ints | Flags) -> "SurfaceSets":
+        return SurfaceSets(self.members[rows], self.fonts[rows], self.thresholds[rows])
 
     @classmethod
-    def joined(cls, pieces: list["Sets"]) -> "Sets":
+    def joined(cls, pieces: list["SurfaceSets"]) -> "SurfaceSets":
         return cls(*(np.concatenate([getattr(piece, name) for piece in pieces]) for name in cls.__annotations__))
 
 
@@ -93,7 +93,7 @@ class Pricer:
         self.fonts = FontPrices(model.fonts) if model.fonts and self.matcher.has_fonts else None
         self.published = np.array([variable.kind == PUBLISHED for variable in variables])
         self.filled = np.array([variable.filled for variable in variables])
-        self.cells = Cells(model, self.matcher, self.entropies, self.information)
+        self.cells = BreakpointPricer(model, self.matcher, self.entropies, self.information)
         self.tables = [JointTable(table, self.position) for table in model.tables]
 
     @cached_property
@@ -116,12 +116,12 @@ class Pricer:
         weights = self._forests.get(row_keys(linked), lambda rows: forest_weights(self._links, linked[rows]))
         return np.asarray(np.einsum("ij,j->i", members, self.entropies) - weights)
 
-    def answers(self, sets: Sets) -> tuple[Ints, NDArray[Any]]:
+    def answers(self, sets: SurfaceSets) -> tuple[Ints, NDArray[Any]]:
         """The sets that have thresholds, and for each the fields of its `Answers`."""
         rows = np.flatnonzero(sets.thresholds)
         return rows, self.cells.answers(sets.thresholds[rows], sets.members[rows])
 
-    def variants(self, sets: Sets, tighter: bool) -> Variants:
+    def variants(self, sets: SurfaceSets, tighter: bool) -> Variants:
         """The ways to bound each set. Part of a value tells no more than it does alone, nor than all of it does.
 
         With `tighter`, also each set with a hub added, and with many surfaces of one API taken jointly.
@@ -155,7 +155,7 @@ class Pricer:
         # Rounding makes equal bounds equal, whatever the order of their sums.
         return np.maximum(self._equation_1(variants.members) + variants.extra, 0).round(9)
 
-    def bits(self, sets: Sets, tighter: bool = True) -> Floats:
+    def bits(self, sets: SurfaceSets, tighter: bool = True) -> Floats:
         """The lowest bound for each set."""
         if not tighter:
             return self._lowest(sets, tighter)
@@ -166,12 +166,12 @@ class Pricer:
             row_keys(sets.members, sets.fonts, numbers), lambda rows: self._lowest(sets[rows], True)
         )
 
-    def _lowest(self, sets: Sets, tighter: bool) -> Floats:
+    def _lowest(self, sets: SurfaceSets, tighter: bool) -> Floats:
         variants, lowest = self.variants(sets, tighter), np.full(len(sets.fonts), np.inf)
         np.minimum.at(lowest, variants.owners, self.variant_bits(variants))
         return lowest
 
-    def published_bits(self, sets: Sets) -> Floats:
+    def published_bits(self, sets: SurfaceSets) -> Floats:
         """The part of a bound that rests on published figures. They add up, unless one covers another."""
         bits = sets.members[:, self.published] @ self.entropies[self.published]
         for a, b in self._covered:
@@ -180,7 +180,7 @@ class Pricer:
         beyond_sample = np.maximum(sets.fonts - self.entropies[self.position[FONTS]], 0) if self.fonts else 0
         return np.asarray(bits + beyond_sample)
 
-    def filled_bits(self, sets: Sets) -> Floats:
+    def filled_bits(self, sets: SurfaceSets) -> Floats:
         """The part of a bound that was filled in from the built-in model."""
         if not self.filled.any():
             return np.zeros(len(sets.fonts))

@@ -14,7 +14,7 @@ from fpgauge.instrumentation import catalogue, entry_of, split_surface, stand_in
 
 from .lower import LowerBound
 from .matching import IS_FONT, IS_THRESHOLD, IS_UNPRICED
-from .pricer import Pricer, Sets
+from .pricer import Pricer, SurfaceSets
 
 if TYPE_CHECKING:
     from fpgauge.runs.batch import Batch
@@ -93,7 +93,7 @@ class Surfaces:
             found[groups[starts]] = np.fromiter(distinct, object)[which]
         return found
 
-    def sets(self, groups: Ints, surfaces: Ints, count: int, known_only: bool = False) -> Sets:
+    def sets(self, groups: Ints, surfaces: Ints, count: int, known_only: bool = False) -> SurfaceSets:
         """The set of each of `count` groups, from reads of surfaces."""
         # The codes below 0 fall into spare columns.
         codes, spare = self.codes[surfaces], -IS_UNPRICED
@@ -101,7 +101,7 @@ class Surfaces:
         members.ravel()[groups * members.shape[1] + (codes + spare)] = True
         fonts, asks = np.flatnonzero(codes == IS_FONT), np.flatnonzero(codes == IS_THRESHOLD)
         font_bits = self.font_bits(groups[fonts], surfaces[fonts], count, known_only)
-        return Sets(members[:, spare:], font_bits, self.thresholds(groups[asks], surfaces[asks], count))
+        return SurfaceSets(members[:, spare:], font_bits, self.thresholds(groups[asks], surfaces[asks], count))
 
     @cached_property
     def _lower_bound(self) -> LowerBound:
@@ -114,7 +114,7 @@ class Surfaces:
 
     def _read_by(self, names: tuple[str, ...], paper_only: bool) -> list[int]:
         counted = (name for name in names if not paper_only or in_paper(name))
-        return [self.number(side) for name in counted for side in self.pricer.matcher.with_sides(name)]
+        return [self.number(side) for name in counted for side in self.pricer.matcher.implied_surfaces(name)]
 
 
 @dataclass(frozen=True)

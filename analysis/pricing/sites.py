@@ -11,7 +11,7 @@ from fpgauge.common.arrays import Flags, Floats, Ints, spans
 from fpgauge.runs.batch import Batch
 
 from .matching import IS_FONT, IS_THRESHOLD
-from .pricer import Pricer, Sets
+from .pricer import Pricer, SurfaceSets
 from .reads import Reads, Surfaces, reads_of
 
 
@@ -33,7 +33,7 @@ class PricedBatch:
     surfaces: Surfaces
     reads: Reads
     priced_reads: Reads
-    sets: Sets
+    sets: SurfaceSets
     bits: Floats
 
     @classmethod
@@ -64,7 +64,7 @@ class PricedBatch:
         bits[changed] = np.minimum(bits[changed], self.surfaces.pricer.bits(sets[differs]))
         return bits
 
-    def _groups(self, group_of_script: Ints, reads: Reads) -> tuple[Ints, Ints, Ints, Sets]:
+    def _groups(self, group_of_script: Ints, reads: Reads) -> tuple[Ints, Ints, Ints, SurfaceSets]:
         """The groups of scripts on each site: each read's group, and each group's site, number and set."""
         width = int(group_of_script.max(initial=0)) + 1
         which, keys = pd.factorize(reads.site * width + group_of_script[reads.script])

@@ -23,7 +23,7 @@ _NEIGHBOURS = 8
 
 
 class Answers(NamedTuple):
-    """What a set of thresholds adds. Variables are given as bits of a mask over `Cells.variables`."""
+    """What a set of thresholds adds. Variables are given as bits of a mask over `BreakpointPricer.variables`."""
 
     bits: float
     searched: int
@@ -34,7 +34,7 @@ class Answers(NamedTuple):
     """What the fixed thresholds of one table tell by themselves."""
 
 
-class Cells:
+class BreakpointPricer:
     """`variables` are those that bear on the price: the sizes, and the surfaces that tell the most about them."""
 
     def __init__(self, model: Model, matcher: Matcher, entropies: Floats, information: Floats) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.aggregation import Tally
+from fpgauge.analysis.aggregation import RunAggregate
 from fpgauge.analysis.compare import Comparison
 from fpgauge.analysis.live import live_summary
 from fpgauge.analysis.statistics import bucket_edges, bucket_table, shares
@@ -56,7 +56,7 @@ def bits_left(summary: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["policy", "name", "kind", "bits_left", "bits_left_averaged"])
 
 
-def policy_charts(result: Comparison, tally: Tally) -> Iterator[Chart]:
+def policy_charts(result: Comparison, tally: RunAggregate) -> Iterator[Chart]:
     judged, before = result.policies[result.policies["unavailable"] == ""], tally.column("bits")
     edges, tables = bucket_edges(before), {}
     for number, name in judged["policy"].items():
@@ -103,7 +103,7 @@ def policy_charts(result: Comparison, tally: Tally) -> Iterator[Chart]:
         )
 
 
-def web_charts(tally: Tally, has_drawn_text: bool) -> Iterator[Chart]:
+def web_charts(tally: RunAggregate, has_drawn_text: bool) -> Iterator[Chart]:
     bits, signed = tally.column("bits"), tally.column("signature")
     edges = bucket_edges(bits)
     caption = (

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.aggregation import LargeTable, Tally
+from fpgauge.analysis.aggregation import LargeTable, RunAggregate
 from fpgauge.analysis.compare import Comparison
 from fpgauge.analysis.difference import Difference
 from fpgauge.analysis.statistics import bucket_edges
@@ -40,7 +40,7 @@ def _save_table(table: pd.DataFrame | LargeTable, path: Path) -> None:
         save_csv(table, path)
 
 
-def write_comparison(result: Comparison, tally: Tally, out: Path, min_vertical_sites: int | None) -> None:
+def write_comparison(result: Comparison, tally: RunAggregate, out: Path, min_vertical_sites: int | None) -> None:
     """Adds to the summary the list of the files, and notes on the figures that were left out."""
     summary, earlier = result.summary, _earlier_files(out)
     names = ["sites", "parties", "policies", "pairs", "hosts", "failed", *["live"] * bool(len(result.live))]

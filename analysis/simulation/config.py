@@ -15,7 +15,7 @@ from .effects import SimulatedPolicy
 from .flows import Flows
 
 
-class Question:
+class ComparisonConfig:
     """`simulations` are the policies that the run can show, and `unavailable` says why it can't show the others."""
 
     def __init__(
@@ -46,13 +46,15 @@ class Question:
         for policy in self.policies:
             policy.measure_with(self.script_bits)
         simulations = [SimulatedPolicy(policy, self.pricer, cascade) for policy in self.policies]
-        self.unavailable = {one.policy.name: why for one in simulations if (why := one.obstacle(run.manifest))}
+        self.unavailable = {
+            one.policy.name: why for one in simulations if (why := one.unavailable_reason(run.manifest))
+        }
         self.simulations = [one for one in simulations if one.policy.name not in self.unavailable]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another machine asks the question anew, with the lists that were read here."""
         policies = {policy.name: policy for policy in self.policies}
-        return Question, (self.run, policies, (), self.pricer.model, self.cascade, self.paper_apis, self.sent)
+        return ComparisonConfig, (self.run, policies, (), self.pricer.model, self.cascade, self.paper_apis, self.sent)
 
     def counted(self, priced: PricedBatch) -> tuple[PricedBatch, Flows | None]:
         """The reads that the comparison is about, and with `sent` the flows that they hang on."""

@@ -45,7 +45,7 @@ class SimulatedPolicy:
         self.defence = Defence(policy, pricer) if policy.browser else None
         self._coarse = Pricer(coarsened(pricer.model, policy.coarse)) if policy.coarse else None
 
-    def obstacle(self, manifest: dict[str, Any]) -> str:
+    def unavailable_reason(self, manifest: dict[str, Any]) -> str:
         """Why an imported run can't show this policy's effect; empty if it can."""
         needs = [rule.needs for rule in self.policy.all_rules] + [CALL_ORDER] * (self.policy.budget is not None)
         lacking = [need for need in needs if need in manifest.get("lacks", ())]

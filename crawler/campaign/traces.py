@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from fpgauge.crawler.recording import is_fetched
 from fpgauge.crawler.tracing import TraceJob
 from fpgauge.crawler.traffic import ArchiveFolder
-from fpgauge.instrumentation import surfaces_of, with_sides
+from fpgauge.instrumentation import implied_surfaces, surfaces_of
 from fpgauge.lists.sites import Site
 from fpgauge.runs.folder import part_numbers
 from fpgauge.runs.reader import Part
@@ -42,7 +42,10 @@ def _jobs(part: Part, sites: list[str], archives: ArchiveFolder, most_plays: int
             [row for row in rows[name] if (row["visit"], row["page"]) in loaded] for name in ("calls", "requests")
         )
         surfaces = {
-            side: None for call in calls for name in surfaces_of(call["api"], call["args"]) for side in with_sides(name)
+            side: None
+            for call in calls
+            for name in surfaces_of(call["api"], call["args"])
+            for side in implied_surfaces(name)
         }
         code = [script for script in rows["scripts"] if script["kind"] not in ("stylesheet", "document")]
         ids = {(script["url"].partition("?")[0], script["sha256"]): script["script_id"] for script in reversed(code)}

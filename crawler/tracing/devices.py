@@ -103,7 +103,7 @@ def sizes(trait: str) -> list[float]:
     return list(_EMULATED[trait])
 
 
-def telltales(trait: str) -> list[str]:
+def marker_values(trait: str) -> list[str]:
     """Texts that stand for a trait of the first other device."""
     value = (_EMULATED | _ANSWERED).get(trait, (None, None))[1]
     return [

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from fpgauge.crawler.traffic import Archive, Exchange, Outgoing
 from fpgauge.crawler.visiting import Browser, Emulation, visit_pages
-from fpgauge.instrumentation import MEDIA_FEATURES, surfaces_of, with_sides
+from fpgauge.instrumentation import MEDIA_FEATURES, implied_surfaces, surfaces_of
 from fpgauge.lists.sites import Site
 from fpgauge.runs.records import Visit
 
@@ -57,7 +57,10 @@ async def play(browser: Browser, site: Site, exchanges: list[Exchange], emulatio
         )
     for call in log.rows:
         for trait in (
-            trait for name in surfaces_of(call.api, call.args) for side in with_sides(name) for trait in traits_of(side)
+            trait
+            for name in surfaces_of(call.api, call.args)
+            for side in implied_surfaces(name)
+            for trait in traits_of(side)
         ):
             # Style sheets are logged last, but are in force from the start.
             at = 0.0 if call.api == MEDIA_FEATURES else log.times[call.order]

@@ -15,7 +15,7 @@ from fpgauge.lists.sites import Site
 from fpgauge.runs.records import DIFFERENTIAL, MATCHED, UNKNOWN, Flow, Request, Trace, journal_line
 
 from .channels import Verdicts, shape, surfaces_sent
-from .devices import emulation, is_emulated, telltales, traits_of
+from .devices import emulation, is_emulated, marker_values, traits_of
 from .fields import Channel, Fields, Place, fields_of, holds, is_opaque
 from .group_testing import Finding, Traits, find, next_group
 from .playing import Played
@@ -157,7 +157,7 @@ class _Tracer:
             signs = [
                 (trait, sign)
                 for trait in self._traits
-                for sign in telltales(trait)
+                for sign in marker_values(trait)
                 if texts and (len(sign) > 3 or place not in self._noisy)
             ]
             if traits := frozenset(trait for trait, sign in signs if holds(texts, sign) and not holds(before, sign)):

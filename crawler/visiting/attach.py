@@ -43,7 +43,7 @@ class Context:
     interceptor: Interceptor | None = None
     sheets: dict[str, Json] = field(default_factory=dict)
     crashed: asyncio.Event = field(default_factory=asyncio.Event)
-    play_script: str = ""
+    replay_script: str = ""
     locale: str = ""
 
 
@@ -171,14 +171,14 @@ class Attacher:
             send("Page.addScriptToEvaluateOnNewDocument", {"source": self.hooks.source, "runImmediately": True})
         else:
             send("Runtime.evaluate", {"expression": self.hooks.source})
-        if context.play_script:
+        if context.replay_script:
             self.disguise(context, target)
         send("Target.setAutoAttach", _AUTO_ATTACH, required=target.is_window)
         send("Runtime.runIfWaitingForDebugger", required=False)
 
     def disguise(self, context: Context, target: Target) -> None:
         """Makes a target the device of a play."""
-        send, script = partial(self.connection.send, session=target.session), context.play_script
+        send, script = partial(self.connection.send, session=target.session), context.replay_script
         if target.is_window:
             send("Emulation.setLocaleOverride", {"locale": context.locale})
             send("Page.addScriptToEvaluateOnNewDocument", {"source": script, "runImmediately": True})

@@ -24,7 +24,7 @@ from fpgauge.crawler.options import VisitOptions, redact
 from fpgauge.crawler.recording import sha256
 from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.crawler.traffic import Archive, Blocker, Cnames, Exchange, Guard, Interceptor
-from fpgauge.instrumentation import crawl_hooks, play_script
+from fpgauge.instrumentation import crawl_hooks, replay_script
 
 from .attach import Attacher
 from .tab import Tab, until
@@ -40,7 +40,7 @@ _PROBE_REALMS = ("window", "dedicated_worker", "worklet")
 
 @dataclass(frozen=True)
 class Emulation:
-    """Another device, for a replay: Playwright's options for a context, a locale, and the settings of `play_script`."""
+    """The device of a replay: Playwright's options for a context, a locale, and the settings of `replay_script`."""
 
     context: dict[str, Any]
     locale: str
@@ -152,8 +152,8 @@ class Browser:
                     )
                     await tab.connection.send("Fetch.enable", session=tab.main.session)
                 if emulation and tab.context.interceptor and archive:
-                    script = play_script(emulation.device, self._attacher.hooks.secret)
-                    tab.context.play_script, tab.context.locale, tab.context.interceptor.outgoing = (
+                    script = replay_script(emulation.device, self._attacher.hooks.secret)
+                    tab.context.replay_script, tab.context.locale, tab.context.interceptor.outgoing = (
                         script,
                         emulation.locale,
                         [],

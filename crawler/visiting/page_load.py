@@ -139,11 +139,11 @@ class PageLoad:
         self._stage = "the page stopped responding, or left no time to dwell,"
         again, self._seen = url in self._seen, self._seen | {url}
         ends = time.monotonic() + (0 if again else dwell)
-        await tab.stir()
+        await tab.simulate_input()
         await tab.call("scrollOnce")
         # Some scripts start to listen only after a while.
         await asyncio.sleep((ends - time.monotonic()) * 0.6)
-        await asyncio.gather(tab.stir(), asyncio.sleep(ends - time.monotonic()))
+        await asyncio.gather(tab.simulate_input(), asyncio.sleep(ends - time.monotonic()))
         await tab.settle(min(SETTLE_SECONDS, (self._deadline - time.monotonic()) / 4), min(QUIET_SECONDS, dwell / 2))
         self._check_error_page()
 

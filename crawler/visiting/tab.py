@@ -116,7 +116,7 @@ class Tab:
         world = await self.isolated_world(self.main, self.main.id)
         return await self.evaluate(self.main, world, f"(() => {{ {_page_functions()}\nreturn {function}(); }})()")
 
-    async def stir(self) -> None:
+    async def simulate_input(self) -> None:
         """Does what scripts wait for before they take a visitor for a person. None of it clicks or submits."""
         await asyncio.wait(
             [self.connection.send(f"Input.dispatch{kind}Event", params, self.main.session) for kind, params in INPUT],

@@ -36,14 +36,14 @@ def last_labels(hosts: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Text:
+class DictionaryColumn:
     """A column of text: its distinct values, and which of them each row has."""
 
     codes: NDArray[Any]
     dictionary: Any
 
     @classmethod
-    def of(cls, array: Any) -> "Text":
+    def of(cls, array: Any) -> "DictionaryColumn":
         encoded = array if pa.types.is_dictionary(array.type) else array.dictionary_encode()
         return cls(encoded.indices.to_numpy(), encoded.dictionary)
 
@@ -62,7 +62,7 @@ class Text:
         """For hosts: `last_labels` of each distinct one."""
         return last_labels(self.dictionary)
 
-    def take(self, rows: Ints) -> "Text":
+    def take(self, rows: Ints) -> "DictionaryColumn":
         """Some rows, which share what has been worked out about the values."""
         some = copy(self)
         vars(some)["codes"] = self.codes[rows]
@@ -80,7 +80,7 @@ class Text:
         """Which rows pass a test on an Arrow array."""
         return np.asarray(test(self.dictionary).to_numpy(zero_copy_only=False)[self.codes], bool)
 
-    def hosts(self) -> "Text":
+    def hosts(self) -> "DictionaryColumn":
         """The host of each URL, spelled as `host_of` does."""
         urls = self.dictionary
         # Cutting at slashes is several times quicker than the pattern, which is left for the URLs that need it.
@@ -94,10 +94,10 @@ class Text:
         hosts = pc.ascii_trim(pc.ascii_lower(found), "[].")
         if not pc.all(pc.string_is_ascii(hosts), min_count=0).as_py():
             hosts = pa.array([normal_host(host) or host for host in hosts.to_pylist()], pa.string())
-        distinct = Text.of(hosts)
-        return Text(distinct.codes[self.codes], distinct.dictionary)
+        distinct = DictionaryColumn.of(hosts)
+        return DictionaryColumn(distinct.codes[self.codes], distinct.dictionary)
 
-    def domains(self) -> "Text":
+    def domains(self) -> "DictionaryColumn":
         """For hosts: their registrable domains. Most are settled without the slow look-up in the suffix list."""
         # A rule such as `*.ck` makes every pair of labels under it a suffix.
         tops = pc.list_element(pc.split_pattern(self.endings, ".", max_splits=1), 1)
@@ -106,8 +106,8 @@ class Text:
         single = pc.invert(pc.match_substring(self.dictionary, "."))
         slow = pc.or_(pc.or_(listed, odd), single)
         looked_up = pa.array(map(registrable_domain, self.dictionary.filter(slow).to_pylist()), pa.string())
-        distinct = Text.of(pc.replace_with_mask(self.endings, slow, looked_up))
-        return Text(distinct.codes[self.codes], distinct.dictionary)
+        distinct = DictionaryColumn.of(pc.replace_with_mask(self.endings, slow, looked_up))
+        return DictionaryColumn(distinct.codes[self.codes], distinct.dictionary)
 
 
 class Rows:
@@ -116,7 +116,7 @@ class Rows:
     def __init__(self, part: Part, table: str) -> None:
         self._part, self._table = part, table
         self._columns: dict[str, Any] = {}
-        self._texts: dict[str, Text] = {}
+        self._texts: dict[str, DictionaryColumn] = {}
         self._kept: Ints | None = None
 
     def load(self, *names: str) -> None:
@@ -138,9 +138,9 @@ class Rows:
     def array(self, name: str) -> NDArray[Any]:
         return np.asarray(self.arrow(name).to_numpy(zero_copy_only=False))
 
-    def text(self, name: str) -> Text:
+    def text(self, name: str) -> DictionaryColumn:
         if name not in self._texts:
-            self._texts[name] = Text.of(self.arrow(name))
+            self._texts[name] = DictionaryColumn.of(self.arrow(name))
         return self._texts[name]
 
     def items(self, name: str) -> tuple[Ints, Any]:
@@ -210,7 +210,7 @@ class Batch:
         return list(self.sites.to_pylist())
 
     @cached_property
-    def script_hosts(self) -> Text:
+    def script_hosts(self) -> DictionaryColumn:
         return self.scripts.text("url").hosts()
 
     @cached_property
@@ -220,7 +220,7 @@ class Batch:
         return np.asarray(owned & ~self.scripts.text("kind").among(["stylesheet", "document"]))
 
     @cached_property
-    def script_parties(self) -> Text:
+    def script_parties(self) -> DictionaryColumn:
         return self.script_hosts.domains()
 
     @cached_property
@@ -231,28 +231,28 @@ class Batch:
         return np.asarray(other & ~parties.among([""]))
 
     @cached_property
-    def chain_askers(self) -> Text:
+    def chain_askers(self) -> DictionaryColumn:
         """For each item of `frame_chain`, the document that asked for it; in a run that doesn't say, the top page."""
         (rows, _), (known, parents) = self.scripts.items("frame_chain"), self.scripts.items("frame_parents")
         tops = self.scripts.arrow("top_url").take(rows).cast(pa.string())
-        return Text.of(pc.replace_with_mask(tops, pa.array(np.isin(rows, known)), parents))
+        return DictionaryColumn.of(pc.replace_with_mask(tops, pa.array(np.isin(rows, known)), parents))
 
     @cached_property
-    def frame_holders(self) -> Text:
+    def frame_holders(self) -> DictionaryColumn:
         """For each script, the document that holds its frame; for the top page's, that page."""
         rows, tops = self.scripts.items("frame_chain")[0], self.scripts.arrow("top_url").cast(pa.string())
         lasts = np.flatnonzero(np.diff(rows, append=-1))
         askers = self.chain_askers.dictionary.take(self.chain_askers.codes[lasts])
-        return Text.of(pc.replace_with_mask(tops, pa.array(np.isin(np.arange(len(tops)), rows)), askers))
+        return DictionaryColumn.of(pc.replace_with_mask(tops, pa.array(np.isin(np.arange(len(tops)), rows)), askers))
 
     @cached_property
-    def uncloaked(self) -> tuple[Ints, Text]:
+    def uncloaked(self) -> tuple[Ints, DictionaryColumn]:
         """Each script's URL under each CNAME of its host, with the script's row."""
         rows, names = self.scripts.items("cnames")
         paths = pc.replace_substring_regex(
             self.scripts.arrow("url").take(rows).cast(pa.string()), "^[^/]*//[^/?#]*", ""
         )
-        return rows, Text.of(pc.binary_join_element_wise("https://", names, paths, ""))
+        return rows, DictionaryColumn.of(pc.binary_join_element_wise("https://", names, paths, ""))
 
     def calls_of(self, rows: Ints) -> dict[int, list[tuple[int, str, str]]]:
         """Some calls by their script, each as its row, API and arguments."""

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fpgauge.analysis.model import MOST_CELLS, Column, Model, from_reports
-from fpgauge.analysis.pricing import Pricer, Sets
+from fpgauge.analysis.pricing import Pricer, SurfaceSets
 from fpgauge.common.arrays import Flags
 from fpgauge.common.errors import InputError
 from fpgauge.instrumentation import catalogue, entry_of
@@ -91,7 +91,9 @@ def _errors(truth: Model, estimate: Model, rng: np.random.Generator) -> pd.DataF
     members = rng.random((TESTED_SETS, len(names))).argsort(axis=1) < sizes[:, None]
 
     def bounds(model: Model) -> Any:
-        return Pricer(model).bits(Sets.of(members[:, [names.index(name) for name in model.variables]]), tighter=False)
+        return Pricer(model).bits(
+            SurfaceSets.of(members[:, [names.index(name) for name in model.variables]]), tighter=False
+        )
 
     return pd.DataFrame({"surfaces": sizes, "true_bits": bounds(truth), "estimated_bits": bounds(estimate)})
 

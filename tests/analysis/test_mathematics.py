@@ -9,7 +9,7 @@ from scipy import stats
 
 from fpgauge.analysis import bounds, dependence, estimators
 from fpgauge.analysis.estimators import Joint
-from fpgauge.analysis.statistics import centre
+from fpgauge.analysis.statistics import summarize_change
 from fpgauge.common.memo import Memo, row_keys
 
 SEEDS = st.integers(0, 2**32)
@@ -150,21 +150,21 @@ def test_ordering_and_clusters():
 
 @pytest.mark.parametrize(("n", "hits"), [(5, 0), (30, 0), (30, 2), (200, 50)])
 def test_with_two_values_the_interval_of_the_mean_is_clopper_and_pearsons(n, hits):
-    found, exact = centre(-1.0 * (np.arange(n) < hits), -1, 0), stats.binomtest(hits, n).proportion_ci()
+    found, exact = summarize_change(-1.0 * (np.arange(n) < hits), -1, 0), stats.binomtest(hits, n).proportion_ci()
     assert (found.mean_low, found.mean_high) == pytest.approx((-exact.high, -exact.low), rel=0.08, abs=0.002)
 
 
 @pytest.mark.parametrize("n", [6, 30, 41, 3000])
 def test_the_interval_of_the_median_agrees_with_scipys(n):
     values = -np.random.default_rng(n).exponential(5, n)
-    found = centre(values, -99, 0)
+    found = summarize_change(values, -99, 0)
     assert (found.median_low, found.median_high) == pytest.approx(stats.quantile_test(values).confidence_interval())
-    assert centre(values[:5], -99, 0).median_low == -99
+    assert summarize_change(values[:5], -99, 0).median_low == -99
 
 
 def test_the_bootstrap_of_a_large_sample_is_the_normal_95_percent_interval():
     values = np.random.default_rng(0).normal(size=10_000)
-    found = centre(values, -5, 5)
+    found = summarize_change(values, -5, 5)
     assert found.mean_high - found.mean_low == pytest.approx(2 * 1.96 * values.std() / 100, rel=0.06)
 
 

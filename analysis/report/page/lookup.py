@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fpgauge.analysis.aggregation import MOST_DETAILED_SCRIPTS, Tally
+from fpgauge.analysis.aggregation import MOST_DETAILED_SCRIPTS, RunAggregate
 from fpgauge.analysis.compare import Comparison
 from fpgauge.common.wording import printable
 
@@ -49,7 +49,7 @@ def _links(rows: pd.DataFrame, sites: Any, hosts: _Texts, columns: tuple[str, st
     }
 
 
-def lookup_data(result: Comparison, tally: Tally, policies: Mapping[str, str]) -> dict[str, Any]:
+def lookup_data(result: Comparison, tally: RunAggregate, policies: Mapping[str, str]) -> dict[str, Any]:
     """The sites whose hosts were priced, and those with the most bits. `policies` has the title of each."""
     bits, hosts, texts, marks = tally.column("bits"), _Texts(), _Texts(), _Texts()
     detailed = pc.is_in(tally.names, pa.array(list(tally.details), pa.string())).to_numpy()

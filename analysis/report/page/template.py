@@ -12,7 +12,7 @@ from urllib.parse import quote
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
-from fpgauge.analysis.aggregation import Tally
+from fpgauge.analysis.aggregation import RunAggregate
 from fpgauge.analysis.compare import Comparison, records
 from fpgauge.common.saving import saving
 from fpgauge.common.wording import counted, printable
@@ -42,7 +42,7 @@ def _read(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def write_report(result: Comparison, tally: Tally, charts: Sequence[Chart], out: Path) -> None:
+def write_report(result: Comparison, tally: RunAggregate, charts: Sequence[Chart], out: Path) -> None:
     settings: dict[str, Any] = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
     environment = Environment(loader=FunctionLoader(_read), autoescape=True, finalize=_inert, **settings)
     environment.filters |= _FILTERS

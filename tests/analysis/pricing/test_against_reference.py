@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fpgauge
-from fpgauge.analysis.pricing import Pricer, Sets
+from fpgauge.analysis.pricing import Pricer, SurfaceSets
 from fpgauge.instrumentation import threshold_of
 from support import random_cases, reference
 from support.runs import AUDIO, CANVAS, write
@@ -81,7 +81,7 @@ def test_many_distinct_sets_of_a_wide_model():
     links = [replace(model.estimates[0], a="Screen.width", b=name, bits=0.5) for name in spare]
     model = replace(model, variables=model.variables | spare, estimates=model.estimates + links)
     members = rng.random((300, len(model.variables))) < 0.06
-    found, prices = Pricer(model).bits(Sets.of(members)), reference.Prices(model)
+    found, prices = Pricer(model).bits(SurfaceSets.of(members)), reference.Prices(model)
     names = np.array(list(model.variables))
     assert found[::10] == pytest.approx([prices.bits(names[row].tolist()) for row in members[::10]])
 

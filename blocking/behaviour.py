@@ -15,6 +15,7 @@ from fpgauge.runs.batch import Batch
 from fpgauge.runs.records import BEHAVIOUR, DRAWN_TEXT
 
 from .rule import Rule
+from .terms import parse_bits
 
 SMALLEST_CANVAS, FEWEST_CHARACTERS, FEWEST_FONTS = 16, 10, 50
 
@@ -85,8 +86,8 @@ def acar() -> Signatures:
     return Signatures(ACAR_SIGNATURES)
 
 
-def signatures(path: str | None = None) -> Signatures:
-    if path is None:
+def signatures(path: str = "") -> Signatures:
+    if not path:
         return Signatures(ACAR_SIGNATURES + LATER_SIGNATURES)
     return Signatures(read_signatures(path), (ListFile.of(path),))
 
@@ -179,3 +180,7 @@ class Entropy(Rule):
     def why(self, batch: Batch, script: int) -> str:
         bits = self.script_bits(batch)[script]
         return f"it reads {bits:.2f} bits, which is {'over' if bits > self._most else 'within'} {self._most:g}"
+
+
+def entropy(argument: str) -> Entropy:
+    return Entropy(parse_bits("entropy", argument))

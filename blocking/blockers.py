@@ -52,7 +52,7 @@ def filters(given: str) -> Filters:
     return Filters(*([given] if Path(given[:4000]).exists() else (Path(one).expanduser() for one in given.split(","))))
 
 
-def easylist(given: str | None) -> Filters:
+def easylist(given: str) -> Filters:
     return filters(given) if given else Filters(cached("easylist.txt"), cached("easyprivacy.txt"))
 
 
@@ -65,7 +65,7 @@ def _meets(condition: Condition, kind: str, top_url: str) -> bool:
 class DuckDuckGo(UrlRule):
     """The first rule of a tracker that matches decides, else its default. An owner's own sites may load it."""
 
-    def __init__(self, given: str | None) -> None:
+    def __init__(self, given: str) -> None:
         path = given or cached("extension-tds.json")
         self._list, self.files, reasons = read_trackers(path), (ListFile.of(path),), Counter[str]()
         for tracker in self._list.trackers.values():

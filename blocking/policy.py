@@ -1,221 +1,265 @@
-"""Policies, and the texts that name them."""
+"""A policy, and how one is built from text and from users' functions.
 
-import math
-import os
+A *spec* is what a user gives for one policy: text such as `disconnect+acar`, a function of a `Script`, or a list of
+these to combine. `terms.py` splits the text, and `kinds.py` says what each term adds to the policy.
+"""
+
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from pathlib import Path
-from typing import cast
 
 from fpgauge.common.errors import InputError
-from fpgauge.common.wording import did_you_mean
 from fpgauge.lists.downloads import ListFile, MissingList
 
-from . import behaviour, blockers, url_rules
+from .behaviour import Entropy, ScriptBits
 from .coarse import Coarsen, coarsenings
-from .presets import BROWSERS, Preset, load_preset
+from .kinds import BROWSERS, DEFAULT_POLICIES, KINDS_BY_NAME, AnswerKind, kind_of
+from .presets import Preset, load_preset
 from .rule import OwnRule, Rule, Script, UrlRule
+from .terms import MAX_FILE_NAME_LENGTH, PolicyTerm, parse_bits, split_terms
+from .url_rules import OnlyThirdParty
 
-DEFAULT_POLICIES = ("disconnect", "acar", "signatures")
+TextOrFunction = str | Callable[[Script], object]
+PolicySpec = TextOrFunction | Sequence[TextOrFunction]
+"""One policy. The items of a sequence are applied together."""
+Policies = TextOrFunction | Iterable[PolicySpec] | Mapping[str, PolicySpec]
+"""One or more policies to compare. A mapping gives each its name."""
 
-Term = str | Callable[[Script], object]
-PolicySpec = Term | Sequence[Term]
-Policies = Term | Iterable[PolicySpec] | Mapping[str, PolicySpec]
+# A comma separates two masks, unless it is inside a surface's brackets.
+_MASK_SEPARATOR = re.compile(r",(?![^(]*\))")
 
 
 @dataclass(eq=False)
 class Policy:
-    """Rules block scripts. Masks, coarsening, a browser and a budget act on what the other scripts read."""
+    """A defence against fingerprinting.
+
+    Its rules block scripts. Its masks, coarsening, browser and budget change what the remaining scripts learn.
+    """
 
     name: str
     rules: dict[str, Rule] = field(default_factory=dict)
+    """Each rule under the name that messages use for it: usually the term that made it, as typed."""
     masks: list[str] = field(default_factory=list)
+    """The surfaces, APIs and families for which every user gives the same answer."""
     coarse: dict[str, Coarsen] = field(default_factory=dict)
+    """For each coarsened surface, the function that rounds or caps its value."""
     budget: float | None = None
+    """The bits that one site may read before it gets no more answers."""
     browser: Preset | None = None
     scopes: dict[str, "Policy"] = field(default_factory=dict)
-    """For the browser's changes that hold for some scripts only, what picks those."""
+    """Some of the browser's changes hold only for certain scripts. This maps each such change's `scripts` text to the
+    policy that picks those scripts."""
     about: list[str] = field(default_factory=list)
+    """Sentences that describe the policy in the report."""
 
     @property
     def all_rules(self) -> list[Rule]:
-        return [rule for policy in (self, *self.scopes.values()) for rule in policy.rules.values()]
+        """The rules that block scripts, and then those that only pick scripts for a browser's change."""
+        rules = list(self.rules.values())
+        for scope in self.scopes.values():
+            rules.extend(scope.rules.values())
+        return rules
 
     @property
     def files(self) -> list[ListFile]:
-        preset = [ListFile.of(self.browser.path)] if self.browser else []
-        return [*preset, *(file for rule in self.all_rules for file in rule.files)]
+        """The files that the policy was built from: the browser's preset, and then each rule's lists."""
+        files = []
+        if self.browser:
+            files.append(ListFile.of(self.browser.path))
+        for rule in self.all_rules:
+            files.extend(rule.files)
+        return files
 
     @property
     def blocks_only(self) -> bool:
-        return not (self.masks or self.coarse or self.browser) and self.budget is None
+        """Whether the policy does nothing but block scripts, so that a crawl can enforce it."""
+        changes_answers = self.masks or self.coarse or self.browser or self.budget is not None
+        return not changes_answers
 
-    def measure_with(self, script_bits: behaviour.ScriptBits) -> None:
-        """Tells the rules that go by entropy what scripts are worth."""
+    def measure_with(self, script_bits: ScriptBits) -> None:
+        """Tells the policy's `entropy=` rules how to measure a script. Call it before the policy is applied.
+
+        Args:
+            script_bits: Gives the bits that each script of a batch reads by itself.
+        """
         for rule in self.all_rules:
-            if isinstance(rule, behaviour.Entropy):
+            if isinstance(rule, Entropy):
                 rule.script_bits = script_bits
 
+    def add_term(self, term: PolicyTerm) -> None:
+        """Adds one term of policy text, as the table of kinds says."""
+        kind_of(term).add_to(self, term)
 
-def _bits(name: str, value: str) -> float:
+    def add_function(self, function: Callable[[Script], object]) -> None:
+        """Adds a rule that blocks the scripts for which a user's function is true."""
+        rule_name = _name_of(function)
+        if rule_name in self.rules:
+            rule_name += "'"
+        self.rules[rule_name] = OwnRule(function)
+        self.about.append("Blocks the scripts that a function of your own picks.")
+
+    def add_masks(self, argument: str) -> None:
+        """Adds the masks of a `mask=` term, such as `canvas,Screen.width`."""
+        names = [name.strip() for name in _MASK_SEPARATOR.split(argument)]
+        self.masks += [name for name in names if name]
+
+    def add_coarsening(self, argument: str) -> None:
+        """Adds the changes of a `coarsen=` term, such as `screen:100,cores:4`."""
+        self.coarse |= coarsenings(argument)
+
+    def add_budget(self, argument: str) -> None:
+        """Adds the limit of a `budget=` term. Of several budgets, the smallest holds."""
+        max_bits = parse_bits("budget", argument)
+        self.budget = max_bits if self.budget is None else min(max_bits, self.budget)
+
+    def add_browser(self, argument: str) -> None:
+        """Adds the preset of a `browser=` term, with the rules for the lists that the browser uses.
+
+        Args:
+            argument: A preset's file, or a built-in preset's name. The name may be followed by `:FILE` for the user's
+                own copy of the browser's list, or by `:none` to go without the list.
+
+        Raises:
+            InputError: If the policy already has a browser, or the preset or its list can't be read.
+            MissingList: If the browser's list is not cached and can't be downloaded.
+        """
+        if self.browser:
+            raise InputError(f"{self.name} has two browsers. Give each its own --policy.")
+        browser_name, list_path = _split_browser_argument(argument)
+        preset = load_preset(browser_name)
+        self.about.append(f"{preset.title}. {preset.about}".strip())
+        if list_path.lower() == "none":
+            changes_for_all_scripts = [change for change in preset.changes if not change.scripts]
+            self.browser = replace(preset, blocks="", changes=changes_for_all_scripts)
+            self.about.append("Here without its list.")
+            return
+
+        self.browser = preset
+        policy_of_text = _policies_of_preset(preset, browser_name, list_path)
+        self.scopes = {change.scripts: policy_of_text[change.scripts] for change in preset.changes if change.scripts}
+        if not preset.blocks:
+            return
+        rule_name = f"The list of browser={browser_name}"
+        for rule in policy_of_text[preset.blocks].rules.values():
+            if preset.third_party_only and isinstance(rule, UrlRule):
+                self.rules[rule_name] = OnlyThirdParty(rule)
+            else:
+                self.rules[rule_name] = rule
+            # The next rule needs a name of its own.
+            rule_name += "'"
+
+
+def _split_browser_argument(argument: str) -> tuple[str, str]:
+    """Splits `brave:list.txt` into the browser and its list. A preset's path may hold a colon, so it stays whole."""
+    browser_name, _, list_path = argument.partition(":")
+    if browser_name.lower() in BROWSERS:
+        return browser_name, list_path
+    return argument, ""
+
+
+def _policies_of_preset(preset: Preset, browser_name: str, list_path: str) -> dict[str, Policy]:
+    """Builds each distinct policy that a preset names in `blocks` or in a change's `scripts`, keyed by its text."""
+    texts = [preset.blocks, *(change.scripts for change in preset.changes)]
+    distinct_texts = dict.fromkeys(text for text in texts if text)
+    if list_path and not distinct_texts:
+        raise InputError(f"{preset.title} has no list, so write browser={browser_name}.")
     try:
-        bits = float(value)
-    except ValueError:
-        bits = math.nan
-    if not 0 <= bits < math.inf:
-        raise InputError(f"{name} needs a number of bits, at least 0, such as {name}=20; not {value!r}.")
-    return bits
-
-
-# What follows each name, where a value in brackets may be left out; what it does; and for a rule, what makes it.
-_KINDS: dict[str, tuple[str, str, Callable[..., Rule] | None]] = {
-    "disconnect": (
-        "[=FILE]",
-        "Blocks the hosts that Disconnect lists as invasive fingerprinters.",
-        url_rules.disconnect,
-    ),
-    "acar": ("", "Blocks scripts that draw a canvas string that Acar et al. found in 2014.", behaviour.acar),
-    "signatures": ("[=FILE]", "Blocks scripts that draw a known fingerprinter's canvas string.", behaviour.signatures),
-    "browser": ("=NAME|FILE", "", None),
-    "firefox": ("[=DIR]", "Blocks the fingerprinters on Disconnect's list that Firefox does.", url_rules.Firefox),
-    "firefox-strict": (
-        "[=DIR]",
-        "Blocks the trackers that strict Firefox does.",
-        partial(url_rules.Firefox, strict=True),
-    ),
-    "heuristics": (
-        "",
-        "Blocks scripts that use canvas, fonts, audio or WebRTC as fingerprinters do.",
-        behaviour.Heuristics,
-    ),
-    "entropy": (
-        "=BITS",
-        "Blocks each script that reads more than {} bits.",
-        lambda bits: behaviour.Entropy(_bits("entropy", bits)),
-    ),
-    "filters": ("=FILE", "Blocks with an ad blocker's filter list.", blockers.filters),
-    "easylist": ("[=FILE]", "Blocks with EasyList and EasyPrivacy.", blockers.easylist),
-    "tds": ("[=FILE]", "Blocks with DuckDuckGo's tracker list.", blockers.DuckDuckGo),
-    "badger": ("=FILE", "Blocks what Privacy Badger has learnt to.", blockers.Badger),
-    "domains": ("=FILE", "Blocks everything from a list of domains.", url_rules.domains),
-    "third-party": ("", "Blocks every script from another site.", url_rules.ThirdParty),
-    "mask": ("=NAME,...", "Gives everyone the same answer for {}.", None),
-    "coarsen": ("=NAME:AMOUNT,...", "Rounds or caps {}.", None),
-    "budget": ("=BITS", "Answers a site until it has read {} bits.", None),
-}
-POLICY_FORMS = ", ".join(name + form for name, (form, _, _) in _KINDS.items())
-
-
-def _pieces(text: str) -> list[str]:
-    """Splits at each plus that is not in a file's name or a surface's brackets."""
-    rest, pieces = text.split("+"), []
-    while rest:
-        joined = ["+".join(rest[:end]) for end in range(1, len(rest) + 1)]
-        files = [
-            piece
-            for piece in joined[1:]
-            if "=" in piece
-            and len(piece) < 250
-            and any(
-                Path(name).exists() for name in (*re.split("[=:,]", piece)[1:], piece.partition("=")[2]) if "+" in name
+        return {text: _parse_preset_policy(text, preset, list_path) for text in distinct_texts}
+    except MissingList as error:
+        message = str(error)
+        if browser_name.lower() in BROWSERS:
+            message += (
+                f" For this browser, write browser={browser_name}:FILE, or browser={browser_name}:none to go without "
+                "its list."
             )
-        ]
-        piece = files[-1] if files else next((one for one in joined if one.count("(") <= one.count(")")), joined[0])
-        pieces.append(piece)
-        rest = rest[joined.index(piece) + 1 :]
-    return pieces
+        raise MissingList(message) from error
 
 
-def _preset_policy(text: str, preset: Preset, own_list: str) -> Policy:
-    """A policy that a preset names. Its files may lie beside the preset."""
+def _parse_preset_policy(text: str, preset: Preset, list_path: str) -> Policy:
+    """Builds a policy that a preset names. `list_path`, if not empty, replaces the argument of each of its terms."""
     policy = Policy(text)
-    for name, _, value in (piece.strip().partition("=") for piece in _pieces(text)):
-        if name.lower() in _KINDS and not _KINDS[name.lower()][2]:
-            raise InputError(f"{preset.path}: blocks and scripts take policies that block scripts, not {name}.")
-        beside = preset.path.parent / value[:250]
-        value = own_list or (str(beside) if value and beside.exists() else value)
-        _add(policy, f"{name}={value}" if value else name)
+    for term in split_terms(text):
+        if isinstance(KINDS_BY_NAME.get(term.name), AnswerKind):
+            raise InputError(
+                f"{preset.path}: blocks and scripts take policies that block scripts, not {term.typed_name.strip()}."
+            )
+        argument = list_path or _resolve_beside_preset(term.argument or "", preset)
+        policy.add_term(term.with_argument(argument))
     return policy
 
 
-def _add_browser(policy: Policy, given: str) -> None:
-    """`given` is a preset, and after a built-in one may come a colon and its list, or `none`."""
-    name, _, own_list = given.partition(":")
-    name, own_list = (name, own_list) if name.lower() in BROWSERS else (given, "")
-    if policy.browser:
-        raise InputError(f"{policy.name} has two browsers. Give each its own --policy.")
-    preset = policy.browser = load_preset(name)
-    policy.about.append(f"{preset.title}. {preset.about}".strip())
-    if own_list.lower() == "none":
-        policy.browser = replace(preset, blocks="", changes=[one for one in preset.changes if not one.scripts])
-        policy.about.append("Here without its list.")
-        return
-    texts = dict.fromkeys(filter(None, [preset.blocks, *(change.scripts for change in preset.changes)]))
-    if own_list and not texts:
-        raise InputError(f"{preset.title} has no list, so write browser={name}.")
-    try:
-        named = {text: _preset_policy(text, preset, own_list) for text in texts}
-    except MissingList as error:
-        ways = f" For this browser, write browser={name}:FILE, or browser={name}:none to go without its list."
-        raise MissingList(f"{error}{ways * (name.lower() in BROWSERS)}") from error
-    policy.scopes = {change.scripts: named[change.scripts] for change in preset.changes if change.scripts}
-    for at, rule in enumerate(named[preset.blocks].rules.values() if preset.blocks else ()):
-        spares = preset.third_party_only and isinstance(rule, UrlRule)
-        policy.rules[f"The list of browser={name}" + "'" * at] = (
-            url_rules.OnlyThirdParty(cast(UrlRule, rule)) if spares else rule
-        )
+def _resolve_beside_preset(argument: str, preset: Preset) -> str:
+    """The path of the file that an argument names in the preset's folder; if there is none, the argument itself."""
+    path = preset.path.parent / argument[:MAX_FILE_NAME_LENGTH]
+    if argument and path.exists():
+        return str(path)
+    return argument
 
 
-def _add(policy: Policy, piece: str) -> None:
-    typed, equals, value = (part.strip() for part in piece.partition("="))
-    name = typed.lower()
-    if name not in _KINDS:
-        hint = f" Did you mean 'browser={name}'?" if name in BROWSERS else did_you_mean(name, _KINDS)
-        raise InputError(f"There is no policy {typed!r}.{hint} The policies are: {POLICY_FORMS}; join them with +.")
-    form, about, make = _KINDS[name]
-    if (equals and not (value and form)) or (form.startswith("=") and not value):
-        raise InputError(f"Write the policy {piece!r} as {name}{form}.")
-    policy.about += [about.format(value)] if about else []
-    value = os.path.expanduser(value)  # noqa: PTH111
-    if make:
-        policy.rules[piece] = make(*([value or None] if form else []))
-    elif name == "browser":
-        _add_browser(policy, value)
-    elif name == "mask":
-        policy.masks += [item.strip() for item in re.split(r",(?![^(]*\))", value) if item.strip()]
-    elif name == "coarsen":
-        policy.coarse |= coarsenings(value)
-    else:
-        policy.budget = min(_bits(name, value), math.inf if policy.budget is None else policy.budget)
+def _name_of(part: TextOrFunction) -> str:
+    """What a part of a spec is called: a text is its own name, and a function has the name that it was defined with."""
+    if isinstance(part, str):
+        return part
+    return getattr(part, "__name__", type(part).__name__)
 
 
 def parse_policy(spec: PolicySpec, name: str | None = None) -> Policy:
-    """From a text such as `disconnect+acar`, a function of a `Script`, or a list of these to combine."""
+    """Builds one policy. This reads its lists, and downloads those that are not cached.
+
+    Args:
+        spec: Text such as `disconnect+acar`, a function of a `Script` that is true for those to block, or a list of
+            these to combine.
+        name: What to call the policy. By default, the names of its parts joined by `+`.
+
+    Raises:
+        InputError: If a term is unknown or miswritten, or a file can't be read.
+        MissingList: If a list is not cached and can't be downloaded.
+    """
     parts = [spec] if isinstance(spec, str) or callable(spec) else list(spec)
-    names = [part if isinstance(part, str) else getattr(part, "__name__", type(part).__name__) for part in parts]
-    policy = Policy(name or "+".join(names))
-    for part, called in zip(parts, names, strict=True):
+    policy = Policy(name or "+".join(_name_of(part) for part in parts))
+    for part in parts:
         if isinstance(part, str):
-            for piece in _pieces(part):
-                _add(policy, piece)
+            for term in split_terms(part):
+                policy.add_term(term)
         elif callable(part):
-            policy.rules[called + "'" * list(policy.rules).count(called)] = OwnRule(part)
-            policy.about.append("Blocks the scripts that a function of your own picks.")
+            policy.add_function(part)
         else:
             raise InputError(f"A policy is a text or a function of a script, not {part!r}.")
     return policy
 
 
 def parse_policies(specs: Policies | None) -> list[Policy]:
-    """A mapping gives each policy its name. With none, the default three."""
+    """Builds the policies to compare.
+
+    Args:
+        specs: One spec, several specs, or a mapping from each policy's name to its spec or to a ready `Policy`. None
+            stands for `DEFAULT_POLICIES`.
+
+    Returns:
+        The policies in the given order. A spec that is repeated counts once.
+
+    Raises:
+        InputError: If two different specs would have the same name, or as `parse_policy` does.
+        MissingList: As `parse_policy` does.
+    """
+    if specs is None:
+        return _parse_distinct(DEFAULT_POLICIES)
     if isinstance(specs, Mapping):
         return [spec if isinstance(spec, Policy) else parse_policy(spec, name) for name, spec in specs.items()]
-    listed = DEFAULT_POLICIES if specs is None else [specs] if isinstance(specs, str) or callable(specs) else specs
-    policies: dict[str, tuple[PolicySpec, Policy]] = {}
-    for spec in listed:
+    if isinstance(specs, str) or callable(specs):
+        return [parse_policy(specs)]
+    return _parse_distinct(specs)
+
+
+def _parse_distinct(specs: Iterable[PolicySpec]) -> list[Policy]:
+    """Builds a policy for each distinct spec, and refuses two different specs that have one name."""
+    policies = []
+    spec_of_name: dict[str, PolicySpec] = {}
+    for spec in specs:
         policy = parse_policy(spec)
-        if policies.setdefault(policy.name, (spec, policy))[0] != spec:
+        if policy.name not in spec_of_name:
+            spec_of_name[policy.name] = spec
+            policies.append(policy)
+        elif spec_of_name[policy.name] != spec:
             raise InputError(f"Two policies are both called {policy.name!r}. Pass a dict, to give each a name.")
-    return [policy for _, policy in policies.values()]
+    return policies

@@ -15,8 +15,9 @@ from fpgauge.common.formats import Format
 from fpgauge.common.wording import did_you_mean
 from fpgauge.inputs.text import MEBIBYTE, read_json, read_text
 
+from .kinds import BROWSERS
+
 FORMAT = Format("preset", 1, "a text editor, as docs/browsers.md describes")
-BROWSERS = ("firefox", "firefox-strict", "tor", "brave", "duckduckgo", "safari")
 # Noise changes the true value a little. A random one has nothing to do with it, so no averaging brings that back.
 CONSTANT, MAPPED, NOISE, RANDOM = "constant", "mapped", "noise", "random"
 

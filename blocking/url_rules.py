@@ -37,13 +37,13 @@ class Listed(UrlRule):
         return (True, f"listed as {entry}") if entry else (False, "its host is not listed")
 
 
-def _services_file(given: str | None) -> Path:
-    if given is None:
+def _services_file(given: str) -> Path:
+    if not given:
         return cached("services.json")
     return Path(given, "services.json") if Path(given).is_dir() else Path(given)
 
 
-def disconnect(given: str | None) -> Listed:
+def disconnect(given: str) -> Listed:
     path = _services_file(given)
     return Listed(DomainSet(read_services(path).invasive), path)
 
@@ -57,11 +57,11 @@ class Firefox(Listed):
 
     reads_context, uncloaks = True, False
 
-    def __init__(self, given: str | None, strict: bool = False) -> None:
-        if given is not None and not Path(given).exists():
+    def __init__(self, given: str, strict: bool = False) -> None:
+        if given and not Path(given).exists():
             raise InputError(f"firefox needs a folder with services.json and entities.json; there is no {given}.")
         path = _services_file(given)
-        entities = cached("entities.json") if given is None else path.with_name("entities.json")
+        entities = cached("entities.json") if not given else path.with_name("entities.json")
         services = read_services(path)
         super().__init__(DomainSet(services.strict if strict else services.firefox), path, entities)
         self._invasive = DomainSet(services.invasive)
@@ -83,6 +83,10 @@ class Firefox(Listed):
                 if not resources.isdisjoint(hosts):
                     return False, f"{reason}, but {owner} owns the page too"
         return True, reason
+
+
+def strict_firefox(given: str) -> Firefox:
+    return Firefox(given, strict=True)
 
 
 class ThirdParty(UrlRule):

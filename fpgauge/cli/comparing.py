@@ -1,11 +1,13 @@
 """Commands that judge policies."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import fpgauge
+from fpgauge.blocking.kinds import DEFAULT_POLICIES, POLICY_KINDS
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
 
@@ -22,14 +24,25 @@ from .terminal import (
     without,
 )
 
-_POLICIES = (
-    "disconnect[=FILE], acar, signatures[=FILE], browser=NAME|FILE (firefox, firefox-strict, tor, brave, duckduckgo, "
-    "safari), firefox[=DIR], firefox-strict[=DIR], heuristics, entropy=BITS, filters=FILE, easylist, tds[=FILE], "
-    "badger=FILE, domains=FILE, third-party, mask=NAME,..., coarsen=NAME:AMOUNT,... or budget=BITS. "
-    "Join with + to combine, and repeat to compare."
+_POLICY_HELP = (
+    "A policy from the list below. Join policies with + to combine them, and repeat the flag to compare them."
 )
+_COMPARE_POLICY_HELP = f"{_POLICY_HELP} By default: {', '.join(DEFAULT_POLICIES)}."
 Cascade = Annotated[bool, Option("--cascade", help="Also remove what a blocked script would have loaded or called.")]
 _MOST_SURFACES_SHOWN = 12
+# With its indent of two spaces, a line of help fits a terminal of 80 columns.
+_HELP_WIDTH = 76
+
+
+def policies_help() -> str:
+    """The list of policy kinds that ends the help of each command with a `--policy` flag."""
+    usage_width = max(len(kind.usage) for kind in POLICY_KINDS) + 2
+    # Click does not re-wrap a paragraph whose first line is a backspace character.
+    lines = ["\b", "Policies:"]
+    for kind in POLICY_KINDS:
+        usage = f"  {kind.usage:<{usage_width}}"
+        lines += textwrap.wrap(kind.help, _HELP_WIDTH, initial_indent=usage, subsequent_indent=" " * len(usage))
+    return "\n".join(lines)
 
 
 def show_comparison(result: "fpgauge.Comparison", out: Path) -> None:
@@ -112,9 +125,7 @@ def _thresholds(texts: list[str]) -> dict[str, int]:
 def compare(
     run: RunArgument,
     out: Annotated[Path, Option(metavar="DIR", help="Where the tables, figures and report go.")],
-    policy: Annotated[
-        list[str] | None, Option("--policy", metavar="POLICY", help=f"{_POLICIES} By default the first three.")
-    ] = None,
+    policy: Annotated[list[str] | None, Option("--policy", metavar="POLICY", help=_COMPARE_POLICY_HELP)] = None,
     model: ModelOption = None,
     cascade: Cascade = False,
     sent: Annotated[bool, Option("--sent", help="Price only what leaves the page. Needs fpgauge trace first.")] = False,
@@ -188,7 +199,7 @@ def _some(names: list[str], everything: bool) -> str:
 def explain(
     run: RunArgument,
     site: Annotated[str, Argument(metavar="SITE", help="A host of the run.")],
-    policy: Annotated[list[str] | None, Option("--policy", metavar="POLICY", help=_POLICIES)] = None,
+    policy: Annotated[list[str] | None, Option("--policy", metavar="POLICY", help=_POLICY_HELP)] = None,
     model: ModelOption = None,
     cascade: Cascade = False,
     everything: Annotated[bool, Option("--all", help="List every surface.")] = False,

@@ -8,7 +8,8 @@ import pytest
 
 import fpgauge
 from fpgauge.analysis.model.builtin import apify_tables
-from fpgauge.blocking.presets import BROWSERS, load_preset
+from fpgauge.blocking.kinds import BROWSERS
+from fpgauge.blocking.presets import load_preset
 from support.firefox import read_in_firefox
 from support.outside import data_file
 from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, ZONE, after, script, site, write

@@ -2,8 +2,11 @@
 
 import csv
 import io
+import shutil
+import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -19,8 +22,8 @@ from numpy.typing import NDArray
 
 from fpgauge.common.errors import InputError
 from fpgauge.inputs.json_records import flattened, json_records, json_text
-from fpgauge.inputs.rows import PADDING, SAMPLE_ROWS, SPACES, Table, open_table, split_line
-from fpgauge.inputs.unpacking import MEBIBYTE, source_name, too_large
+from fpgauge.inputs.rows import PADDING, SAMPLE_ROWS, SPACES, Table, split_line
+from fpgauge.inputs.unpacking import MEBIBYTE, open_bytes, too_large
 
 from .names import ROLES, find_header, is_known
 
@@ -93,9 +96,27 @@ class _Encoded(io.RawIOBase):
         return size
 
 
-def _csv_batches(table: Table) -> Iterator[Any]:
+def _literal_separator(sample: list[str]) -> str:
+    """The separator that splits most lines into equally many cells, if it splits half of them. Else a comma."""
+    declared = sample[0].strip().strip('"').lower()
+    if declared[:-1] == "sep=":
+        return declared[-1]
+    lines = [line for line in sample[:100] if line.strip() and not line.startswith("#")]
+
+    def agreement(separator: str) -> tuple[int, int]:
+        widths = Counter(len(split_line(line, separator)) for line in lines)
+        del widths[1]
+        return max(widths.values(), default=0), widths.total()
+
+    best = max("\t,;|", key=agreement)
+    return best if 2 * agreement(best)[1] >= len(lines) > 0 else ","
+
+
+def _csv_batches(table: Table, literal: bool) -> Iterator[Any]:
     separator = table.separator if table.separator and table.separator != SPACES else ","
-    header, start = find_header([split_line(line, separator) for line in table.sample], table.name)
+    if literal:
+        separator = _literal_separator(table.sample)
+    header, start = find_header([split_line(line, separator) for line in table.sample], table.name, literal)
     # Files that were joined repeat their header.
     again = f"\n{table.sample[start - 1]}\n"
     first = "".join(next(table.blocks).split("\n", start)[start:])
@@ -114,10 +135,10 @@ def _csv_batches(table: Table) -> Iterator[Any]:
     return (batch.rename_columns(header) for batch in reader)
 
 
-def _workbook_batches(table: Table) -> Iterator[Any]:
+def _workbook_batches(table: Table, literal: bool) -> Iterator[Any]:
     rows = (cells for _, cells in table.rows())
     sample = list(islice(rows, SAMPLE_ROWS))
-    header, start = find_header(sample, table.name)
+    header, start = find_header(sample, table.name, literal)
     rows = (row + [""] * len(header) for row in chain(sample[start:], rows))
     while some := list(islice(rows, _RECORDS_AT_ONCE)):
         yield pa.record_batch([pa.array([row[at] for row in some]) for at in range(len(header))], header)
@@ -136,11 +157,11 @@ def _clients(document: Any) -> list[Any]:
     return lists[0] if len(lists) == 1 else [document]
 
 
-def _json_batches(table: Table) -> Iterator[Any]:
+def _json_batches(table: Table, literal: bool) -> Iterator[Any]:
     def record(number: int, found: Any) -> dict[str, Any]:
         if not isinstance(found, dict):
             raise InputError(f"{table.name}, record {number} is not a JSON object. Give one object to a line.")
-        return flattened(found, is_known)
+        return found if literal else flattened(found, is_known)
 
     records = (record(*numbered) for numbered in json_records(table.blocks, table.name, _clients))
     while some := list(islice(records, _RECORDS_AT_ONCE)):
@@ -170,7 +191,7 @@ def _is_parquet(path: Path) -> bool:
         return stream.read(4) == b"PAR1"
 
 
-def _batches(source: str | Path | pd.DataFrame, name: str) -> Iterator[Any]:
+def _batches(source: str | Path | pd.DataFrame, name: str, literal: bool) -> Iterator[Any]:
     if isinstance(source, pd.DataFrame):
         mixed = {column: "string" for column, kind in source.dtypes.items() if kind == np.dtype(object)}
         yield from pa.Table.from_pandas(source.astype(mixed), preserve_index=False).to_batches(_ROWS_AT_ONCE)
@@ -179,20 +200,34 @@ def _batches(source: str | Path | pd.DataFrame, name: str) -> Iterator[Any]:
             raise too_large(name, LARGEST_TABLE)
         fields = [field for field in pq.read_schema(source) if not field.name.startswith("__index_level_")]
         file = pq.ParquetFile(source, read_dictionary=[one.name for one in fields if not pa.types.is_nested(one.type)])
-        yield from map(_without_structs, file.iter_batches(_ROWS_AT_ONCE, columns=[one.name for one in fields]))
+        batches = file.iter_batches(_ROWS_AT_ONCE, columns=[one.name for one in fields])
+        yield from batches if literal else map(_without_structs, batches)
     else:
-        with open_table(source, LARGEST_TABLE) as table:
+        with open_bytes(source, LARGEST_TABLE) as stream:
+            table = Table(stream, name, LARGEST_TABLE)
             if table.kind != "text" or "".join(table.sample).strip(PADDING):
                 yield from {"text": _csv_batches, "json": _json_batches, "workbook": _workbook_batches}[table.kind](
-                    table
+                    table, literal
                 )
 
 
-def read_columns(source: str | Path | pd.DataFrame) -> dict[str, Column]:
+@contextmanager
+def rereadable(source: str | Path | pd.DataFrame) -> Iterator[str | Path | pd.DataFrame]:
+    """The source itself, or a temporary copy of a pipe, which could be read only once."""
+    if isinstance(source, pd.DataFrame) or (str(source) != "-" and Path(source).is_file()):
+        yield source
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "table")
+        with open_bytes(source, LARGEST_TABLE) as pipe, copy.open("wb") as file:
+            shutil.copyfileobj(pipe, file)
+        yield copy
+
+
+def read_columns(source: str | Path | pd.DataFrame, name: str, literal: bool) -> dict[str, Column]:
     """Each named column. Nothing is read as a number or as missing: only an empty cell is empty."""
-    name = "The table" if isinstance(source, pd.DataFrame) else source_name(source)
     try:
-        return collect_columns(_batches(source, name), name)
+        return collect_columns(_batches(source, name, literal), name)
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, csv.Error) as error:

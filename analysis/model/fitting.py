@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,6 @@ from fpgauge.analysis.estimators import (
     plug_in_information,
     samples_needed,
 )
-from fpgauge.common.errors import InputError
 from fpgauge.common.saving import check_not_overwritten
 from fpgauge.common.wording import counted
 from fpgauge.instrumentation import FONTS, PART_OF, SAME_AS, entry_of, split_surface, stand_ins, value_of
@@ -141,17 +140,22 @@ def finish(model: Model, out: str | Path | None, fill: bool) -> Model:
     return model
 
 
-def _check_names(population: Population, name: str, refuse: bool) -> None:
+def _warn_of_unknown_names(population: Population, name: str, fill: bool) -> None:
     unknown = [surface for surface in population if entry_of(surface) is None]
+    if not unknown:
+        return
+    if len(unknown) < len(population):
+        cause = f"{name} has {counted(len(unknown), 'column')} not named as a surface, such as {unknown[0]!r}."
+        effect = "Such a column is fitted, but can't price a crawl."
+    else:
+        cause = f"No column of {name} is named as a surface: it has {', '.join(map(repr, unknown[:8]))}."
+        if fill:
+            effect = "They are fitted, but a crawl would be priced by the filled, built-in figures alone."
+        else:
+            effect = "They are fitted, but the model would leave all of a crawl's surfaces unpriced."
     offered = [f"{title!r} to {surface}" for title, surface in suggestions(unknown[:50]).items()][:8]
     advice = f"Rename {', '.join(offered)}." if offered else "Name columns as surfaces, such as Navigator.userAgent."
-    if refuse and len(unknown) == len(population):
-        raise InputError(
-            f"No column of {name} can price a crawl: it has {', '.join(map(repr, unknown[:8]))}. {advice} "
-            "docs/apis.md has all names, and --any-names fits the table as it is."
-        )
-    if unknown:
-        log.warning("%s can't price a crawl, such as %r. %s", counted(len(unknown), "column"), unknown[0], advice)
+    log.warning("%s %s %s docs/apis.md has all names, and --any-names silences this note.", cause, effect, advice)
 
 
 def fit_model(
@@ -160,16 +164,17 @@ def fit_model(
     *,
     small_sample: bool = False,
     fill: bool = False,
-    any_names: bool = True,
+    any_names: bool | Literal["quiet"] = True,
 ) -> Model:
     """Fits a model to a population table, wide or long, and saves it to `out`.
 
     `small_sample` keeps the pairs that the paper's sample rules would omit, and corrects their bias.
     `fill` takes the surfaces that the table lacks from the built-in model.
-    Columns that name no surface get a warning. Without `any_names`, a table with only such columns is refused.
+    Columns that name no surface get a warning. `any_names="quiet"` silences it.
     """
     check_not_overwritten(table, out)
     name = "a DataFrame" if isinstance(table, pd.DataFrame) else Path(table).name
     population = read_population(table)
-    _check_names(population, name, refuse=not any_names)
+    if any_names != "quiet":
+        _warn_of_unknown_names(population, name, fill)
     return finish(fit_population(population, name, small_sample=small_sample), out, fill)

@@ -57,14 +57,16 @@ def _describes(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     return len(below) >= 7 and bool(numeric) and odd and not any(cell in columns[at] for at, cell in enumerate(row))
 
 
-def find_header(lines: Sequence[Sequence[str]], name: str) -> tuple[list[str], int]:
-    """The columns' names, and how many lines stand above the data."""
+def find_header(lines: Sequence[Sequence[str]], name: str, literal: bool = False) -> tuple[list[str], int]:
+    """The columns' names, and how many lines stand above the data. With `literal`, the first full row is the header."""
     rows = [[cell.strip(PADDING) for cell in cells] for cells in lines] or [[]]
     widths = Counter(len(row) for row in rows if any(row))
     width = max(widths, key=lambda size: (widths[size], size), default=1)
     # Titles, comments and blank lines above the header don't fill a row as it does.
     tabular = [at for at, row in enumerate(rows) if len(row) >= width and not row[0].startswith(("# ", "sep="))]
     at = next((at for at in tabular if sum(map(bool, rows[at])) >= min(width, 2)), tabular[0] if tabular else 0)
+    if literal:
+        return rows[at], at + 1
     choices = [(rows[at], at + 1)]
     for upper in range(max(0, at - 1), min(at + 5, len(rows) - 1)):
         # A group's name stands over the first of its columns.

@@ -2,6 +2,7 @@
 
 import logging
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,9 @@ from fpgauge.common.arrays import Floats, Ints
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
 from fpgauge.inputs.text import source_name
+from fpgauge.instrumentation import spelled
 
-from .columns import Column, read_columns
+from .columns import Column, read_columns, rereadable
 from .libraries import from_library
 from .names import CLIENT_NAMES, surface_named
 from .schema import MOST_SURFACES
@@ -104,7 +106,7 @@ def _stacked(columns: dict[str, Column]) -> tuple[Column, Column]:
     return Column(names, list(columns)), Column(np.concatenate(codes), values)
 
 
-def _population(columns: dict[str, Column], name: str) -> Population:
+def _population(columns: dict[str, Column], name: str, surface_of: Callable[[str], str]) -> Population:
     roles = {column.lower(): column for column in columns}
     client = next((columns.pop(roles[key]) for key in CLIENT_NAMES if key in roles), None)
     day = columns.pop(roles["day"]) if "day" in roles else None
@@ -116,7 +118,7 @@ def _population(columns: dict[str, Column], name: str) -> Population:
     if len(columns) > MOST_SURFACES:
         raise InputError(f"{name} has {len(columns):,} surfaces; the limit is {MOST_SURFACES:,}.")
     if client is None or not columns or (not long and day is None and len(client.values) == len(client.codes)):
-        return {surface_named(surface): observed(column.codes, column.values) for surface, column in columns.items()}
+        return {surface_of(surface): observed(column.codes, column.values) for surface, column in columns.items()}
     if not client.codes.all():
         raise InputError(f"{name} has a row without a client.")
     clients, days = client.codes.astype(np.intp) - 1, None if day is None else _day_numbers(day, name)
@@ -125,7 +127,7 @@ def _population(columns: dict[str, Column], name: str) -> Population:
     else:
         surfaces, values = _stacked(columns)
         clients, days = np.tile(clients, len(columns)), None if days is None else np.tile(days, len(columns))
-    merged, names = pd.factorize(np.array([surface_named(text.strip()) for text in surfaces.values], object))
+    merged, names = pd.factorize(np.array([surface_of(text.strip()) for text in surfaces.values], object))
     return from_reports(clients, Column(np.append(0, merged + 1)[surfaces.codes], list(names)), values, days)
 
 
@@ -139,17 +141,47 @@ def _warn_of_typing(surface: str, column: Observed) -> None:
         log.warning("The last row has %r for %s, and counts as a client.", last, surface)
 
 
-def read_population(source: str | Path | pd.DataFrame) -> Population:
-    """A wide or long table, from a file or a DataFrame."""
-    name = "The table" if isinstance(source, pd.DataFrame) else source_name(source)
-    columns = from_library(read_columns(source), name)
-    if len({surface_named(column) for column in columns}) < len(columns):
+def _read(source: str | Path | pd.DataFrame, name: str, literal: bool) -> Population:
+    columns = read_columns(source, name, literal)
+    if not literal:
+        columns = from_library(columns, name)
+    surface_of = spelled if literal else surface_named
+    if len({surface_of(column) for column in columns}) < len(columns):
         raise InputError(f"{name} has two columns for one surface, spelled in different cases.")
     has_rows = any(column.values for column in columns.values())
-    population = _population(columns, name) if has_rows else {}
+    population = _population(columns, name, surface_of) if has_rows else {}
     population = {surface: column for surface, column in population.items() if column.values}
     if not population:
         raise InputError(f"{name} holds no values. It needs a header, and a row for each client or report.")
+    return population
+
+
+def _read_either_way(source: str | Path | pd.DataFrame, name: str) -> Population:
+    """Reads a table with guesses about its layout. If it is then refused, a guess may be why: reads it literally."""
+    try:
+        return _read(source, name, literal=False)
+    except InputError as refusal:
+        try:
+            population = _read(source, name, literal=True)
+        except InputError:
+            raise refusal from None
+        # Any JSON object is a literal table of one client, also a wrapper around faulty records.
+        if len(next(iter(population.values())).codes) == 1:
+            raise
+        log.warning(
+            "%s is read literally: its first full row is the header, names stay as written, and a nested object is "
+            "one value. Check its surfaces. With its layout guessed, it would be refused: %s",
+            name,
+            refusal,
+        )
+        return population
+
+
+def read_population(source: str | Path | pd.DataFrame) -> Population:
+    """A wide or long table, from a file or a DataFrame."""
+    name = "The table" if isinstance(source, pd.DataFrame) else source_name(source)
+    with rereadable(source) as table:
+        population = _read_either_way(table, name)
     clients = counted(len(next(iter(population.values())).codes), "client")
     shown = ", ".join(list(population)[:5]) + ", …" * (len(population) > 5)
     log.info("%s: %s, and %s: %s", name, clients, counted(len(population), "surface"), shown)

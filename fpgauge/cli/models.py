@@ -94,10 +94,14 @@ def fit(
     out: Annotated[Path, Option(metavar="FILE", help="The model to write.")],
     small_sample: SmallSample = False,
     fill: Fill = False,
-    any_names: Annotated[bool, Option("--any-names", help="Fit even if no column names a surface.")] = False,
+    any_names: Annotated[
+        bool, Option("--any-names", help="Don't warn of columns that are not named as surfaces.")
+    ] = False,
 ) -> None:
     """Fit a model to your own population."""
-    show_model(fpgauge.fit_model(table, out, small_sample=small_sample, fill=fill, any_names=any_names))
+    show_model(
+        fpgauge.fit_model(table, out, small_sample=small_sample, fill=fill, any_names="quiet" if any_names else True)
+    )
     say(f"The model is in {out}")
 
 

@@ -10,7 +10,6 @@ from fpgauge.analysis.model import read_population
 from fpgauge.analysis.model.libraries import FINGERPRINTJS, THUMBMARKJS
 from support.cases import CASES
 from support.clean_browser import clean_browser
-from support.command import fpgauge_command
 from support.outside import LIBRARIES, npm_file
 from support.web import Web
 
@@ -52,14 +51,6 @@ def test_fingerprintjs_results(tmp_path):
     (tmp_path / "table").write_text(json.dumps(results))
     (variable,) = fpgauge.fit_model(tmp_path / "table").variables.values()
     assert (variable.bits, variable.n) == (1, 8)
-
-
-def test_a_table_that_prices_nothing_is_refused_with_names(tmp_path):
-    (tmp_path / "table").write_text(f"user_agent,screen_width\n{LINES}")
-    with pytest.raises(fpgauge.InputError, match=f"'user_agent' to {AGENT}, 'screen_width' to {WIDTH}"):
-        bits(tmp_path / "table", fill=True, any_names=False)
-    assert bits(tmp_path / "table") == {"user_agent": 2, "screen_width": 1}
-    assert fpgauge_command("model", "fit", tmp_path / "table", "--out", tmp_path / "model.json").returncode == 2
 
 
 @pytest.mark.slow

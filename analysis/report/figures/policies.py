@@ -1,6 +1,7 @@
-"""What policies remove, and what they cost."""
+"""Figures of what policies remove, and what they cost.
 
-from typing import Any
+Each function's docstring names the columns that its table needs. Sizes are in inches.
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,163 +9,326 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .style import BITS, BLUE, GREY, ORANGE, label, marker, name_rows, one_plot, panel_grid, policy_label
+from .style import (
+    BLUE,
+    ENTROPY_AXIS_LABEL,
+    GREY,
+    ORANGE,
+    draw_bucket_bars,
+    label_rows,
+    marker_style,
+    panel_grid,
+    policy_label,
+    short_label,
+    single_plot,
+)
 
-_CHANGE = "Change in share of sites\n(percentage points)"
-_REMOVED = "Mean entropy removed (bits a site)"
-_MOST_NAMED_ENTRIES = 30
+_CHANGE_AXIS_LABEL = "Change in share of sites\n(percentage points)"
+_REMOVED_AXIS_LABEL = "Mean entropy removed (bits a site)"
 
-
-def _change_bars(axes: Axes, rows: pd.DataFrame, reach: float) -> None:
-    points, width = rows["change"].to_numpy() * 100, rows["to_bits"].iloc[0]
-    axes.bar(rows["from_bits"] + width / 2, points, width * 0.88, color=np.where(points > 0, BLUE, ORANGE))
-    axes.axhline(0, color="black", linewidth=0.8)
-    axes.set(xlim=(0, rows["to_bits"].iloc[-1]), ylim=(-reach, reach))
-    axes.grid(axis="y")
-    if not points.any():
-        axes.text(0.5, 0.6, "No site changes bucket", transform=axes.transAxes, ha="center", color=GREY)
+# A smaller difference rounds to 0.00 bits.
+_MIN_VISIBLE_BITS = 0.005
+# Two labels of the threshold curve must be this far apart, as a share of either axis.
+_MIN_LABEL_DISTANCE = 0.04
+# With more points, a scatter plot goes into the SVG file as a bitmap.
+_MAX_VECTOR_POINTS = 2000
+# With more entries, a blocklist's axis shows their numbers in place of their hosts.
+_MAX_NAMED_ENTRIES = 30
 
 
 def delta_entropy(table: pd.DataFrame, joining: str = " under") -> Figure:
-    """The paper's figure: the change in the share of sites in each bucket, against no blocking. A panel a policy."""
-    groups = list(table.groupby("policy", sort=False))
-    rows, columns = panel_grid(len(groups))
-    figure = Figure(figsize=(6.5, 3.4) if len(groups) == 1 else (3.2 * columns + 0.4, 2.7 * rows + 0.3))
-    reach = max(table["change"].abs().max() * 112, 1)
-    for at, (name, buckets) in enumerate(groups):
-        axes = figure.add_subplot(rows, columns, at + 1)
-        _change_bars(axes, buckets, reach)
-        axes.set(xlabel=BITS, ylabel="" if at % columns else _CHANGE)
-        alone = f"Change in the entropy distribution{joining} {policy_label(name)}"
-        axes.set_title(alone if len(groups) == 1 else label(policy_label(name), 38))
-    if len(groups) > 1:
+    """Draws the paper's figure: how each policy changes the share of sites in each entropy bucket.
+
+    Args:
+        table: A row for each policy and bucket, with `policy`, `from_bits`, `to_bits` and `change` (the share of
+            sites after blocking minus the share before). Each policy gets a panel.
+        joining: With one policy, the title is "Change in the entropy distribution{joining} {policy}".
+    """
+    panels = list(table.groupby("policy", sort=False))
+    has_one_panel = len(panels) == 1
+    rows, columns = panel_grid(len(panels))
+    size = (6.5, 3.4) if has_one_panel else (3.2 * columns + 0.4, 2.7 * rows + 0.3)
+    figure = Figure(figsize=size)
+
+    # All panels share one scale: the largest change in percentage points, with 12% of headroom.
+    largest_change = table["change"].abs().max()
+    y_limit = max(largest_change * 112, 1)
+
+    for index, (policy, buckets) in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        _draw_change_bars(axes, buckets, y_limit)
+        starts_row = index % columns == 0
+        axes.set_xlabel(ENTROPY_AXIS_LABEL)
+        axes.set_ylabel(_CHANGE_AXIS_LABEL if starts_row else "")
+        if has_one_panel:
+            axes.set_title(f"Change in the entropy distribution{joining} {policy_label(policy)}")
+        else:
+            axes.set_title(short_label(policy_label(policy), max_length=38))
+
+    if not has_one_panel:
         figure.suptitle("Change in the entropy distribution, against no blocking", x=0.01, ha="left")
     return figure
 
 
+def _draw_change_bars(axes: Axes, buckets: pd.DataFrame, y_limit: float) -> None:
+    """Draws one policy's panel: blue bars for the buckets that gain sites, and orange for those that lose them."""
+    percentage_points = buckets["change"] * 100
+    colours = np.where(percentage_points > 0, BLUE, ORANGE)
+    draw_bucket_bars(axes, buckets, percentage_points, color=colours)
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set_xlim(0, buckets["to_bits"].iloc[-1])
+    axes.set_ylim(-y_limit, y_limit)
+    axes.grid(axis="y")
+    if (percentage_points == 0).all():
+        axes.text(0.5, 0.6, "No site changes bucket", transform=axes.transAxes, ha="center", color=GREY)
+
+
 def policy_summary(table: pd.DataFrame) -> Figure:
-    figure, axes = one_plot(6.5, 1.5 + 0.36 * len(table))
-    for centre, shift, colour, shape in (("mean", -0.14, BLUE, "o"), ("median", 0.14, ORANGE, "D")):
-        rows = np.arange(len(table)) + shift
-        axes.hlines(rows, table[f"{centre}_delta_low"], table[f"{centre}_delta_high"], color=colour)
-        axes.plot(table[f"{centre}_delta"], rows, shape, color=colour, markersize=5, label=centre.capitalize())
-    name_rows(axes, map(policy_label, table["policy"]))
+    """Draws each policy's mean and median change in entropy, with their 95% intervals.
+
+    Args:
+        table: A row for each policy, with `policy`, `mean_delta` and `median_delta`. The ends of the intervals are
+            in `mean_delta_low`, `mean_delta_high`, `median_delta_low` and `median_delta_high`.
+    """
+    figure, axes = single_plot(width=6.5, height=1.5 + 0.36 * len(table))
+    rows = np.arange(len(table))
+
+    def draw_statistic(statistic: str, y_offset: float, colour: str, shape: str) -> None:
+        column = f"{statistic}_delta"
+        axes.hlines(rows + y_offset, table[f"{column}_low"], table[f"{column}_high"], color=colour)
+        axes.plot(table[column], rows + y_offset, shape, color=colour, markersize=5, label=statistic.capitalize())
+
+    draw_statistic("mean", y_offset=-0.14, colour=BLUE, shape="o")
+    draw_statistic("median", y_offset=0.14, colour=ORANGE, shape="D")
+
+    label_rows(axes, map(policy_label, table["policy"]))
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set(xlabel="Change in entropy (bits a site)", title="Effect of each policy, with 95% intervals")
+    axes.set_xlabel("Change in entropy (bits a site)")
+    axes.set_title("Effect of each policy, with 95% intervals")
     figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
 def bits_left(table: pd.DataFrame) -> Figure:
-    """Browsers and lists side by side. The first row is without a defence."""
-    figure, axes = one_plot(7, 1.35 + 0.3 * len(table))
-    rows, left, averaged = np.arange(len(table)), table["bits_left"], table["bits_left_averaged"]
-    for kind, colour, name in (("none", GREY, ""), ("browser", BLUE, "Browser"), ("other", ORANGE, "List or rule")):
-        if (own := (table["kind"] == kind).to_numpy()).any():
-            axes.barh(rows[own], left[own], 0.68, color=colour, label=name)
-    if (noisy := (averaged > left + 0.005).to_numpy()).any():
-        looks: dict[str, Any] = {"fill": False, "hatch": "////", "edgecolor": BLUE, "linewidth": 0.6}
+    """Draws a bar for the mean entropy that each defence leaves, so that browsers and lists can be compared.
+
+    Args:
+        table: A row for no defence, and then one for each defence, with `name`, `kind` ("none", "browser" or
+            "other"), `bits_left`, and `bits_left_averaged` (what is left if a site averages a browser's noise away).
+    """
+    figure, axes = single_plot(width=7, height=1.35 + 0.3 * len(table))
+    rows = np.arange(len(table))
+    bits = table["bits_left"]
+    averaged_bits = table["bits_left_averaged"]
+    bar_height = 0.68
+
+    def draw_bars(kind: str, colour: str, legend_label: str) -> None:
+        is_kind = (table["kind"] == kind).to_numpy()
+        if is_kind.any():
+            axes.barh(rows[is_kind], bits[is_kind], height=bar_height, color=colour, label=legend_label)
+
+    draw_bars("none", GREY, legend_label="")
+    draw_bars("browser", BLUE, legend_label="Browser")
+    draw_bars("other", ORANGE, legend_label="List or rule")
+
+    # A hatched bar extends the solid one by the bits that only noise hides.
+    relies_on_noise = (averaged_bits > bits + _MIN_VISIBLE_BITS).to_numpy()
+    if relies_on_noise.any():
         axes.barh(
-            rows[noisy], (averaged - left)[noisy], 0.68, left[noisy], label="If its noise is averaged away", **looks
+            rows[relies_on_noise],
+            (averaged_bits - bits)[relies_on_noise],
+            height=bar_height,
+            left=bits[relies_on_noise],
+            label="If its noise is averaged away",
+            fill=False,
+            hatch="////",
+            edgecolor=BLUE,
+            linewidth=0.6,
         )
-    for row, low, high in zip(rows, left, averaged, strict=True):
-        text = f"{low:.1f}" + f" to {high:.1f}" * (f"{high:.1f}" != f"{low:.1f}")
-        axes.annotate(text, (high, row), (4, 0), textcoords="offset points", va="center")
-    name_rows(axes, map(policy_label, table["name"]))
-    axes.set(xlim=(0, max(averaged.max() * 1.2, 1)), xlabel="Mean entropy left (bits a site, upper bound)")
+
+    for row, low, high in zip(rows, bits, averaged_bits, strict=True):
+        axes.annotate(_format_range(low, high), (high, row), xytext=(4, 0), textcoords="offset points", va="center")
+
+    label_rows(axes, map(policy_label, table["name"]))
+    axes.set_xlim(0, max(averaged_bits.max() * 1.2, 1))
+    axes.set_xlabel("Mean entropy left (bits a site, upper bound)")
     axes.set_title("What each defence leaves; shorter is better")
     figure.legend(loc="outside lower center", ncols=3)
     return figure
 
 
+def _format_range(low: float, high: float) -> str:
+    """Returns a range such as "3.2 to 4.7", or a single number if both ends round to it."""
+    low_text = f"{low:.1f}"
+    high_text = f"{high:.1f}"
+    if low_text == high_text:
+        return low_text
+    return f"{low_text} to {high_text}"
+
+
 def entropy_threshold(table: pd.DataFrame) -> Figure:
-    swept, others = table[table["threshold"].notna()], table[table["threshold"].isna()]
-    figure, axes = one_plot(7.5, max(3.8, 0.3 * len(others) + 0.9))
-    axes.plot(swept["scripts_blocked"], swept["bits_removed"], ".-", color=GREY, label="entropy=BITS", clip_on=False)
-    reach, last = table[["scripts_blocked", "bits_removed"]].max().clip(lower=1).to_numpy(), np.full(2, np.inf)
-    for bits, *point in swept[["threshold", "scripts_blocked", "bits_removed"]].to_numpy():
-        if (np.abs(point - last) / reach).max() > 0.04:
-            axes.annotate(f"{bits:g}", tuple(last := np.array(point)), (5, -9), textcoords="offset points", color=GREY)
-    _policy_points(axes, others["policy"], others["scripts_blocked"], others["bits_removed"])
-    axes.set(xlim=(0, reach[0] * 1.1), ylim=(0, reach[1] * 1.1), xlabel="Scripts blocked (mean for a site)")
+    """Draws the policy `entropy=BITS` as a curve over its thresholds, and each compared policy as a point.
+
+    Args:
+        table: `policy`, `threshold` (in bits), and the means for a site of `scripts_blocked` and `bits_removed`.
+            The rows with a threshold make the curve. Those without one are the compared policies.
+    """
+    curve = table[table["threshold"].notna()]
+    policies = table[table["threshold"].isna()]
+    max_scripts = max(table["scripts_blocked"].max(), 1)
+    max_bits = max(table["bits_removed"].max(), 1)
+    figure, axes = single_plot(width=7.5, height=max(3.8, 0.3 * len(policies) + 0.9))
+
+    axes.plot(curve["scripts_blocked"], curve["bits_removed"], ".-", color=GREY, label="entropy=BITS", clip_on=False)
+    _label_thresholds(axes, curve, max_scripts, max_bits)
+    _draw_policy_points(axes, policies["policy"], policies["scripts_blocked"], policies["bits_removed"])
+
+    # The limits must cover the curve as well as the points.
+    axes.set_xlim(0, max_scripts * 1.1)
+    axes.set_ylim(0, max_bits * 1.1)
+    axes.set_xlabel("Scripts blocked (mean for a site)")
     axes.set_title("Blocking by entropy, as its threshold moves")
     return figure
 
 
-def _policy_points(axes: Axes, names: pd.Series, across: pd.Series, up: pd.Series) -> None:
-    for at, (name, x, y) in enumerate(zip(names, across, up, strict=True)):
-        axes.plot(x, y, **marker(at), markersize=9, markeredgewidth=1.6, label=policy_label(name), clip_on=False)
-    axes.set(
-        xlim=(0, max(across.max() * 1.1, 1)), ylim=(min(0, up.min() * 1.1), max(up.max() * 1.1, 1)), ylabel=_REMOVED
-    )
+def _label_thresholds(axes: Axes, curve: pd.DataFrame, max_scripts: float, max_bits: float) -> None:
+    """Writes the threshold beside each point of the curve, unless it would overlap the previous label."""
+    previous_scripts = np.inf
+    previous_bits = np.inf
+    for threshold, scripts, bits in curve[["threshold", "scripts_blocked", "bits_removed"]].to_numpy():
+        x_distance = abs(scripts - previous_scripts) / max_scripts
+        y_distance = abs(bits - previous_bits) / max_bits
+        if max(x_distance, y_distance) > _MIN_LABEL_DISTANCE:
+            axes.annotate(f"{threshold:g}", (scripts, bits), xytext=(5, -9), textcoords="offset points", color=GREY)
+            previous_scripts = scripts
+            previous_bits = bits
+
+
+def _draw_policy_points(axes: Axes, policies: pd.Series, costs: pd.Series, bits_removed: pd.Series) -> None:
+    """Draws a marker for each policy, with its cost on the x-axis, and a legend to the right of the plot."""
+    for index, (policy, cost, bits) in enumerate(zip(policies, costs, bits_removed, strict=True)):
+        style = marker_style(index)
+        axes.plot(cost, bits, **style, markersize=9, markeredgewidth=1.6, label=policy_label(policy), clip_on=False)
+
+    axes.set_xlim(0, max(costs.max() * 1.1, 1))
+    # The bits removed can be negative: in a live crawl, a site may read more when its scripts are blocked.
+    axes.set_ylim(min(0, bits_removed.min() * 1.1), max(bits_removed.max() * 1.1, 1))
+    axes.set_ylabel(_REMOVED_AXIS_LABEL)
     axes.grid()
     axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), labelspacing=0.9)
 
 
 def policy_cost(table: pd.DataFrame) -> Figure:
-    figure, axes = one_plot(7.5, max(3.6, 0.3 * len(table)))
-    _policy_points(axes, table["policy"], table["share_of_scripts"] * 100, table["bits_removed"])
-    axes.set(xlabel="Scripts blocked (% of all scripts)", title="Bits removed against scripts blocked")
+    """Draws the bits that each policy removes against the share of scripts that it blocks.
+
+    Args:
+        table: A row for each policy, with `policy`, `share_of_scripts` and `bits_removed`.
+    """
+    figure, axes = single_plot(width=7.5, height=max(3.6, 0.3 * len(table)))
+    percent_blocked = table["share_of_scripts"] * 100
+    _draw_policy_points(axes, table["policy"], percent_blocked, table["bits_removed"])
+    axes.set_xlabel("Scripts blocked (% of all scripts)")
+    axes.set_title("Bits removed against scripts blocked")
     return figure
 
 
 def bits_against_breakage(table: pd.DataFrame) -> Figure:
-    figure, axes = one_plot(7.5, 3.6)
-    _policy_points(axes, table["policy"], table["share_broken"] * 100, table["mean_observed_removed"].fillna(0))
-    axes.set(xlabel="Sites broken beyond the noise (%)", title="Bits removed against breakage, in live crawls")
+    """Draws the bits that each policy removed in a live crawl against the share of sites that it broke.
+
+    Args:
+        table: A row for each policy, with `policy`, `share_broken` and `mean_observed_removed`.
+    """
+    figure, axes = single_plot(width=7.5, height=3.6)
+    percent_broken = table["share_broken"] * 100
+    bits_removed = table["mean_observed_removed"].fillna(0)
+    _draw_policy_points(axes, table["policy"], percent_broken, bits_removed)
+    axes.set_xlabel("Sites broken beyond the noise (%)")
+    axes.set_title("Bits removed against breakage, in live crawls")
     return figure
 
 
+def _draw_diagonal(axes: Axes, max_bits: float) -> None:
+    """Draws the line y = x, from 0 to a little past `max_bits`."""
+    end = max(max_bits * 1.05, 1)
+    axes.plot([0, end], [0, end], color=GREY, linewidth=0.8)
+
+
 def live_prediction(table: pd.DataFrame) -> Figure:
-    figure, axes = one_plot(6.5, 4)
-    top = max(np.nanmax(table[["bits_predicted", "bits_observed"]].to_numpy()) * 1.05, 1)
-    axes.plot([0, top], [0, top], color=GREY, linewidth=0.8)
-    for at, (name, sites) in enumerate(table.groupby("policy", sort=False)):
-        points = (sites["bits_predicted"], sites["bits_observed"])
-        axes.plot(*points, **marker(at), label=policy_label(name), rasterized=len(sites) > 2000)
-    axes.set(
-        xlabel="Predicted entropy (bits)",
-        ylabel="Observed entropy (bits)",
-        title="Live blocking against the prediction, a point a site",
-    )
+    """Draws each site's entropy in a live crawl against the entropy that the simulation predicted.
+
+    Args:
+        table: A row for each site and policy, with `policy`, `bits_predicted` and `bits_observed`.
+    """
+    figure, axes = single_plot(width=6.5, height=4)
+    all_bits = table[["bits_predicted", "bits_observed"]].to_numpy()
+    _draw_diagonal(axes, np.nanmax(all_bits))
+
+    for index, (policy, sites) in enumerate(table.groupby("policy", sort=False)):
+        axes.plot(
+            sites["bits_predicted"],
+            sites["bits_observed"],
+            **marker_style(index),
+            label=policy_label(policy),
+            rasterized=len(sites) > _MAX_VECTOR_POINTS,
+        )
+
+    axes.set_xlabel("Predicted entropy (bits)")
+    axes.set_ylabel("Observed entropy (bits)")
+    axes.set_title("Live blocking against the prediction, a point a site")
     axes.legend(loc="lower right")
     axes.grid()
     return figure
 
 
 def site_by_site(table: pd.DataFrame, names: list[str]) -> Figure:
-    figure, axes = one_plot(5.5, 4.6)
-    top = max(table[["bits_a", "bits_b"]].to_numpy().max() * 1.05, 1)
-    axes.plot([0, top], [0, top], color=GREY, linewidth=0.8)
-    axes.plot(table["bits_a"], table["bits_b"], "o", color=BLUE, fillstyle="none", rasterized=len(table) > 2000)
-    axes.set(
-        xlabel=f"Bits in {label(names[0])}",
-        ylabel=f"Bits in {label(names[1])}",
-        title="A point a site; above the line, it reads more",
-    )
+    """Draws each site's entropy in run B against its entropy in run A.
+
+    Args:
+        table: A row for each site, with `bits_a` and `bits_b`.
+        names: The names of run A and run B.
+    """
+    name_a, name_b = names
+    figure, axes = single_plot(width=5.5, height=4.6)
+    all_bits = table[["bits_a", "bits_b"]].to_numpy()
+    _draw_diagonal(axes, all_bits.max())
+
+    rasterized = len(table) > _MAX_VECTOR_POINTS
+    axes.plot(table["bits_a"], table["bits_b"], "o", color=BLUE, fillstyle="none", rasterized=rasterized)
+
+    axes.set_xlabel(f"Bits in {short_label(name_a)}")
+    axes.set_ylabel(f"Bits in {short_label(name_b)}")
+    axes.set_title("A point a site; above the line, it reads more")
     axes.grid()
     return figure
 
 
 def gain_curve(table: pd.DataFrame) -> Figure:
-    figure, axes = one_plot(6.5, 4.4)
-    entries = np.arange(1, len(table) + 1)
-    named = 0 < len(table) <= _MOST_NAMED_ENTRIES
-    axes.bar(entries, table["gain"], color=GREY, alpha=0.35, label="Added by this entry")
-    axes.plot(
-        entries, table["total_gain"], "o-" if named else "-", color=BLUE, label="Total, on the sites it was chosen on"
-    )
+    """Draws the bits that each entry of an optimized blocklist removes, and their running total.
+
+    Args:
+        table: A row for each entry, in the list's order, with `host`, `gain`, `total_gain` and `held_out_gain`
+            (the total on sites that were held out from the choice, or NaN).
+    """
+    figure, axes = single_plot(width=6.5, height=4.4)
+    entry_numbers = np.arange(1, len(table) + 1)
+    shows_hosts = 0 < len(table) <= _MAX_NAMED_ENTRIES
+
+    axes.bar(entry_numbers, table["gain"], color=GREY, alpha=0.35, label="Added by this entry")
+    total_line = "o-" if shows_hosts else "-"
+    axes.plot(entry_numbers, table["total_gain"], total_line, color=BLUE, label="Total, on the sites it was chosen on")
     if table["held_out_gain"].notna().any():
-        axes.plot(
-            entries, table["held_out_gain"], "s--" if named else "--", color=ORANGE, label="Total, on held-out sites"
-        )
-    if named:
-        axes.set_xticks(
-            entries, [label(host, 30) for host in table["host"]], rotation=40, ha="right", rotation_mode="anchor"
-        )
+        held_out_line = "s--" if shows_hosts else "--"
+        axes.plot(entry_numbers, table["held_out_gain"], held_out_line, color=ORANGE, label="Total, on held-out sites")
+
+    if shows_hosts:
+        hosts = [short_label(host, max_length=30) for host in table["host"]]
+        axes.set_xticks(entry_numbers, hosts, rotation=40, ha="right", rotation_mode="anchor")
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel="Entry of the list", ylabel=_REMOVED, title="Gain for each added entry")
+
+    axes.set_xlabel("Entry of the list")
+    axes.set_ylabel(_REMOVED_AXIS_LABEL)
+    axes.set_title("Gain for each added entry")
     axes.grid(axis="y")
     figure.legend(loc="outside lower center", ncols=3, fontsize=8)
     return figure

@@ -114,8 +114,8 @@ def test_it_fits_the_screen_and_axe_finds_nothing_serious(out, width, scheme):
 @pytest.mark.parametrize("installed", [True, False])
 def test_chinese_and_japanese_names_are_never_boxes(tmp_path, monkeypatch, caplog, installed):
     if not installed:
-        monkeypatch.setattr(glyphs, "_installed", list)
-    elif not any("cjk" in path.lower() for path in glyphs._installed()):
+        monkeypatch.setattr(glyphs, "_installed_fonts", list)
+    elif not any("cjk" in path.lower() for path in glyphs._installed_fonts()):
         require(None, "needs a font for Chinese, such as Debian's fonts-noto-cjk")
     table = pd.DataFrame({"policy": ["新闻ニュース"], "share_of_scripts": 0.1, "bits_removed": 1})
     save_chart(policy_cost, table, tmp_path / "chart")

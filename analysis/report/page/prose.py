@@ -1,7 +1,12 @@
-"""The report's sentences that are made from the data."""
+"""The sentences of the report that are written from the data: the findings, the methods and the index of files.
+
+`summary` is `Comparison.summary`, the content of `summary.json`.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from fpgauge.analysis.compare import Comparison
 from fpgauge.common.wording import counted
@@ -9,7 +14,7 @@ from fpgauge.common.wording import counted
 from ..contents import Chart
 from ..figures.style import policy_label
 
-_PAPER = (
+_BACIS = (
     "E. Bacis, I. Bilogrevic, R. Busa-Fekete, A. Herath, A. Sartori and U. Syed. Assessing Web Fingerprinting Risk. "
     "Companion Proceedings of the ACM Web Conference (WWW), 2024."
 )
@@ -22,7 +27,8 @@ _ACAR = (
     "Tracking Mechanisms in the Wild. ACM CCS, 2014."
 )
 _OPENWPM = "S. Englehardt and A. Narayanan. Online Tracking: A 1-million-site Measurement and Analysis. ACM CCS, 2016."
-_FILES = {
+
+_TABLE_DESCRIPTIONS = {
     "summary.json": "The headline figures, the notes and every version.",
     "sites.csv": "Each site's bits, before and after each policy.",
     "parties.csv": "What each party's scripts read on each site.",
@@ -36,90 +42,207 @@ _FILES = {
     "tables/sources.csv": "The bits by API, script and party, and what each policy leaves.",
 }
 
+# What a crawl did if its manifest lacks the option.
+_DEFAULT_CRAWL_OPTIONS = {"visits": 1, "pages": 1, "consent": "ignore"}
+_CONSENT_WORDING = {"accept": "accepted", "reject": "rejected", "ignore": "left unanswered"}
 
-def _best_defence(summary: Mapping[str, Any], titles: Mapping[str, str]) -> str:
-    judged = [policy for policy in summary["policies"] if not policy["unavailable"]]
-    best = min(judged, key=lambda policy: (policy["mean_delta"], policy["scripts_blocked"]), default=None)
-    if not best or not best["sites_lowered"]:
-        return "No policy removes any bits." if best else "No policy can be judged on this run."
-    averaged = best.get("mean_bits_after_averaged", 0)
-    noise = f", or {averaged:.2f} if its noise is averaged away" if averaged > best["mean_bits_after"] + 0.005 else ""
-    return (
-        f"{titles[best['policy']]} removes the most: {-best['mean_delta']:.2f} bits a site on average, which leaves "
-        f"{best['mean_bits_after']:.2f}{noise}."
-    )
+# A smaller difference rounds to 0.00 bits.
+_MIN_VISIBLE_BITS = 0.005
+
+
+class MethodsSection(NamedTuple):
+    """A description of the measurement that a user can paste into a paper."""
+
+    paragraph: str
+    references: list[str]
+    """The works that the paragraph cites. The first is [1]."""
+
+
+class FileIndexRow(NamedTuple):
+    """A table or a figure in the report's index of files."""
+
+    title: str
+    paths: list[str]
+    """Relative to the report. A table has one file, and a figure has a PNG, an SVG and a CSV."""
+    description: str
 
 
 def findings(result: Comparison, titles: Mapping[str, str]) -> list[str]:
-    summary, sources = result.summary, result.sources[result.sources["policy"] == ""]
-    sites, before, flows = summary["sites"], summary["bits_before"], summary["flows"]
+    """Writes the sentences at the top of the report.
+
+    Args:
+        result: The comparison.
+        titles: The title to show for each policy, by the policy's name.
+
+    Returns:
+        A sentence each on the mean entropy, the best policy, the largest sources (if any site reads a priced
+        surface), and the gaps in the data.
+    """
+    summary = result.summary
+    sentences = [_mean_entropy_sentence(summary), _best_policy_sentence(summary, titles)]
+
+    sources_before_blocking = result.sources[result.sources["policy"] == ""]
+    if not sources_before_blocking.empty:
+        sentences.append(_sources_sentence(sources_before_blocking))
+
+    sentences.append(_gaps_sentence(summary["sites"]))
+    return sentences
+
+
+def _mean_entropy_sentence(summary: Mapping[str, Any]) -> str:
+    """Gives the lower and upper bound of the mean entropy before blocking."""
+    loaded_sites = counted(summary["sites"]["loaded"], "site")
     verb = "send" if summary["sent"] else "read"
-    amount = (
-        f"The {counted(sites['loaded'], 'site')} that loaded {verb} {before['mean_low']:.2f} to {before['mean']:.2f} "
-        "bits of identifying information on average"
+    low = summary["bits_before"]["mean_low"]
+    high = summary["bits_before"]["mean"]
+    sentence = (
+        f"The {loaded_sites} that loaded {verb} {low:.2f} to {high:.2f} bits of identifying information on average"
     )
+
+    # Only a traced run has flows. With --sent, the bounds already count only the bits that are sent.
+    flows = summary["flows"]
     if flows and not summary["sent"]:
-        amount += f"; of the upper figure, up to {flows['mean_bits_sent']:.2f} leave the page"
-    origin = []
-    if len(sources):
-        api, parties = sources[sources["by"] == "api"].iloc[0], sources[sources["by"] == "party"]
-        third = parties["share"][parties["third_party"].astype(bool)].sum()
-        origin.append(
-            f"Third parties' scripts account for {third:.0%} of the bits, and the API that gives the most is "
-            f"{api['name']}, with {api['share']:.0%}."
-        )
-    gaps = (
-        f"{counted(sites['failed'], 'site')} failed to load; of the others, {sites['truncated']:,} had a visit "
-        f"cut short or incomplete, and {sites['with_unpriced']:,} also read something that has no price."
-    )
-    return [f"{amount}.", _best_defence(summary, titles), *origin, gaps]
+        sentence += f"; of the upper figure, up to {flows['mean_bits_sent']:.2f} leave the page"
+    return f"{sentence}."
 
 
-def _crawl(summary: Mapping[str, Any]) -> str:
-    run, sites = summary["run"], summary["sites"]
-    listed = counted(sites["loaded"] + sites["failed"], "site")
-    if "browser" not in run:
-        return f"We analysed data on {listed} from {run['source']} with fpgauge {summary['fpgauge']}."
-    options = {"visits": 1, "pages": 1, "consent": "ignore"} | run["options"]
-    consent = {"accept": "accepted", "reject": "rejected", "ignore": "left unanswered"}[options["consent"]]
+def _simulated_policies(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Returns the summary's policies, except those that can't be judged on this run."""
+    return [policy for policy in summary["policies"] if not policy["unavailable"]]
+
+
+def _best_policy_sentence(summary: Mapping[str, Any], titles: Mapping[str, str]) -> str:
+    """Names the policy that removes the most bits. In a tie, it is the one that blocks the fewest scripts."""
+    policies = _simulated_policies(summary)
+    if not policies:
+        return "No policy can be judged on this run."
+    # `mean_delta` is the bits after blocking minus the bits before, so the lowest is the best.
+    best = min(policies, key=lambda policy: (policy["mean_delta"], policy["scripts_blocked"]))
+    if not best["sites_lowered"]:
+        return "No policy removes any bits."
+
+    title = titles[best["policy"]]
+    bits_removed = -best["mean_delta"]
+    bits_left = best["mean_bits_after"]
+    sentence = f"{title} removes the most: {bits_removed:.2f} bits a site on average, which leaves {bits_left:.2f}"
+
+    # This key exists only if some policy adds noise to values.
+    bits_left_averaged = best.get("mean_bits_after_averaged", 0)
+    if bits_left_averaged > bits_left + _MIN_VISIBLE_BITS:
+        sentence += f", or {bits_left_averaged:.2f} if its noise is averaged away"
+    return f"{sentence}."
+
+
+def _sources_sentence(sources: pd.DataFrame) -> str:
+    """Gives the third parties' share of the bits, and the top API. `sources` has the most bits first."""
+    top_api = sources[sources["by"] == "api"].iloc[0]
+    parties = sources[sources["by"] == "party"]
+    third_parties = parties[parties["third_party"].astype(bool)]
+    third_party_share = third_parties["share"].sum()
     return (
-        f"We {'replayed recordings of' if options.get('replay') else 'visited'} {listed}, starting on "
-        f"{run['started'][:10]}, with fpgauge {run['fpgauge']} and headless Chromium {run['browser']['version']}: "
-        f"{counted(options['visits'], 'visit')} of up to {counted(options['pages'], 'page')} each, staying "
-        f"{options['dwell']:g} s after load, with consent dialogs {consent}."
+        f"Third parties' scripts account for {third_party_share:.0%} of the bits, and the API that gives the most is "
+        f"{top_api['name']}, with {top_api['share']:.0%}."
     )
 
 
-def methods(summary: Mapping[str, Any]) -> tuple[str, list[str]]:
-    """A paragraph for a paper, and the works that it cites by number."""
-    policies = [one for one in summary["policies"] if not one["unavailable"]]
-    works, named, model = [_PAPER, _CHOW_LIU], [], summary["model"]
-    for one in policies:
-        kinds = {piece.partition("=")[0].lower() for piece in one["policy"].split("+")}
-        cited = [work for work, some in ((_ACAR, {"acar", "signatures"}), (_OPENWPM, {"heuristics"})) if kinds & some]
-        works += [work for work in cited if work not in works]
-        named.append(policy_label(one["policy"]) + "".join(f" [{works.index(work) + 1}]" for work in cited))
+def _gaps_sentence(site_counts: Mapping[str, Any]) -> str:
+    """Says how many sites are missing from the results, and on how many the bits may be too low."""
+    failed_sites = counted(site_counts["failed"], "site")
+    return (
+        f"{failed_sites} failed to load; of the others, {site_counts['truncated']:,} had a visit "
+        f"cut short or incomplete, and {site_counts['with_unpriced']:,} also read something that has no price."
+    )
+
+
+def methods(summary: Mapping[str, Any]) -> MethodsSection:
+    """Describes the crawl, the entropy bounds and the policies of a comparison, with numbered references."""
+    sentences = [_data_source_sentence(summary), f"We report on the {summary['sites']['loaded']:,} that loaded."]
+    sentences.extend(_entropy_method_sentences(summary))
+
+    # The sentences on entropy cite these as [1] and [2].
+    references = [_BACIS, _CHOW_LIU]
+    cited_policies = []
+    for policy in _simulated_policies(summary):
+        label = policy_label(policy["policy"])
+        for reference in _references_for_policy(policy["policy"]):
+            if reference not in references:
+                references.append(reference)
+            label += f" [{references.index(reference) + 1}]"
+        cited_policies.append(label)
+    if cited_policies:
+        sentences.append(f"We simulated these defences on the logged calls: {', '.join(cited_policies)}.")
+
+    if summary["cascade"]:
+        sentences.append("What a blocked script would have loaded or called was removed too.")
+    else:
+        sentences.append("A call was removed only when its own script was blocked.")
+    sentences.append("The 95% intervals cover the choice of sites, not the model's error.")
+    return MethodsSection(" ".join(sentences), references)
+
+
+def _data_source_sentence(summary: Mapping[str, Any]) -> str:
+    """Says how the sites were crawled, or which tool's data was imported."""
+    manifest = summary["run"]
+    all_sites = counted(summary["sites"]["loaded"] + summary["sites"]["failed"], "site")
+    is_imported = "browser" not in manifest
+    if is_imported:
+        return f"We analysed data on {all_sites} from {manifest['source']} with fpgauge {summary['fpgauge']}."
+
+    options = _DEFAULT_CRAWL_OPTIONS | manifest["options"]
+    verb = "replayed recordings of" if options.get("replay") else "visited"
+    start_date = manifest["started"][: len("YYYY-MM-DD")]
+    software = f"fpgauge {manifest['fpgauge']} and headless Chromium {manifest['browser']['version']}"
+    visits = counted(options["visits"], "visit")
+    pages = counted(options["pages"], "page")
+    consent = _CONSENT_WORDING[options["consent"]]
+    return (
+        f"We {verb} {all_sites}, starting on {start_date}, with {software}: {visits} of up to {pages} each, "
+        f"staying {options['dwell']:g} s after load, with consent dialogs {consent}."
+    )
+
+
+def _entropy_method_sentences(summary: Mapping[str, Any]) -> list[str]:
+    """Says which values were counted, how their entropy was bounded, and where the model's figures come from."""
+    verb = "sent, or could not be shown not to send," if summary["sent"] else "read"
     sentences = [
-        _crawl(summary),
-        f"We report on the {summary['sites']['loaded']:,} that loaded.",
-        "Following Bacis et al. [1], we bounded the joint entropy of the Web API values that each site "
-        + ("sent, or could not be shown not to send," if summary["sent"] else "read")
-        + " from above with a Chow-Liu tree [2], and from below by the most that one data set showed of them together.",
-        "Only the APIs of [1] were counted." * summary["paper_apis"],
-        f"Entropies come from the model {model['name']}, which rests on: {'; '.join(model['sources'])}.",
-        f"Reads without a price, on {counted(summary['sites']['with_unpriced'], 'site')}, add nothing.",
-        f"We simulated these defences on the logged calls: {', '.join(named)}." * bool(named),
-        "What a blocked script would have loaded or called was removed too."
-        if summary["cascade"]
-        else "A call was removed only when its own script was blocked.",
-        "The 95% intervals cover the choice of sites, not the model's error.",
+        f"Following Bacis et al. [1], we bounded the joint entropy of the Web API values that each site {verb} "
+        "from above with a Chow-Liu tree [2], and from below by the most that one data set showed of them together."
     ]
-    return " ".join(filter(None, sentences)), works
+    if summary["paper_apis"]:
+        sentences.append("Only the APIs of [1] were counted.")
+
+    model = summary["model"]
+    model_sources = "; ".join(model["sources"])
+    sentences.append(f"Entropies come from the model {model['name']}, which rests on: {model_sources}.")
+
+    sites_with_unpriced = counted(summary["sites"]["with_unpriced"], "site")
+    sentences.append(f"Reads without a price, on {sites_with_unpriced}, add nothing.")
+    return sentences
 
 
-def file_index(names: Sequence[str], charts: Sequence[Chart]) -> list[tuple[str, list[str], str]]:
-    """Each table, and each figure with its three files: a title, the files, and what they hold."""
-    tables = [(name, [name], _FILES[name]) for name in names if name in _FILES]
-    return tables + [
-        (one.name, [f"{one.name}.{kind}" for kind in ("png", "svg", "csv")], one.caption) for one in charts
-    ]
+def _references_for_policy(policy_name: str) -> list[str]:
+    """Returns the papers that a policy's rules come from. For `acar+entropy=20`, the rules are `acar` and `entropy`."""
+    rule_kinds = {rule.partition("=")[0].lower() for rule in policy_name.split("+")}
+    references = []
+    if "acar" in rule_kinds or "signatures" in rule_kinds:
+        references.append(_ACAR)
+    if "heuristics" in rule_kinds:
+        references.append(_OPENWPM)
+    return references
+
+
+def file_index(names: Sequence[str], charts: Sequence[Chart]) -> list[FileIndexRow]:
+    """Lists the files beside the report: first the tables, then the figures.
+
+    Args:
+        names: The paths of all the files that the comparison wrote, relative to the report.
+        charts: The figures among them.
+    """
+    rows = []
+    for name in names:
+        if name in _TABLE_DESCRIPTIONS:
+            rows.append(FileIndexRow(title=name, paths=[name], description=_TABLE_DESCRIPTIONS[name]))
+    for chart in charts:
+        paths = [f"{chart.name}.{extension}" for extension in ("png", "svg", "csv")]
+        rows.append(FileIndexRow(title=chart.name, paths=paths, description=chart.caption))
+    return rows

@@ -1,4 +1,13 @@
-"""The main job, offline: serve the made-up web, crawl and trace it, and compare policies."""
+"""`fpgauge demo`: the whole workflow, offline. It serves the made-up web, crawls and traces it, and compares policies.
+
+Beside the comparison's files, the output folder gets:
+
+    demo-sites.csv        the site list
+    demo-services.json    a made-up list in Disconnect's format
+    lists/                the made-up lists of the browser presets
+    run/                  the crawl
+    live-*/               with `live`, the crawls that really block
+"""
 
 import logging
 import shutil
@@ -18,12 +27,22 @@ from .server import DemoWeb
 
 log = logging.getLogger(__name__)
 
-TITLE = "A made-up demo web"
-_DWELL_SECONDS, _MOST_PLAYS = 0.6, 7
-_LISTS = "lists"
-_BROWSERS = {
-    **dict.fromkeys(("firefox", "firefox-strict", "safari"), "services.json"),
-    **{"brave": "filters.txt", "duckduckgo": "tds.json", "tor": ""},
+_RUN_TITLE = "A made-up demo web"
+_SITE_LIST = "demo-sites.csv"
+_DISCONNECT_LIST = "demo-services.json"
+_PRESET_LISTS_FOLDER = "lists"
+
+_DWELL_SECONDS = 0.6
+_MAX_REPLAYS = 7
+
+# The file of `DemoWeb.blocklists` that each browser preset blocks with. Tor Browser has no list.
+_LIST_OF_BROWSER = {
+    "firefox": "services.json",
+    "firefox-strict": "services.json",
+    "safari": "services.json",
+    "brave": "filters.txt",
+    "duckduckgo": "tds.json",
+    "tor": None,
 }
 
 
@@ -34,31 +53,91 @@ def demo(
     browser: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
-    """Writes the comparison into `out`, and the run into `out/run`.
+    """Crawls and traces a made-up web on this machine, and compares lists, rules and browsers on it.
 
-    With `live`, two policies are really enforced too.
+    Args:
+        out: The folder for the comparison. The crawl goes into `out/run`. The folder must be new, empty, or that of
+            an earlier demo, whose crawls are replaced.
+        live: Also crawl with two of the policies really blocking, to check the simulation against them.
+        browser: The path of Chromium. By default, it is searched for.
+        progress: Called with the amount done and the total, during each crawl and the trace.
+
+    Returns:
+        The comparison, as `compare` returns it.
+
+    Raises:
+        InputError: If `out` is a file, or holds files that are not from a demo.
     """
     out = Path(out)
-    check_output_folder(out)
-    sites, services = out / "demo-sites.csv", out / "demo-services.json"
-    if not services.exists() and any(out.glob("[!.]*")):
-        raise InputError(f"{out} holds other files. Give the demo a new or empty folder with --out.")
-    policies = [f"disconnect={services}", "acar", "signatures", "heuristics", "entropy=20"]
-    policies += [f"browser={name}{f':{out / _LISTS / own}' * bool(own)}" for name, own in _BROWSERS.items()]
-    blocked = {out / "live-disconnect": policies[0], out / "live-signatures": "signatures"}
+    _check_demo_folder(out)
+    disconnect_policy = f"disconnect={out / _DISCONNECT_LIST}"
+    policies = [disconnect_policy, "acar", "signatures", "heuristics", "entropy=20", *_browser_policies(out)]
+    run_folder = out / "run"
+    policy_of_live_folder = {out / "live-disconnect": disconnect_policy, out / "live-signatures": "signatures"}
+
     log.info("The demo crawls a made-up web on this machine. Its figures say nothing about real sites.")
     with DemoWeb() as web:
-        texts = {out / _LISTS / name: text for name, text in web.lists().items()}
-        for path, text in {services: web.lists()["services.json"], sites: web.site_list(), **texts}.items():
-            with saving(path) as stream:
-                stream.write(text.encode())
-        for folder in (out / "run", *blocked):
-            if (folder / "manifest.json").exists() and read_manifest(folder).get("title", TITLE) == TITLE:
-                shutil.rmtree(folder)
-        visit = partial(crawl, sites, dwell=_DWELL_SECONDS, allow_private=True, browser=browser, progress=progress)
-        run = visit(out / "run", visits=2 if live else 1, record=True)
-        write_manifest(run.path, {**run.manifest, "title": TITLE})
-        lives = [visit(folder, block=policy, baseline=run) for folder, policy in blocked.items() if live]
-    # With `live`, each play makes two visits.
-    trace(run.path, browser=browser, concurrency=6, max_plays=FEWEST_PLAYS if live else _MOST_PLAYS, progress=progress)
-    return compare(run.path, policies, out, live=lives, min_vertical_sites=3)
+        _save_lists(web, out)
+        for folder in (run_folder, *policy_of_live_folder):
+            _delete_earlier_demo_run(folder)
+
+        crawl_demo_web = partial(
+            crawl, out / _SITE_LIST, dwell=_DWELL_SECONDS, allow_private=True, browser=browser, progress=progress
+        )
+        # The check for breakage needs a second visit, to see how much a page varies without blocking.
+        run = crawl_demo_web(run_folder, visits=2 if live else 1, record=True)
+        write_manifest(run.path, {**run.manifest, "title": _RUN_TITLE})
+
+        live_runs = []
+        if live:
+            for folder, policy in policy_of_live_folder.items():
+                live_runs.append(crawl_demo_web(folder, block=policy, baseline=run))
+
+    # Tracing replays the recordings, so it needs no server. With `live`, each replay makes two visits and takes
+    # longer, so there are as few as possible.
+    max_replays = FEWEST_PLAYS if live else _MAX_REPLAYS
+    trace(run.path, browser=browser, concurrency=6, max_plays=max_replays, progress=progress)
+    return compare(run.path, policies, out, live=live_runs, min_vertical_sites=3)
+
+
+def _check_demo_folder(out: Path) -> None:
+    """Refuses a folder with files that the demo might overwrite. Hidden files don't count."""
+    check_output_folder(out)
+    is_earlier_demo = (out / _DISCONNECT_LIST).exists()
+    if not is_earlier_demo and any(out.glob("[!.]*")):
+        raise InputError(f"{out} holds other files. Give the demo a new or empty folder with --out.")
+
+
+def _browser_policies(out: Path) -> list[str]:
+    """Returns a policy for each browser preset, such as `browser=brave:OUT/lists/filters.txt`."""
+    policies = []
+    for preset, list_name in _LIST_OF_BROWSER.items():
+        if list_name is None:
+            policies.append(f"browser={preset}")
+        else:
+            policies.append(f"browser={preset}:{out / _PRESET_LISTS_FOLDER / list_name}")
+    return policies
+
+
+def _save_lists(web: DemoWeb, out: Path) -> None:
+    """Writes the site list and the blocklists of the made-up web."""
+    blocklists = web.blocklists()
+    # This file goes first, because it marks the folder as a demo's.
+    _save_text(out / _DISCONNECT_LIST, blocklists["services.json"])
+    _save_text(out / _SITE_LIST, web.site_list())
+    for name, text in blocklists.items():
+        _save_text(out / _PRESET_LISTS_FOLDER / name, text)
+
+
+def _save_text(path: Path, text: str) -> None:
+    with saving(path) as stream:
+        stream.write(text.encode())
+
+
+def _delete_earlier_demo_run(folder: Path) -> None:
+    """Deletes the run in a folder, which `crawl` would otherwise resume. A run with another title is kept."""
+    if not (folder / "manifest.json").exists():
+        return
+    title = read_manifest(folder).get("title", _RUN_TITLE)
+    if title == _RUN_TITLE:
+        shutil.rmtree(folder)

@@ -1,3 +1,5 @@
+"""The documentation agrees with the code, and its links work."""
+
 import importlib
 import re
 import subprocess
@@ -10,41 +12,70 @@ from fpgauge.runs.records import SCHEMAS
 from support.outside import ROOT
 from support.runs import AUDIO, CANVAS, script, site, write
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+
+PYTHON_EXAMPLE = re.compile(r"```python\n(?P<code>.*?)```", re.DOTALL)
+# A row of python.md's table of statistics: a module, and its public names.
+MODULE_ROW = re.compile(r"^\| `(estimators|bounds|dependence)` \| (.*) \|$", re.MULTILINE)
+# The `](file#anchor)` of a link that is not to the web. Either part may be missing.
+LOCAL_LINK = re.compile(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
+HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch):
-    scripts = script("https://t.test/t.js", CANVAS), script("https://a.test/own.js", AUDIO)
-    write(tmp_path / "fpgauge-demo" / "run", [site("a.test", *scripts)])
+    third_party = script("https://t.test/t.js", CANVAS)
+    first_party = script("https://a.test/own.js", AUDIO)
+    write(tmp_path / "fpgauge-demo" / "run", [site("a.test", third_party, first_party)])
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    example = re.search(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)[1]
-    shown = subprocess.check_output([sys.executable, "-c", example], text=True)
-    assert re.search(r"mine +-8\.546 +1\n", shown) and (tmp_path / "bits.png").stat().st_size
+    example = PYTHON_EXAMPLE.search((DOCS / "python.md").read_text())["code"]
+
+    printed = subprocess.check_output([sys.executable, "-c", example], text=True)
+
+    # The example's policy "mine" removes the canvas's 8.546 bits by blocking one script.
+    assert re.search(r"mine +-8\.546 +1\n", printed)
+    assert (tmp_path / "bits.png").stat().st_size > 0
 
 
 def test_the_table_of_apis_is_current():
-    assert (
-        subprocess.check_output([sys.executable, ROOT / "docs" / "make_apis.py"])
-        == (ROOT / "docs/apis.md").read_bytes()
-    )
+    generated = subprocess.check_output([sys.executable, DOCS / "make_apis.py"])
+    assert generated == (DOCS / "apis.md").read_bytes()
 
 
-def test_the_public_names_and_the_columns_are_documented():
-    text = (ROOT / "docs" / "python.md").read_text()
-    public = {*fpgauge.__all__, *fpgauge.study.__all__} - {"study"}
-    assert [name for name in public if f"`{name}" not in text] == []
-    for module, names in re.findall(r"^\| `(estimators|bounds|dependence)` \| (.*) \|$", text, re.MULTILINE):
-        assert set(re.findall(r"\w+", names)) <= set(dir(importlib.import_module(f"fpgauge.analysis.{module}")))
-    text = (ROOT / "docs" / "runs.md").read_text()
-    assert [name for schema in SCHEMAS.values() for name in schema.names if f"`{name}`" not in text] == []
+def test_every_public_name_is_documented():
+    page = (DOCS / "python.md").read_text()
+    public_names = {*fpgauge.__all__, *fpgauge.study.__all__} - {"study"}
+    undocumented = [name for name in public_names if f"`{name}" not in page]
+    assert undocumented == []
+
+
+def test_every_documented_statistic_exists():
+    page = (DOCS / "python.md").read_text()
+    for module_name, names_cell in MODULE_ROW.findall(page):
+        module = importlib.import_module(f"fpgauge.analysis.{module_name}")
+        documented_names = set(re.findall(r"\w+", names_cell))
+        assert documented_names <= set(dir(module))
+
+
+@pytest.mark.parametrize("table", SCHEMAS)
+def test_every_column_of_a_run_is_documented(table):
+    page = (DOCS / "runs.md").read_text()
+    undocumented = [column for column in SCHEMAS[table].names if f"`{column}`" not in page]
+    assert undocumented == []
+
+
+def anchor_of(heading):
+    """The anchor that GitHub gives a heading: "Links, and more" has `links-and-more`."""
+    without_punctuation = re.sub(r"[^\w -]", "", heading.lower())
+    return without_punctuation.replace(" ", "-")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / name if name else page
-        assert target.exists(), name
+def test_every_local_link_leads_to_a_file_and_a_heading(page):
+    for file_name, anchor in LOCAL_LINK.findall(page.read_text()):
+        target = page.parent / file_name if file_name else page
+        assert target.exists(), file_name
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            anchors = [anchor_of(heading) for heading in HEADING.findall(target.read_text())]
+            assert anchor in anchors

@@ -1,4 +1,4 @@
-"""The demo with live blocking, from a wheel, outside the checkout."""
+"""`fpgauge demo --live`, installed from a wheel and run outside the checkout."""
 
 import os
 import subprocess
@@ -10,56 +10,124 @@ import pytest
 from support.command import fpgauge_command
 from support.outside import ROOT
 
+# Reads the package's data files that the demo doesn't need, and prints where the package was imported from.
+READ_OTHER_DATA_FILES = """
+from fpgauge.crawler.visiting import consent
+from fpgauge.study import client
+
+client.client_script()
+consent._engine()
+consent._rules()
+print(client.__file__)
+"""
+
+
+def install_from_wheel(folder):
+    """Builds a wheel and installs it into `folder/lib`, which is returned.
+
+    `build` makes the wheel from the source distribution, so both must hold every file.
+    """
+    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+
+    wheel = next(folder.glob("*.whl"))
+    target = folder / "lib"
+    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-index", "--target", target, wheel]
+    subprocess.run(install, check=True)
+    return target
+
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    """The wheel is built from the source distribution, so both must hold every file."""
-    folder, python = tmp_path_factory.mktemp("demo"), [sys.executable, "-m"]
-    subprocess.run([*python, "build", "--no-isolation", "--outdir", folder, ROOT], check=True, capture_output=True)
-    wheel = next(folder.glob("*.whl"))
-    subprocess.run(
-        [*python, "pip", "install", "-q", "--no-deps", "--no-index", "--target", folder / "lib", wheel], check=True
-    )
-    (folder / "analysis.py").write_text("raise SystemExit('shadowed')")
-    where = {"cwd": folder, "env": {**os.environ, "PYTHONPATH": str(folder / "lib")}}
-    check = "import fpgauge.study.client as found, fpgauge.crawler.visiting.consent as c; print(found.__file__, len(found.client_script() + c._engine()), len(c._rules()))"
-    assert subprocess.check_output([sys.executable, "-c", check], text=True, **where).startswith(str(folder))
-    return fpgauge_command("demo", "--live", **where), folder / "fpgauge-demo"
+def workdir(tmp_path_factory):
+    return tmp_path_factory.mktemp("demo")
 
 
-def test_it_says_that_it_is_made_up_and_where_the_plots_are(demo):
-    done, out = demo
-    assert done.returncode == 0 and "made-up" in done.stdout and "fpgauge-demo/delta-entropy.png" in done.stdout
-    figures = {
-        "bits-against-breakage",
-        "live-prediction",
-        "surface-frequency",
-        "entropy-by-vertical",
-        "first-third-party",
-    }
-    assert figures <= {path.stem for path in out.glob("*.png")} == {path.stem for path in out.glob("*.svg")}
+@pytest.fixture(scope="module")
+def demo_process(workdir):
+    """The finished process of the demo."""
+    environment = {**os.environ, "PYTHONPATH": str(install_from_wheel(workdir))}
+    # A user's own module of this name must not be imported in place of fpgauge's.
+    (workdir / "analysis.py").write_text("raise SystemExit('shadowed')")
+
+    command = [sys.executable, "-c", READ_OTHER_DATA_FILES]
+    imported_from = subprocess.check_output(command, text=True, cwd=workdir, env=environment)
+    assert imported_from.startswith(str(workdir))
+
+    return fpgauge_command("demo", "--live", cwd=workdir, env=environment)
 
 
-def test_the_cascade_predicts_all_but_the_fallback(demo):
-    live = pd.read_csv(demo[1] / "live.csv")
-    assert list(live.groupby("policy").size()) == [31, 31]
-    for _, sites in live.groupby("policy"):
-        assert list(sites.site[~(sites.error_bits.abs() <= 0.1)]) == ["kettle-corner.localhost"]
-        assert list(sites.fallback_surfaces.dropna()) == ["HTMLCanvasElement.toDataURL | Navigator.maxTouchPoints"]
-        (broken,) = sites[sites.broken].itertuples()
-        assert (broken.site, broken.new_errors, broken.lost_text_noise) == ("acorn-savings.localhost", 1, 0)
-        assert broken.lost_text > 0.8 and broken.changed_pixels > 0.1
+@pytest.fixture(scope="module")
+def out(workdir, demo_process):
+    """The folder that the demo wrote."""
+    return workdir / "fpgauge-demo"
 
 
-def test_it_shows_the_kinds_of_page_that_fool_a_crawler(demo):
-    sites = (
-        pd.read_csv(demo[1] / "sites.csv")
-        .drop_duplicates("site")
-        .set_index("site")
-        .rename(index=lambda host: host.partition(".")[0])
-    )
-    assert sites.bits_before["parish-council"] == pytest.approx(0.92, abs=0.005) and sites.truncated["rolling-news"]
-    assert (
-        sites.bits_before["late-edition"] > 30 > sites.bits_before["bird-watchers"] > sites.bits_before["polite-pantry"]
-    )
-    assert list(pd.read_csv(demo[1] / "failed.csv").status) == ["bot_wall"] * 2
+@pytest.fixture(scope="module")
+def live_tables(out):
+    """The rows of live.csv, as one table for each policy."""
+    live = pd.read_csv(out / "live.csv")
+    return [sites for _, sites in live.groupby("policy")]
+
+
+@pytest.fixture(scope="module")
+def sites(out):
+    """One row of sites.csv for each site, indexed by its name without `.localhost`."""
+    table = pd.read_csv(out / "sites.csv").drop_duplicates("site")
+    names = table.site.str.removesuffix(".localhost")
+    return table.set_index(names)
+
+
+def test_it_says_that_the_web_is_made_up_and_where_the_figures_are(demo_process):
+    assert demo_process.returncode == 0
+    assert "made-up" in demo_process.stdout
+    assert "fpgauge-demo/delta-entropy.png" in demo_process.stdout
+
+
+def test_it_draws_the_figures_of_live_crawls_and_verticals_as_png_and_svg(out):
+    png_names = {path.stem for path in out.glob("*.png")}
+    svg_names = {path.stem for path in out.glob("*.svg")}
+    assert png_names == svg_names
+    assert png_names >= {"bits-against-breakage", "live-prediction"}
+    assert png_names >= {"surface-frequency", "entropy-by-vertical", "first-third-party"}
+
+
+def test_two_policies_are_enforced_on_every_site_that_loads(live_tables):
+    assert [len(table) for table in live_tables] == [31, 31]
+
+
+def test_the_prediction_holds_except_on_the_site_that_falls_back_on_other_surfaces(live_tables):
+    for table in live_tables:
+        prediction_holds = table.error_bits.abs() <= 0.1
+        assert list(table.site[~prediction_holds]) == ["kettle-corner.localhost"]
+        assert list(table.fallback_surfaces.dropna()) == ["HTMLCanvasElement.toDataURL | Navigator.maxTouchPoints"]
+
+
+def test_only_the_site_that_depends_on_its_fingerprinter_breaks(live_tables):
+    for table in live_tables:
+        (broken,) = table[table.broken].itertuples()
+        assert broken.site == "acorn-savings.localhost"
+        assert broken.new_errors == 1
+        assert broken.lost_text > 0.8
+        assert broken.lost_text_noise == 0
+        assert broken.changed_pixels > 0.1
+
+
+def test_a_media_rule_in_a_style_sheet_is_priced(sites):
+    assert sites.bits_before["parish-council"] == pytest.approx(0.92, abs=0.005)
+
+
+def test_a_page_that_never_finishes_loading_is_marked_as_truncated(sites):
+    assert sites.truncated["rolling-news"]
+
+
+def test_a_fingerprinter_that_is_loaded_late_is_measured(sites):
+    assert sites.bits_before["late-edition"] > 30
+
+
+def test_a_chat_widget_reads_more_than_a_fingerprinter_that_waits_for_consent(sites):
+    assert 30 > sites.bits_before["bird-watchers"] > sites.bits_before["polite-pantry"]
+
+
+def test_both_visits_to_the_bot_wall_fail(out):
+    failed = pd.read_csv(out / "failed.csv")
+    assert list(failed.status) == ["bot_wall", "bot_wall"]

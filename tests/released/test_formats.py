@@ -1,4 +1,8 @@
-"""Files as each released format wrote them. They are never regenerated."""
+"""Files that earlier releases wrote can still be read.
+
+Each `formats-N` folder holds a run, models, a plan and a study database, as version N of the formats wrote them. They
+are never regenerated.
+"""
 
 import json
 import shutil
@@ -14,89 +18,137 @@ from fpgauge.study.plans import load_plan
 from fpgauge.study.store import Store
 from support.web import Web
 
+HERE = Path(__file__).parent
+FORMAT_FOLDERS = sorted(path.name for path in HERE.glob("formats-*"))
+SECONDS_PER_DAY = 86_400
+# The day of the stored study's reports, counted from 1970.
 WRITTEN_ON_DAY = 20_000
 
 
-@pytest.fixture(params=sorted(path.name for path in Path(__file__).parent.glob("formats-*")))
+@pytest.fixture(params=FORMAT_FOLDERS)
 def stored(request, tmp_path):
-    return shutil.copytree(Path(__file__).with_name(request.param), tmp_path / "stored")
+    """A copy of one format's folder, which a test may change."""
+    return shutil.copytree(HERE / request.param, tmp_path / "stored")
 
 
-def holds(found, written):
-    """Whether all that was written is there. A later release may add keys."""
-    if isinstance(written, dict):
-        return all(key in found and holds(found[key], value) for key, value in written.items())
-    if isinstance(written, list):
-        return len(found) == len(written) and all(map(holds, found, written))
-    return found == written
+def read_json(path):
+    return json.loads(path.read_text())
+
+
+def contains(actual, expected):
+    """Whether `actual` equals `expected`, except that its dictionaries may have more keys, as a later release's may."""
+    if isinstance(expected, dict):
+        return all(key in actual and contains(actual[key], value) for key, value in expected.items())
+    if isinstance(expected, list):
+        return len(actual) == len(expected) and all(map(contains, actual, expected))
+    return actual == expected
 
 
 def test_a_run_with_a_sealed_part_and_a_journal_has_every_cell(stored):
     run = fpgauge.load_run(stored / "run")
-    for table, rows in json.loads((stored / "run-as-read.json").read_text()).items():
-        assert rows and holds(json.loads(run.table(table).to_json(orient="records")), rows)
-    assert holds(run.manifest, json.loads((stored / "run" / "manifest.json").read_text()))
+    for table, expected_rows in read_json(stored / "run-as-read.json").items():
+        rows = json.loads(run.table(table).to_json(orient="records"))
+        assert expected_rows
+        assert contains(rows, expected_rows)
+
+
+def test_a_run_has_its_whole_manifest(stored):
+    run = fpgauge.load_run(stored / "run")
+    assert contains(run.manifest, read_json(stored / "run" / "manifest.json"))
+
+
+def test_a_run_without_media_breakpoints_gets_a_note(stored):
+    notes = fpgauge.compare(stored / "run", "acar").summary["notes"]
+    assert "thresholds of @media rules" in notes[0]
 
 
 def test_a_run_is_priced_as_it_was_by_the_model_of_its_release(stored):
-    assert "thresholds of @media rules" in fpgauge.compare(stored / "run", "acar").summary["notes"][0]
     sites = fpgauge.compare(stored / "run", "acar", model="builtin-1").sites
     assert list(sites.bits_before) == pytest.approx([27.238536, 10.538953, 15.406501], abs=1e-6)
 
 
 def test_a_runs_archives_replay(stored, tmp_path):
-    again = fpgauge.crawl(["c.test"], tmp_path / "again", replay=stored / "run", dwell=0.5)
-    assert set(again.calls.api) >= set(fpgauge.load_run(stored / "run").calls.query("site == 'c.test'").api)
+    recorded_calls = fpgauge.load_run(stored / "run").calls.query("site == 'c.test'")
+    replayed = fpgauge.crawl(["c.test"], tmp_path / "again", replay=stored / "run", dwell=0.5)
+    assert set(replayed.calls.api) >= set(recorded_calls.api)
+
+
+def test_a_crawl_of_an_earlier_release_resumes_with_a_note(stored):
+    manifest_path = stored / "run" / "manifest.json"
+    manifest = read_json(manifest_path)
+    with Web({"new.test/": "<script>screen.width</script>"}) as web:
+        # A crawl resumes only with the same options and browser, so the manifest gets those of this test.
+        probe = web.crawl(["new.test"], stored / "probe")
+        manifest["browser"]["version"] = probe.manifest["browser"]["version"]
+        manifest["options"]["browser_args"] = web.browser_args()
+        manifest_path.write_text(json.dumps(manifest))
+
+        run = web.crawl(["a.test", "new.test"], stored / "run", dwell=1, record=True)
+
+    assert list(run.visits.site) == ["a.test", "b.test", "down.test", "c.test", "new.test"]
+    assert "a.test/" not in web.hits
+    assert set(run.visits.consent) == {"ignored"}
+    notes = fpgauge.compare(run, "acar").summary["notes"]
+    assert "earlier release" in notes[0]
 
 
 @pytest.mark.parametrize("name", ["model.json", "filled-model.json"])
-def test_a_model_has_every_figure(stored, name):
+def test_a_model_is_saved_again_with_every_figure(stored, name):
+    fpgauge.load_model(stored / name).save(stored / "again.json")
+    expected = {**read_json(stored / name), "format_version": 1}
+    assert contains(read_json(stored / "again.json"), expected)
+
+
+@pytest.mark.parametrize("name", ["model.json", "filled-model.json"])
+def test_a_model_gives_the_same_bits(stored, name):
     model = fpgauge.load_model(stored / name)
-    model.save(stored / "again.json")
-    written = json.loads((stored / name).read_text())
-    assert holds(json.loads((stored / "again.json").read_text()), {**written, "format_version": 1})
     assert fpgauge.entropy(["Screen.width", "Screen.height"], model).bits == 2.520352545
 
 
-def test_a_plan_and_its_study_database_have_every_row(stored):
-    def tables():
-        with closing(sqlite3.connect(stored / "study.db")) as db:
-            db.row_factory = sqlite3.Row
-            names = ("study", "plans", "clients", "names", "reports")
-            return {
-                name: list(
-                    map(
-                        dict,
-                        db.execute(f"SELECT * FROM {name} ORDER BY 1, 2" if name != "study" else "SELECT * FROM study"),
-                    )
-                )
-                for name in names
-            }
+def test_a_plan_has_every_field(stored):
+    plan = load_plan(stored / "plan.json")
+    assert contains(json.loads(plan.to_json()), read_json(stored / "plan.json"))
 
-    plan, written = load_plan(stored / "plan.json"), tables()
-    assert holds(json.loads(plan.to_json()), json.loads((stored / "plan.json").read_text()))
+
+def read_study_tables(database):
+    """Returns each table of a study's database as a list of dictionaries, in a fixed order."""
+    with closing(sqlite3.connect(database)) as connection:
+        connection.row_factory = sqlite3.Row
+        tables = {"study": [dict(row) for row in connection.execute("SELECT * FROM study")]}
+        for table in ("plans", "clients", "names", "reports"):
+            rows = connection.execute(f"SELECT * FROM {table} ORDER BY 1, 2")
+            tables[table] = [dict(row) for row in rows]
+    return tables
+
+
+def reassign_client(stored, client_id):
+    """Opens the stored study on the day that it was written, and asks for a known client's assignment."""
+    plan = load_plan(stored / "plan.json")
+    with Store(stored / "study.db", plan, clock=lambda: WRITTEN_ON_DAY * SECONDS_PER_DAY) as store:
+        return store.assign(client_id)
+
+
+def test_a_study_goes_on_with_every_row_and_the_same_assignments(stored):
+    written = read_study_tables(stored / "study.db")
     client = next(row for row in written["clients"] if row["plan"] == 3)
-    with Store(stored / "study.db", plan, clock=lambda: 86400 * WRITTEN_ON_DAY) as store:
-        assert store.assign(client["id"]) == (client["id"], client["list"], client["count"])
-    assert holds(tables(), written)
-    with closing(sqlite3.connect(stored / "study.db")) as db, db:
+
+    assignment = reassign_client(stored, client["id"])
+
+    assert assignment == (client["id"], client["list"], client["count"])
+    assert contains(read_study_tables(stored / "study.db"), written)
+
+
+def test_a_study_is_aggregated_from_every_report(stored):
+    database = stored / "study.db"
+    reports = read_study_tables(database)["reports"]
+    # The rows are dated today, or they would have expired.
+    today = int(time.time() // SECONDS_PER_DAY)
+    with closing(sqlite3.connect(database)) as connection, connection:
         for table in ("names", "reports"):
-            db.execute(f"UPDATE {table} SET day = ?", (int(time.time() // 86400),))
-    found = fpgauge.study.aggregate(stored / "study.db", min_clients=1)
-    assert found.discarded.clients.sum() == len({(row["client"], row["surface"]) for row in written["reports"]})
-    assert list(found.sessions.site) == ["https://a.test"]
+            connection.execute(f"UPDATE {table} SET day = ?", (today,))
 
+    result = fpgauge.study.aggregate(database, min_clients=1)
 
-def test_a_crawl_of_an_earlier_release_goes_on_with_a_note(stored):
-    manifest = json.loads((stored / "run" / "manifest.json").read_text())
-    with Web({"new.test/": "<script>screen.width</script>"}) as web:
-        manifest["options"]["browser_args"] = web.browser_args()
-        manifest["browser"]["version"] = web.crawl(["new.test"], stored / "probe").manifest["browser"]["version"]
-        (stored / "run" / "manifest.json").write_text(json.dumps(manifest))
-        run = web.crawl(["a.test", "new.test"], stored / "run", dwell=1, record=True)
-    assert (
-        list(run.visits.site) == ["a.test", "b.test", "down.test", "c.test", "new.test"] and "a.test/" not in web.hits
-    )
-    assert (
-        set(run.visits.consent) == {"ignored"} and "earlier release" in fpgauge.compare(run, "acar").summary["notes"][0]
-    )
+    client_surface_pairs = {(report["client"], report["surface"]) for report in reports}
+    assert result.discarded.clients.sum() == len(client_surface_pairs)
+    assert list(result.sessions.site) == ["https://a.test"]

@@ -1,4 +1,7 @@
-"""Each release's names, parameters, flags, routes and outputs. Lines are added to these files, never taken out."""
+"""Each release's names, parameters, flags, routes and outputs still exist.
+
+`interface-VERSION.txt` lists them, one to a line. Lines are added to these files, but never taken out.
+"""
 
 from pathlib import Path
 
@@ -6,8 +9,10 @@ from support.interface import interface
 
 
 def test_nothing_that_was_released_is_gone(tmp_path):
-    released = {
-        line for path in Path(__file__).parent.glob("interface-*.txt") for line in path.read_text().splitlines()
-    }
-    assert len(released) > 900
-    assert sorted(released - interface(tmp_path)) == []
+    released = set()
+    for path in Path(__file__).parent.glob("interface-*.txt"):
+        released.update(path.read_text().splitlines())
+    assert len(released) > 900, "the lists of the released interface were not found"
+
+    gone = released - interface(tmp_path)
+    assert sorted(gone) == []

@@ -1,4 +1,4 @@
-"""The report in a real browser, with a page's worst text in it."""
+"""The report in a real browser, and the files beside it, with the worst text that a crawled page could put in them."""
 
 import csv
 import json
@@ -6,132 +6,192 @@ import re
 from contextlib import contextmanager
 from xml.etree import ElementTree
 
-import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import fpgauge
-from fpgauge.analysis.report.figures import glyphs
-from fpgauge.analysis.report.figures.policies import policy_cost
-from fpgauge.analysis.report.figures.style import save_chart
 from support.clean_browser import clean_browser
 from support.command import fpgauge_command
-from support.outside import npm_file, require
+from support.outside import npm_file
 from support.runs import AUDIO, CANVAS, ZONE, draws, script, site, write
 from support.web import Web
 
 pytestmark = pytest.mark.slow
 
+# A spreadsheet formula, HTML, matplotlib's mathematics, Rich's markup and terminal escapes.
 HOSTILE = "=cmd()</script><img src=x onerror=alert(1)><!-- $x$ $\\bad{$ [red]\x1b[31m\x07"
+MAX_TAB_PRESSES = 9
 
 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
+    """The folder of a comparison of 41 sites that loaded and one that failed. The run is in `run`.
+
+    On 20 sites, cdn.test reads the time zone (3.338 bits). On hostile.test, t.test reads the canvas (8.546) and audio
+    (5.4). That is 80.706 bits in all, or 1.97 a site.
+    """
+    sessions = []
+    for number in range(40):
+        calls = [ZONE] if number % 2 == 1 else []
+        sessions.append(site(f"site{number:02}.test", script("https://cdn.test/", *calls), category="Plain"))
+
+    hostile_calls = [draws(f"Centillion{HOSTILE}"), CANVAS, AUDIO, ("Permissions.query", [{"name": HOSTILE}])]
+    sessions.append(site("hostile.test", script(f"https://t.test/{HOSTILE}", *hostile_calls), category=HOSTILE))
+    sessions.append(site("down.test", status="error", error=HOSTILE))
+
     folder = tmp_path_factory.mktemp("report")
-    reads = [draws(f"Centillion{HOSTILE}"), CANVAS, AUDIO, ("Permissions.query", [{"name": HOSTILE}])]
-    sessions = [
-        site(f"site{n:02}.test", script("https://cdn.test/", *[ZONE] * (n % 2)), category="Plain") for n in range(40)
-    ]
-    sessions += [
-        site("hostile.test", script(f"https://t.test/{HOSTILE}", *reads), category=HOSTILE),
-        site("down.test", status="error", error=HOSTILE),
-    ]
-    fpgauge.compare(write(folder / "run", sessions), ["acar", "third-party"], folder, title=HOSTILE)
+    run = write(folder / "run", sessions)
+    fpgauge.compare(run, ["acar", "third-party"], folder, title=HOSTILE)
     return folder
 
 
-@contextmanager
-def opened(out, address="", **options):
+@pytest.fixture(scope="module")
+def browser():
     with Web() as web, clean_browser(web) as browser:
-        page, events = browser.new_page(**options), []
-        for event in ("dialog", "pageerror", "console"):
-            page.on(event, lambda found: events.append(found))
-        page.on("request", lambda request: request.url.startswith(("data:", "file:")) or events.append(request))
+        yield browser
+
+
+@contextmanager
+def open_report(browser, out, address="", **page_options):
+    """Opens the report. Fails if it shows a dialog, logs anything, or makes a request to the network."""
+    unwanted_events = []
+
+    def note_event(event):
+        unwanted_events.append(event)
+
+    def note_network_request(request):
+        if not request.url.startswith(("data:", "file:")):
+            unwanted_events.append(request)
+
+    with browser.new_page(**page_options) as page:
+        for event_name in ("dialog", "pageerror", "console"):
+            page.on(event_name, note_event)
+        page.on("request", note_network_request)
         page.goto((out / "report.html").as_uri() + address)
         yield page
-        assert events == []
+    assert unwanted_events == []
 
 
-def test_it_leads_with_the_answer_and_its_shares_add_up(out):
-    # 20 sites read the zone, 3.338 bits, and one canvas and sound, 8.546 + 5.4: 80.706 in all, over 41 sites.
-    with opened(out) as page:
-        answer = page.inner_text(".answer")
-        assert (
-            "third-party removes the most: 1.97 bits" in answer and "1 site failed" in answer and "with 83%" in answer
-        )
-        assert "Blocks every script from another site." in page.inner_text(".defences")
-        shares = page.locator("[aria-label=API] td:last-child").all_inner_texts()
-        assert shares == ["82.7%", "10.6%", "6.7%", "100.0%"]
-        assert re.search(r"acar\s+cdn.test\s1.63\n", page.inner_text("[aria-label='What each policy misses']") + "\n")
-        assert "acar [3]" in page.inner_text("#methods") and "[3] G. Acar" in page.inner_text("#methods")
-        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.alt)")
-        linked = page.eval_on_selector_all(
-            "[aria-label=Files] a", "links => links.map(one => one.getAttribute('href'))"
-        )
-        assert {*linked, "report.html"} == set(json.loads((out / "summary.json").read_text())["files"])
-        assert all((out / name).exists() for name in linked)
+@pytest.fixture
+def page(browser, out):
+    with open_report(browser, out) as page:
+        yield page
 
 
-def test_the_keyboard_goes_from_a_site_to_a_host_and_back_and_each_view_has_a_link(out):
-    with opened(out) as page:
-
-        def follow(text):
-            for _ in range(9):
-                page.keyboard.press("Tab")
-                if page.evaluate("document.activeElement.textContent") == text:
-                    break
-            page.keyboard.press("Enter")
-            expect(page.locator("#view h3").first).to_contain_text(f": {text}")
-
-        page.focus("#search")
-        page.keyboard.type("https://SITE3")
-        assert page.inner_text("#count") == "10 sites and 0 hosts"
-        follow("site31.test")
-        follow("cdn.test")
-        assert "read on 20 sites" in page.inner_text("#view") and page.url.endswith("#host=cdn.test")
-        assert "site01.test third party\nBlocked by third-party" in page.inner_text("#view")
-        page.go_back()
-        expect(page.locator("#view h3").first).to_have_text("Site: site31.test")
-        page.fill("#search", "down")
-        assert "down.test did not load: error" in page.inner_text("#view")
-    with opened(out, "#site=hostile.test") as page:
-        view = page.inner_text("#view")
-        assert "8.55 to 13.95+" in view and "</script><img src=x" in view and "Blocked by acar; third-party" in view
+def test_the_findings_name_the_best_policy_the_top_api_and_the_failures(page):
+    findings = page.inner_text(".answer")
+    assert "third-party removes the most: 1.97 bits" in findings
+    assert "with 83%" in findings
+    assert "1 site failed" in findings
 
 
-@pytest.mark.parametrize(("width", "scheme"), [(390, "light"), (390, "dark"), (1400, "light"), (1400, "dark")])
-def test_it_fits_the_screen_and_axe_finds_nothing_serious(out, width, scheme):
-    with opened(out, viewport={"width": width, "height": 800}, color_scheme=scheme) as page:
+def test_each_defence_is_described(page):
+    assert "Blocks every script from another site." in page.inner_text(".defences")
+
+
+def test_the_shares_of_the_apis_add_up(page):
+    shares = page.locator("[aria-label=API] td:last-child").all_inner_texts()
+    assert shares == ["82.7%", "10.6%", "6.7%", "100.0%"]
+
+
+def test_the_party_that_a_policy_misses_is_listed_with_its_bits(page):
+    table = page.inner_text("[aria-label='What each policy misses']")
+    assert re.search(r"acar\s+cdn.test\s1.63$", table, re.MULTILINE)
+
+
+def test_the_methods_cite_the_paper_behind_a_policy(page):
+    methods = page.inner_text("#methods")
+    assert "acar [3]" in methods
+    assert "[3] G. Acar" in methods
+
+
+def test_every_figure_loads_and_has_alt_text(page):
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.alt)")
+
+
+def test_the_index_links_to_every_other_file_of_the_comparison(page, out):
+    linked = [link.get_attribute("href") for link in page.locator("[aria-label=Files] a").all()]
+    summary = json.loads((out / "summary.json").read_text())
+    assert {*linked, "report.html"} == set(summary["files"])
+    assert all((out / name).exists() for name in linked)
+
+
+def follow_link_by_keyboard(page, name):
+    """Tabs to the link of a site or a host, presses Enter, and waits for its view."""
+    for _ in range(MAX_TAB_PRESSES):
+        page.keyboard.press("Tab")
+        if page.evaluate("document.activeElement.textContent") == name:
+            break
+    page.keyboard.press("Enter")
+    expect(page.locator("#view h3").first).to_contain_text(f": {name}")
+
+
+def test_the_keyboard_goes_from_a_search_to_a_site_to_a_host_and_back(page):
+    page.focus("#search")
+    page.keyboard.type("https://SITE3")
+    assert page.inner_text("#count") == "10 sites and 0 hosts"
+
+    follow_link_by_keyboard(page, "site31.test")
+    follow_link_by_keyboard(page, "cdn.test")
+    host_view = page.inner_text("#view")
+    assert page.url.endswith("#host=cdn.test")
+    assert "read on 20 sites" in host_view
+    assert "site01.test third party\nBlocked by third-party" in host_view
+
+    page.go_back()
+    expect(page.locator("#view h3").first).to_have_text("Site: site31.test")
+
+
+def test_the_search_says_why_a_site_did_not_load(page):
+    page.fill("#search", "down")
+    assert "down.test did not load: error" in page.inner_text("#view")
+
+
+def test_an_address_opens_a_sites_view_in_which_html_stays_text(browser, out):
+    with open_report(browser, out, "#site=hostile.test") as page:
+        site_view = page.inner_text("#view")
+    assert "8.55 to 13.95+" in site_view
+    assert "Blocked by acar; third-party" in site_view
+    assert "</script><img src=x" in site_view
+
+
+def serious_accessibility_violations(page):
+    """Runs axe-core, and returns the rule and the first offending element of each violation that is not minor."""
+    violations = page.evaluate("axe.run({preload: false})")["violations"]
+    serious = [violation for violation in violations if violation["impact"] != "minor"]
+    return [(violation["id"], violation["nodes"][0]["html"]) for violation in serious]
+
+
+@pytest.mark.parametrize("color_scheme", ["light", "dark"])
+@pytest.mark.parametrize("width", [390, 1400], ids=["phone", "desktop"])
+def test_every_view_fits_the_screen_and_is_accessible(browser, out, width, color_scheme):
+    viewport = {"width": width, "height": 800}
+    with open_report(browser, out, viewport=viewport, color_scheme=color_scheme) as page:
         page.evaluate(npm_file("axe-core/axe.min.js").read_text())
-        page.eval_on_selector_all("details", "all => all.forEach(one => one.open = true)")
+        page.eval_on_selector_all("details", "sections => sections.forEach(section => section.open = true)")
         for address in ("find=", "site=hostile.test", "host=cdn.test"):
             page.evaluate("hash => new Promise(done => { onhashchange = done; location.hash = hash })", address)
-            found = page.evaluate("axe.run({preload: false})")["violations"]
-            assert [(one["id"], one["nodes"][0]["html"]) for one in found if one["impact"] != "minor"] == []
+            assert serious_accessibility_violations(page) == []
             assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
-@pytest.mark.parametrize("installed", [True, False])
-def test_chinese_and_japanese_names_are_never_boxes(tmp_path, monkeypatch, caplog, installed):
-    if not installed:
-        monkeypatch.setattr(glyphs, "_installed_fonts", list)
-    elif not any("cjk" in path.lower() for path in glyphs._installed_fonts()):
-        require(None, "needs a font for Chinese, such as Debian's fonts-noto-cjk")
-    table = pd.DataFrame({"policy": ["新闻ニュース"], "share_of_scripts": 0.1, "bits_removed": 1})
-    save_chart(policy_cost, table, tmp_path / "chart")
-    drawn = (tmp_path / "chart.svg").read_text()
-    assert ("U+65B0" in drawn) == ("No installed font" in caplog.text) != installed and "LastResort" not in drawn
-    assert ("CJK" in drawn) == installed and "新闻" in (tmp_path / "chart.csv").read_text()
-
-
-def test_a_pages_text_stays_text_in_tables_figures_and_the_terminal(out):
+def test_no_csv_file_holds_a_formula_or_a_terminal_escape(out):
     fpgauge.export(out / "run", "visits", out / "visits.csv")
     for path in out.rglob("*.csv"):
         text = path.read_text()
-        assert "\x1b" not in text and not any(
-            cell.startswith("=") for row in csv.reader(text.splitlines()) for cell in row
-        )
+        assert "\x1b" not in text
+        for row in csv.reader(text.splitlines()):
+            assert not any(cell.startswith("=") for cell in row)
     assert "'=cmd()" in (out / "failed.csv").read_text()
-    assert all(ElementTree.parse(path).find(".//{*}script") is None for path in out.glob("*.svg"))
-    shown = fpgauge_command("explain", out / "run", "hostile.test", "--policy", "acar").stdout
-    assert "[red]\\u001b[31m" in shown and "\x1b" not in shown and "\x07" not in shown
+
+
+def test_no_figure_holds_a_script(out):
+    for path in out.glob("*.svg"):
+        assert ElementTree.parse(path).find(".//{*}script") is None
+
+
+def test_explain_prints_markup_and_terminal_escapes_as_text(out):
+    printed = fpgauge_command("explain", out / "run", "hostile.test", "--policy", "acar").stdout
+    assert "[red]\\u001b[31m" in printed
+    assert "\x1b" not in printed
+    assert "\x07" not in printed

@@ -1,4 +1,4 @@
-"""Reading a run, also while it is being written."""
+"""Reading a run, also while it is being written: whole tables through `Run`, or a piece at a time through `Part`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -13,59 +13,115 @@ import pyarrow.parquet as pq
 
 from fpgauge.common.errors import InputError
 
-from .folder import journal_path, part_numbers, part_path, read_journal, read_manifest, trace_journal_path
-from .records import ADDED, SCHEMAS, TRACE_TABLES
+from .folder import is_sealed, journal_path, part_numbers, part_path, read_journal, read_manifest, trace_journal_path
+from .records import ADDED_COLUMN_DEFAULTS, SCHEMAS, TRACE_TABLES
 
 
 class Part:
-    """The rows of some sites."""
+    """One part of a run: all the rows of some sites. It reads the same whether or not it is sealed."""
 
     def __init__(self, run: Path, number: int) -> None:
-        self._run, self.number = run, number
-        self._tables: dict[str, Any] | None = None
-        if not part_path(run, "visits", number).exists():
-            try:
-                self._tables = read_journal(journal_path(run, number))
-            except FileNotFoundError:
-                self._tables = None  # Sealed just now.
+        """Opens the part with this number in a run's folder. If it is not sealed, its journal is read at once."""
+        self._run_folder = run
+        self.number = number
+        self._tables_in_memory: dict[str, pa.Table] = {}
+        if not is_sealed(run, number):
+            # If the journal has gone, the part was sealed a moment ago, and its Parquet files are there instead.
+            with suppress(FileNotFoundError):
+                self._tables_in_memory = read_journal(journal_path(run, number))
 
-    def where(self, column: str, test: Callable[[Any], Any]) -> "Part":
-        """The same part with the rows that pass a test, in each table that has the column."""
-        part = copy(self)
-        part._tables = {name: self.read(name) for name in SCHEMAS}
-        for name in (name for name in SCHEMAS if column in SCHEMAS[name].names):
-            part._tables[name] = part._tables[name].filter(test(pc.field(column)))
-        return part
+    def where(self, column: str, test: Callable[[pc.Expression], pc.Expression]) -> "Part":
+        """A copy of the part with only the rows that pass a test. It is held in memory.
 
-    def _unsealed_trace(self, table: str) -> dict[str, Any] | None:
-        if table not in TRACE_TABLES:
-            return None
-        with suppress(FileNotFoundError):
-            return read_journal(trace_journal_path(self._run, self.number), TRACE_TABLES)
-        return None if part_path(self._run, "traces", self.number).exists() else {table: SCHEMAS[table].empty_table()}
+        Args:
+            column: The column to test. A table that lacks it keeps all its rows.
+            test: Makes a condition from the column, such as `lambda site: site == "example.com"`.
+        """
+        tables = {}
+        for name, schema in SCHEMAS.items():
+            table = self.read(name)
+            if column in schema.names:
+                table = table.filter(test(pc.field(column)))
+            tables[name] = table
+        filtered_part = copy(self)
+        filtered_part._tables_in_memory = tables
+        return filtered_part
 
-    def read(self, table: str, columns: Sequence[str] | None = None, *, encoded: bool = False) -> Any:
-        """An Arrow table. With `encoded`, text columns come as dictionaries."""
-        names = list(columns or SCHEMAS[table].names)
-        texts = [name for name in names if encoded and SCHEMAS[table].field(name).type == pa.string()]
-        tables = self._tables if table in (self._tables or ()) else self._unsealed_trace(table)
-        if tables is not None:
-            rows = tables[table].select(names)
-            return pa.table({name: rows[name].dictionary_encode() if name in texts else rows[name] for name in names})
-        path = part_path(self._run, table, self.number)
+    def read(self, table: str, columns: Sequence[str] | None = None, *, encoded: bool = False) -> pa.Table:
+        """Reads one table of the part.
+
+        Args:
+            table: A name in `SCHEMAS`. The tables of a trace are empty if the part has not been traced.
+            columns: The columns to read, in this order. By default, all.
+            encoded: Whether to dictionary-encode the text columns.
+
+        Raises:
+            InputError: If the table's file is missing or damaged.
+        """
+        schema = SCHEMAS[table]
+        column_names = list(columns or schema.names)
+        encoded_names = []
+        if encoded:
+            encoded_names = [name for name in column_names if schema.field(name).type == pa.string()]
+
+        unsealed_table = self._table_outside_parquet(table)
+        if unsealed_table is not None:
+            return _with_encoded_columns(unsealed_table.select(column_names), encoded_names)
+        path = part_path(self._run_folder, table, self.number)
         try:
-            file = pq.ParquetFile(path, read_dictionary=[name for name in texts if name not in ADDED])
-            added = [name for name in names if name in ADDED and name not in file.schema_arrow.names]
-            rows = file.read([name for name in names if name not in added] or ["site"])
-            for field in map(SCHEMAS[table].field, added):
-                rows = rows.append_column(field, pa.repeat(pa.scalar(ADDED[field.name], field.type), len(rows)))
-            return rows.select(names)
+            return _read_parquet(path, schema, column_names, encoded_names)
         except (OSError, KeyError, pa.ArrowException) as error:
             raise InputError(f"{path} is missing or damaged: {error}") from error
 
+    def _table_outside_parquet(self, name: str) -> pa.Table | None:
+        """A table that is in memory, in a trace's journal, or empty for want of a trace. None if it is in Parquet."""
+        if name in self._tables_in_memory:
+            return self._tables_in_memory[name]
+        if name not in TRACE_TABLES:
+            return None
+        with suppress(FileNotFoundError):
+            trace_journal = trace_journal_path(self._run_folder, self.number)
+            return read_journal(trace_journal, TRACE_TABLES)[name]
+        trace_is_sealed = part_path(self._run_folder, "traces", self.number).exists()
+        return None if trace_is_sealed else SCHEMAS[name].empty_table()
+
+
+def _with_encoded_columns(table: pa.Table, encoded_names: list[str]) -> pa.Table:
+    """The same table with the named columns dictionary-encoded."""
+    columns = {}
+    for name in table.column_names:
+        column = table[name]
+        columns[name] = column.dictionary_encode() if name in encoded_names else column
+    return pa.table(columns)
+
+
+def _read_parquet(path: Path, schema: pa.Schema, column_names: list[str], encoded_names: list[str]) -> pa.Table:
+    """Reads columns from a Parquet file. One that the file's older format lacks is filled with its default."""
+    # Only a column that every format has can be asked for as a dictionary before the file is open.
+    read_as_dictionary = [name for name in encoded_names if name not in ADDED_COLUMN_DEFAULTS]
+    file = pq.ParquetFile(path, read_dictionary=read_as_dictionary)
+    newer_names = [name for name in column_names if name in ADDED_COLUMN_DEFAULTS]
+    absent_names = [name for name in newer_names if name not in file.schema_arrow.names]
+    stored_names = [name for name in column_names if name not in absent_names]
+    # At least one column is read, which gives the number of rows.
+    table = file.read(stored_names or ["site"])
+    for name in absent_names:
+        field = schema.field(name)
+        default = pa.scalar(ADDED_COLUMN_DEFAULTS[name], field.type)
+        table = table.append_column(field, pa.repeat(default, len(table)))
+    return table.select(column_names)
+
 
 class Run:
-    """A stored crawl. `visits`, `scripts`, `calls` and `requests` each load a whole table as a DataFrame."""
+    """A stored crawl. docs/runs.md describes its tables.
+
+    `visits`, `scripts`, `calls`, `requests` and `flows` each load a whole table as a DataFrame, anew at every use. For
+    a large run, `table` can load only some columns.
+
+    Attributes:
+        path: The run's folder.
+        manifest: The content of its `manifest.json`: the format version, the crawl's options, the browser and so on.
+    """
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
@@ -75,55 +131,84 @@ class Run:
         return f"Run({str(self.path)!r})"
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """One table, or some of its columns."""
+        """Loads one table, or some of its columns.
+
+        Args:
+            name: `visits`, `scripts`, `calls` or `requests`; after a trace also `flows` or `traces`.
+            columns: The columns to load, in this order. By default, all.
+
+        Raises:
+            InputError: If there is no such table or column, or a file of the run is damaged.
+        """
         check_table(self, name)
-        columns = [columns] if isinstance(columns, str) else columns
-        unknown = [column for column in columns or () if column not in SCHEMAS[name].names]
-        if unknown:
-            raise InputError(
-                f"The {name} table has no column {unknown[0]!r}. It has: {', '.join(SCHEMAS[name].names)}."
-            )
-        empty = SCHEMAS[name].empty_table().select(list(columns or SCHEMAS[name].names))
-        frame: pd.DataFrame = pa.concat_tables([empty, *(part.read(name, columns) for part in parts(self))]).to_pandas()
+        schema = SCHEMAS[name]
+        if isinstance(columns, str):
+            columns = [columns]
+        column_names = list(columns or schema.names)
+        for column in column_names:
+            if column not in schema.names:
+                raise InputError(f"The {name} table has no column {column!r}. It has: {', '.join(schema.names)}.")
+
+        # The empty table supplies the columns when the run has no parts.
+        tables = [schema.empty_table().select(column_names)]
+        tables += [part.read(name, column_names) for part in parts(self)]
+        frame: pd.DataFrame = pa.concat_tables(tables).to_pandas()
         return frame
 
     @property
     def visits(self) -> pd.DataFrame:
+        """A row for each page load, whether or not it succeeded."""
         return self.table("visits")
 
     @property
     def scripts(self) -> pd.DataFrame:
+        """A row for each script and style sheet of each site."""
         return self.table("scripts")
 
     @property
     def calls(self) -> pd.DataFrame:
+        """A row for each distinct API call, with how often it was made and the script that it is charged to."""
         return self.table("calls")
 
     @property
     def requests(self) -> pd.DataFrame:
+        """A row for each request, and for each hop of a redirect."""
         return self.table("requests")
 
     @property
     def flows(self) -> pd.DataFrame:
-        """Only after `trace`."""
+        """The surfaces that each site sends or may send, and to whom. Only a traced run has this table."""
         return self.table("flows")
 
 
 def load_run(path: str | Path | Run) -> Run:
-    """Opens the run in a folder."""
+    """Opens a run. Only its manifest is read until a table is used.
+
+    Args:
+        path: The run's folder. A `Run` is returned as it is.
+
+    Raises:
+        InputError: If the folder is not a run, or the run's format is newer than this release.
+    """
     return path if isinstance(path, Run) else Run(path)
 
 
 def parts(run: Run) -> Iterator[Part]:
-    """A run, piece by piece."""
+    """The parts that a run has at this moment, in order. Each is opened when it is reached."""
     return (Part(run.path, number) for number in part_numbers(run.path))
 
 
 def count_visits(run: Run) -> int:
+    """The number of page loads in a run, including those that failed."""
     return sum(len(part.read("visits", ["visit"])) for part in parts(run))
 
 
 def check_table(run: Run, name: str) -> None:
+    """Checks that a run has the named table.
+
+    Raises:
+        InputError: If no run has such a table, or it belongs to a trace and this run has not been traced.
+    """
     if name not in SCHEMAS:
         raise InputError(f"A run has no table {name!r}. It has: {', '.join(SCHEMAS)}.")
     if name in TRACE_TABLES and "trace" not in run.manifest:

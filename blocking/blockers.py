@@ -1,131 +1,275 @@
-"""The lists of content blockers, each applied as its owner applies it."""
+"""Rules for the lists of content blockers: filter lists, DuckDuckGo's tracker list, and Privacy Badger's seed.
+
+Each list is applied in the way that its own blocker applies it. The files are read by `fpgauge.lists`.
+"""
 
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 from fpgauge.common.hosts import host_and_parents, host_of, same_site, with_host
 from fpgauge.common.wording import counted
 from fpgauge.lists.badger import read_cnames, read_seed
 from fpgauge.lists.downloads import ListFile, cached
-from fpgauge.lists.duckduckgo import Condition, read_trackers
+from fpgauge.lists.duckduckgo import Condition, TrackerRule, read_trackers
 from fpgauge.lists.filter_rules import TYPES, LeftOut, compiled
-from fpgauge.lists.filters import read_filters
+from fpgauge.lists.filters import FilterList, read_filters
 
-from .filter_engine import LONGEST_URL, FilterEngine
-from .rule import UrlRule
+from .filter_engine import MAX_URL_LENGTH, FilterEngine
+from .rule import UrlRule, UrlVerdict
+from .url_rules import FIRST_PARTY, NOT_LISTED
 
-_FILTER_TYPES = {"inline": "frame", "document": "frame", "fetch": "xhr", "eventsource": "xhr", "beacon": "ping"}
-_EXTENSION_TYPES = {"inline": "sub_frame", "document": "sub_frame", "xhr": "xmlhttprequest", "fetch": "xmlhttprequest"}
-# Of a host's and its parents' actions, the one that stands latest here holds.
-_BADGER_ORDER = {"allow": 1, "block": 2, "cookieblock": 3, "dnt": 4}
+# The resource types for which filter lists have another name.
+_FILTER_TYPE_OF_RESOURCE = {
+    "inline": "frame",
+    "document": "frame",
+    "fetch": "xhr",
+    "eventsource": "xhr",
+    "beacon": "ping",
+}
+# The resource types for which browser extensions, and so DuckDuckGo's list, have another name.
+_EXTENSION_TYPE_OF_RESOURCE = {
+    "inline": "sub_frame",
+    "document": "sub_frame",
+    "xhr": "xmlhttprequest",
+    "fetch": "xmlhttprequest",
+}
+# Of the actions for a host and its parent domains, Privacy Badger takes the one with the highest rank.
+_BADGER_ACTION_RANKS = {"": 0, "allow": 1, "block": 2, "cookieblock": 3, "dnt": 4}
+# Any other action is one that the user chose, such as `user_block`.
+_BADGER_USER_ACTION_RANK = 5
+
+_MAX_EXAMPLE_LENGTH = 80
+# Linux limits a whole path to 4,096 bytes.
+_MAX_PATH_LENGTH = 4000
 
 
-def _tallied(reasons: Counter[str]) -> str:
+def _describe_counts(reasons: Counter[str]) -> str:
+    """Lists reasons with their counts, commonest first: `3: it goes by a header; 1: it can't be parsed`."""
     return "; ".join(f"{count:,}: {reason}" for reason, count in reasons.most_common())
 
 
 class Filters(UrlRule):
-    """Lists in the syntax of Adblock Plus and uBlock Origin. One list's exceptions hold for the others."""
+    """Applies filter lists in the syntax of Adblock Plus and uBlock Origin. One list's exceptions hold for all."""
 
     def __init__(self, *paths: str | Path) -> None:
-        found = read_filters(paths)
-        self._engine, self.files = FilterEngine(found.rules), tuple(map(ListFile.of, found.files))
-        self.left_out = dict(found.left_out + found.no_effect)
-        if found.left_out:
-            example = found.examples[found.left_out.most_common(1)[0][0]]
-            self.notes = (
-                f"{', '.join(Path(path).name for path in paths)}: {counted(len(found.rules), 'rule')} applied, and "
-                f"{found.left_out.total():,} left out ({_tallied(found.left_out)}), such as {example[:80]}",
-            )
+        filter_list = read_filters(paths)
+        self._engine = FilterEngine(filter_list.rules)
+        self.files = tuple(ListFile.of(path) for path in filter_list.files)
+        self.left_out = dict(filter_list.left_out + filter_list.no_effect)
+        if filter_list.left_out:
+            self.notes = (_left_out_note(filter_list, paths),)
 
-    def judge(self, url: str, kind: str, frame_url: str, top_url: str) -> tuple[bool, str]:
-        if kind == "inline" and url == top_url:
-            return False, "filters don't block the top page"
-        kind = _FILTER_TYPES.get(kind, kind if kind in TYPES else "other")
-        rule = self._engine.decide(url, kind, frame_url, top_url) if host_of(url) else None
+    def judge(self, url: str, resource_type: str, frame_url: str, top_url: str) -> UrlVerdict:
+        if resource_type == "inline" and url == top_url:
+            return UrlVerdict(refused=False, reason="filters don't block the top page")
+        rule = None
+        if host_of(url):
+            rule = self._engine.decide(url, _filter_type(resource_type), frame_url, top_url)
         if rule is None:
-            return False, "no rule matches"
-        return not rule.exception, f"the {'exception' if rule.exception else 'rule'} {rule.text}"
+            return UrlVerdict(refused=False, reason="no rule matches")
+        if rule.exception:
+            return UrlVerdict(refused=False, reason=f"the exception {rule.text}")
+        return UrlVerdict(refused=True, reason=f"the rule {rule.text}")
 
 
-def filters(given: str) -> Filters:
-    return Filters(*([given] if Path(given[:4000]).exists() else (Path(one).expanduser() for one in given.split(","))))
+def _filter_type(resource_type: str) -> str:
+    """What filter lists call a resource type."""
+    if resource_type in _FILTER_TYPE_OF_RESOURCE:
+        return _FILTER_TYPE_OF_RESOURCE[resource_type]
+    return resource_type if resource_type in TYPES else "other"
 
 
-def easylist(given: str) -> Filters:
-    return filters(given) if given else Filters(cached("easylist.txt"), cached("easyprivacy.txt"))
-
-
-def _meets(condition: Condition, kind: str, top_url: str) -> bool:
-    return (condition.types is None or _EXTENSION_TYPES.get(kind, kind) in condition.types) and (
-        condition.domains is None or any(host in condition.domains for host in host_and_parents(host_of(top_url)))
+def _left_out_note(filter_list: FilterList, paths: tuple[str | Path, ...]) -> str:
+    """Tells the user how many rules could not be applied and why, with an example of the commonest reason."""
+    file_names = ", ".join(Path(path).name for path in paths)
+    commonest_reason, _count = filter_list.left_out.most_common(1)[0]
+    example = filter_list.examples[commonest_reason][:_MAX_EXAMPLE_LENGTH]
+    return (
+        f"{file_names}: {counted(len(filter_list.rules), 'rule')} applied, and "
+        f"{filter_list.left_out.total():,} left out ({_describe_counts(filter_list.left_out)}), such as {example}"
     )
 
 
-class DuckDuckGo(UrlRule):
-    """The first rule of a tracker that matches decides, else its default. An owner's own sites may load it."""
+def filters(argument: str) -> Filters:
+    """The rule for `filters=FILE,...`. Commas separate the files, unless the whole argument names one."""
+    if Path(argument[:_MAX_PATH_LENGTH]).exists():
+        return Filters(argument)
+    paths = [Path(path).expanduser() for path in argument.split(",")]
+    return Filters(*paths)
 
-    def __init__(self, given: str) -> None:
-        path = given or cached("extension-tds.json")
-        self._list, self.files, reasons = read_trackers(path), (ListFile.of(path),), Counter[str]()
+
+def easylist(argument: str) -> Filters:
+    """The rule for `easylist[=FILE]`: the user's own copies, or else the downloads of EasyList and EasyPrivacy."""
+    if argument:
+        return filters(argument)
+    return Filters(cached("easylist.txt"), cached("easyprivacy.txt"))
+
+
+class DuckDuckGo(UrlRule):
+    """Applies DuckDuckGo's tracker list.
+
+    Each listed domain is a *tracker*, with rules for particular URLs and a default action. The first rule that matches
+    decides, or else the default. A tracker may always load on the sites of its own owner.
+    """
+
+    def __init__(self, path: str) -> None:
+        """Reads the list from `path`, or the downloaded `extension-tds.json` if that is empty."""
+        list_path = path or cached("extension-tds.json")
+        self._list = read_trackers(list_path)
+        self.files = (ListFile.of(list_path),)
+        reasons = self._drop_unusable_rules()
+        self.left_out = dict(reasons)
+        if reasons:
+            self.notes = (f"{Path(list_path).name}: rules left out ({_describe_counts(reasons)}).",)
+
+    def _drop_unusable_rules(self) -> Counter[str]:
+        """Removes the rules that can't be applied from the list, and counts them by reason."""
+        reasons = Counter[str]()
         for tracker in self._list.trackers.values():
             for rule in list(tracker.rules):
-                try:
-                    compiled(rule.rule)
-                    if rule.action not in ("block", "ignore"):
-                        raise LeftOut("it is for click-to-load", harmless=True)
-                except LeftOut as why:
+                reason = _why_unusable(rule)
+                if reason is not None:
                     tracker.rules.remove(rule)
-                    reasons[why.reason] += 1
-        self.left_out = dict(reasons)
-        self.notes = (f"{Path(path).name}: rules left out ({_tallied(reasons)}).",) if reasons else ()
+                    reasons[reason] += 1
+        return reasons
+
+    def judge(self, url: str, resource_type: str, frame_url: str, top_url: str) -> UrlVerdict:
+        if resource_type == "inline" and url == top_url:
+            return UrlVerdict(refused=False, reason="it is the top page")
+        requested_host = host_of(url)
+        uncloaked_host = self._list.cnames.get(requested_host, "")
+        for host in (requested_host, uncloaked_host):
+            tracker_domain = self._tracker_domain(host)
+            if tracker_domain:
+                tracker_url = with_host(url[:MAX_URL_LENGTH], host)
+                return self._judge_tracker(tracker_domain, tracker_url, resource_type, top_url)
+        return NOT_LISTED
+
+    def _tracker_domain(self, host: str) -> str | None:
+        """The longest listed domain that covers a host, or None."""
+        for domain in host_and_parents(host):
+            if domain in self._list.trackers:
+                return domain
+        return None
 
     def _owner(self, url: str) -> str | None:
-        return next(filter(None, map(self._list.domains.get, host_and_parents(host_of(url)))), None)
+        """The company that owns a URL's host, or None if the list does not say."""
+        for domain in host_and_parents(host_of(url)):
+            owner = self._list.domains.get(domain)
+            if owner:
+                return owner
+        return None
 
-    def judge(self, url: str, kind: str, frame_url: str, top_url: str) -> tuple[bool, str]:
-        if kind == "inline" and url == top_url:
-            return False, "it is the top page"
-        for host in (host_of(url), self._list.cnames.get(host_of(url), "")):
-            if domain := next((one for one in host_and_parents(host) if one in self._list.trackers), None):
-                return self._judge(domain, with_host(url[:LONGEST_URL], host), kind, top_url)
-        return False, "its host is not listed"
+    def _judge_tracker(self, tracker_domain: str, url: str, resource_type: str, top_url: str) -> UrlVerdict:
+        """Judges a request to a listed tracker: by its owner, then by its rules, and then by its default."""
+        tracker = self._list.trackers[tracker_domain]
+        listed = f"listed as {tracker_domain}"
+        owner = self._owner(url)
+        if same_site(url, top_url) or (owner is not None and owner == self._owner(top_url)):
+            return UrlVerdict(refused=False, reason=f"{listed}, but its owner owns the page too")
 
-    def _judge(self, domain: str, url: str, kind: str, top_url: str) -> tuple[bool, str]:
-        tracker, owner = self._list.trackers[domain], self._owner(url)
-        if same_site(url, top_url) or (owner and owner == self._owner(top_url)):
-            return False, f"listed as {domain}, but its owner owns the page too"
         for rule in tracker.rules:
-            if compiled(rule.rule).search(url) and (rule.options is None or _meets(rule.options, kind, top_url)):
-                if rule.action == "ignore" or (rule.exceptions and _meets(rule.exceptions, kind, top_url)):
-                    return False, f"listed as {domain}, but spared by the rule {rule.rule}"
-                return True, f"listed as {domain} ({owner}), with the rule {rule.rule}"
-        return tracker.default == "block", f"listed as {domain} ({owner}), whose default is to {tracker.default}"
+            if not compiled(rule.rule).search(url):
+                continue
+            if rule.options is not None and not _meets_condition(rule.options, resource_type, top_url):
+                continue
+            is_excepted = rule.exceptions is not None and _meets_condition(rule.exceptions, resource_type, top_url)
+            if rule.action == "ignore" or is_excepted:
+                return UrlVerdict(refused=False, reason=f"{listed}, but spared by the rule {rule.rule}")
+            return UrlVerdict(refused=True, reason=f"{listed} ({owner}), with the rule {rule.rule}")
+
+        reason = f"{listed} ({owner}), whose default is to {tracker.default}"
+        return UrlVerdict(refused=tracker.default == "block", reason=reason)
+
+
+def _why_unusable(rule: TrackerRule) -> str | None:
+    """Why a rule of DuckDuckGo's list can't be applied; None if it can."""
+    try:
+        compiled(rule.rule)
+    except LeftOut as error:
+        return error.reason
+    if rule.action not in ("block", "ignore"):
+        return "it is for click-to-load"
+    return None
+
+
+def _meets_condition(condition: Condition, resource_type: str, top_url: str) -> bool:
+    """Whether a request is of a type, and on a site, that a condition in DuckDuckGo's list names. None means any."""
+    extension_type = _EXTENSION_TYPE_OF_RESOURCE.get(resource_type, resource_type)
+    if condition.types is not None and extension_type not in condition.types:
+        return False
+    if condition.domains is None:
+        return True
+    return any(domain in condition.domains for domain in host_and_parents(host_of(top_url)))
+
+
+class _DomainAction(NamedTuple):
+    """What Privacy Badger does to a domain, such as `block` or `cookieblock`. The action is empty if it has none."""
+
+    domain: str
+    action: str
 
 
 class Badger(UrlRule):
-    """Third parties that the seed blocks, and its known fingerprinters on hosts that only lose their cookies."""
+    """Applies Privacy Badger's seed, which is what the extension has learnt before it is installed.
+
+    It refuses the third parties whose action is to block. A host whose action is `cookieblock` only loses its cookies,
+    except that the seed's known fingerprinting scripts on it are refused.
+    """
 
     notes = ("Privacy Badger's seed doesn't say which domains have one owner, so it may block too much here.",)
 
-    def __init__(self, given: str) -> None:
-        beside = [path for path in [Path(given).with_name("cname_domains.json")] if path.is_file()]
-        self._seed, self.files = read_seed(given), tuple(map(ListFile.of, [Path(given), *beside]))
-        self._cnames = read_cnames(beside[0]) if beside else {}
+    def __init__(self, path: str) -> None:
+        """Reads `seed.json` from `path`, and `cname_domains.json` if that is in the same folder."""
+        cnames_path = Path(path).with_name("cname_domains.json")
+        self._seed = read_seed(path)
+        self.files = (ListFile.of(path),)
+        self._cnames: dict[str, str] = {}
+        if cnames_path.is_file():
+            self.files += (ListFile.of(cnames_path),)
+            self._cnames = read_cnames(cnames_path)
 
-    def judge(self, url: str, kind: str, frame_url: str, top_url: str) -> tuple[bool, str]:
-        host = self._cnames.get(host_of(url), host_of(url))
+    def judge(self, url: str, resource_type: str, frame_url: str, top_url: str) -> UrlVerdict:
+        requested_host = host_of(url)
+        host = self._cnames.get(requested_host, requested_host)
         if not host or same_site(f"https://{host}/", top_url):
-            return False, "it is first party"
-        actions = [
-            (found.userAction or ("dnt" if found.dnt and domain == host else found.heuristicAction), domain)
-            for domain in host_and_parents(host)
-            if (found := self._seed.action_map.get(domain))
-        ]
-        action, domain = max(actions, key=lambda one: _BADGER_ORDER.get(one[0], 5 * bool(one[0])), default=("", ""))
-        path = "/" + "".join(url.partition("?")[0].split("/", 3)[3:])
-        if action.endswith("cookieblock") and kind == "script" and path in self._seed.fp_scripts.get(host, ()):
-            return True, f"{host}{path} is a known fingerprinter"
+            return FIRST_PARTY
+        domain, action = self._deciding_action(host)
         if not action:
-            return False, "its host is not listed"
-        return action in ("block", "user_block"), f"{domain} has the action {action}"
+            return NOT_LISTED
+        if action.endswith("cookieblock") and resource_type == "script":
+            path = _path_of(url)
+            if path in self._seed.fp_scripts.get(host, ()):
+                return UrlVerdict(refused=True, reason=f"{host}{path} is a known fingerprinter")
+        return UrlVerdict(refused=action in ("block", "user_block"), reason=f"{domain} has the action {action}")
+
+    def _deciding_action(self, host: str) -> _DomainAction:
+        """The highest-ranking action among a host and its parent domains. Of equals, the longest domain's."""
+        candidates = []
+        for domain in host_and_parents(host):
+            entry = self._seed.action_map.get(domain)
+            if entry is None:
+                continue
+            if entry.userAction:
+                action = entry.userAction
+            elif entry.dnt and domain == host:
+                # A promise to honour Do Not Track holds for that very host, and not for its subdomains.
+                action = "dnt"
+            else:
+                action = entry.heuristicAction
+            candidates.append(_DomainAction(domain, action))
+        return max(candidates, key=_badger_rank, default=_DomainAction(domain="", action=""))
+
+
+def _badger_rank(candidate: _DomainAction) -> int:
+    return _BADGER_ACTION_RANKS.get(candidate.action, _BADGER_USER_ACTION_RANK)
+
+
+def _path_of(url: str) -> str:
+    """A URL from the slash after its host up to its query: `/a/b.js` for `https://x.example/a/b.js?v=1`."""
+    without_query = url.partition("?")[0]
+    # The pieces are the scheme, nothing, the host, and the rest.
+    pieces = without_query.split("/", 3)
+    has_path = len(pieces) == 4
+    return f"/{pieces[-1]}" if has_path else "/"

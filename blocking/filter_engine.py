@@ -1,4 +1,15 @@
-"""Finds the rule of a filter list that decides a request. Only rules that share a host or a word with it are tried."""
+"""Finds the rule of a filter list that decides a request.
+
+A list has tens of thousands of rules, so they are not all tried. Each rule is filed under a *key* that every request
+which meets it must have, and a request is tried only against the rules under its own keys. There are four kinds:
+
+    |tracker.example    the requested host, or a parent domain of it
+    analytics           a whole word of the URL
+    @news.example       the host of the document that makes the request, or a name that covers it
+    #script             the type of the request
+
+An *entity*, such as `google.*`, is a domain under any public suffix.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -8,120 +19,225 @@ from functools import cached_property, lru_cache
 from fpgauge.common.hosts import host_and_parents, host_of, registrable_domain
 from fpgauge.lists.filter_rules import FilterRule, Hosts, compiled
 
-# uBlock Origin looks no further.
-LONGEST_URL = 8192
-_WORD = re.compile("[0-9a-z%]+")
-_WHOLE_WORD = re.compile(r"(?<=[^0-9a-z%*])[0-9a-z%]+(?=[^0-9a-z%*])")
-_WHOLE_HOST = re.compile(r"\|\|([0-9a-z_.-]*[a-z][0-9a-z_.-]*)[/^]")
-_COMMON = frozenset(("http", "https", "www", "com", "js", "net", "org", "min", "static", "cdn", "assets"))
+MAX_URL_LENGTH = 8192
+"""uBlock Origin looks no further into a URL."""
+
+_SCHEME_AND_HOST = re.compile(r"^[^/]*//[^/?#:]*")
+_WORD_IN_URL = re.compile("[0-9a-z%]+")
+# A word of a pattern is a whole word of the URL only if the pattern has a separator, and no `*`, on both sides of it.
+_WHOLE_WORD_IN_PATTERN = re.compile(r"(?<=[^0-9a-z%*])[0-9a-z%]+(?=[^0-9a-z%*])")
+# A pattern that starts with a complete host, such as `||tracker.example^`.
+_WHOLE_HOST_IN_PATTERN = re.compile(r"\|\|([0-9a-z_.-]*[a-z][0-9a-z_.-]*)[/^]")
+# So many URLs have these words that they make poor keys.
+_COMMON_WORDS = frozenset(("http", "https", "www", "com", "js", "net", "org", "min", "static", "cdn", "assets"))
+_COMMON_WORD_PENALTY = 1 << 30
+# What `^` stands for in a pattern: a character that can't be in a name, or the end of the URL.
+_SEPARATOR_REGEX = r"(?:[^%.0-9a-z_-]|$)"
 
 
 @lru_cache(1 << 14)
-def _names(host: str) -> frozenset[str]:
-    """What covers a host in a list of domains: its parents, and their entities."""
-    suffix = registrable_domain(host).partition(".")[2]
-    entities = host_and_parents(host.removesuffix(f".{suffix}")) if suffix else []
-    return frozenset([*host_and_parents(host), *(f"{entity}.*" for entity in entities)])
+def _covering_names(host: str) -> frozenset[str]:
+    """The entries of a list of domains that would cover a host: itself, its parent domains, and their entities.
+
+    For `www.shop.com`, these are `www.shop.com`, `shop.com`, `com`, `www.shop.*` and `shop.*`.
+    """
+    names = set(host_and_parents(host))
+    public_suffix = registrable_domain(host).partition(".")[2]
+    if public_suffix:
+        without_suffix = host.removesuffix(f".{public_suffix}")
+        names.update(f"{name}.*" for name in host_and_parents(without_suffix))
+    return frozenset(names)
 
 
 @lru_cache(1 << 12)
-def _regexes(entries: frozenset[str]) -> list[re.Pattern[str]]:
-    return [compiled(entry[1:]) for entry in entries if entry.startswith("/")]
+def _regex_entries(entries: frozenset[str]) -> list[re.Pattern[str]]:
+    """Compiles those entries of a list of domains that are regular expressions, which a leading slash marks."""
+    return [compiled(entry.removeprefix("/")) for entry in entries if entry.startswith("/")]
 
 
-def _listed(entries: frozenset[str], host: str) -> bool:
-    return not entries.isdisjoint(_names(host)) or any(regex.search(host) for regex in _regexes(entries))
+def _is_listed(host: str, entries: frozenset[str]) -> bool:
+    """Whether any domain, entity or regular expression of a list covers a host."""
+    if not entries.isdisjoint(_covering_names(host)):
+        return True
+    return any(regex.search(host) for regex in _regex_entries(entries))
 
 
-def _allows(hosts: Hosts | None, host: str) -> bool:
-    return hosts is None or ((not hosts.wanted or _listed(hosts.wanted, host)) and not _listed(hosts.excluded, host))
+def _satisfies(host: str, restriction: Hosts | None) -> bool:
+    """Whether a host satisfies an option such as `domain=a.example|~b.a.example`. None stands for no such option."""
+    if restriction is None:
+        return True
+    if restriction.wanted and not _is_listed(host, restriction.wanted):
+        return False
+    return not _is_listed(host, restriction.excluded)
+
+
+def _regex_before_pattern(pattern: str) -> str:
+    """A regular expression for what may stand in a URL before a pattern's first character, given its anchor."""
+    if pattern.startswith("||."):
+        # The scheme, and any beginning of the host.
+        return r"[^:/]+://[^/?#]*?"
+    if pattern.startswith("||"):
+        # The scheme, and any subdomains or user name.
+        return r"[^:/]+://(?:[^/?#]*[.@])??"
+    if pattern.startswith("|"):
+        return ""
+    return ".*?"
 
 
 @lru_cache(1 << 14)
-def _as_regex(pattern: str) -> re.Pattern[str]:
-    """Each piece between stars takes its first match for good, so no URL can make the search slow."""
-    start = r"[^:/]+://(?:[^/?#]*[.@])??" if pattern.startswith("||") else "" if pattern.startswith("|") else ".*?"
-    start = r"[^:/]+://[^/?#]*?" if pattern.startswith("||.") else start
-    body = pattern.removeprefix("|").removeprefix("|")
-    pieces = [re.escape(one).replace(r"\^", r"(?:[^%.0-9a-z_-]|$)") for one in body.removesuffix("|").split("*")]
-    pieces = [start + pieces[0], *(f".*?{piece}" for piece in pieces[1:])]
-    return re.compile("".join(f"(?>{piece})" for piece in pieces[:-1]) + pieces[-1] + "$" * body.endswith("|"))
+def _pattern_as_regex(pattern: str) -> re.Pattern[str]:
+    """Translates a pattern such as `||ads.example^*/pixel|` into a regular expression to `match` a URL against."""
+    without_start_anchor = pattern.removeprefix("|").removeprefix("|")
+    has_end_anchor = without_start_anchor.endswith("|")
+    texts_between_stars = without_start_anchor.removesuffix("|").split("*")
+
+    pieces = []
+    for position, text in enumerate(texts_between_stars):
+        before = _regex_before_pattern(pattern) if position == 0 else ".*?"
+        pieces.append(before + re.escape(text).replace(r"\^", _SEPARATOR_REGEX))
+
+    # Each piece but the last is an atomic group: it keeps its first match for good, so no URL can make the search slow.
+    regex = "".join(f"(?>{piece})" for piece in pieces[:-1]) + pieces[-1]
+    if has_end_anchor:
+        regex += "$"
+    return re.compile(regex)
 
 
-class Query:
-    """`kind` is a type of the lists, and `frame_url` the document that asks."""
+def _normalise_scheme_and_host(url: str) -> str:
+    """Puts a URL's scheme and host in lower case, and drops the host's final dot."""
+    return _SCHEME_AND_HOST.sub(lambda match: match[0].lower().removesuffix("."), url)
 
-    def __init__(self, url: str, kind: str, frame_url: str, top_url: str) -> None:
-        self.host, self.frame_host, self.top_host = host_of(url), host_of(frame_url), host_of(top_url)
-        self.url = re.sub(r"^[^/]*//[^/?#:]*", lambda start: start[0].lower().removesuffix("."), url[:LONGEST_URL])
-        self.kind, self.lower = kind, self.url.lower()
-        self.keys = [*(f"|{host}" for host in host_and_parents(self.host)), *dict.fromkeys(_WORD.findall(self.lower))]
-        self.keys += [*(f"@{name}" for name in sorted(_names(self.frame_host))), f"#{kind}"]
+
+class _FilterRequest:
+    """A request, prepared for being tried against many rules. The arguments are those of `FilterEngine.decide`."""
+
+    def __init__(self, url: str, filter_type: str, frame_url: str, top_url: str) -> None:
+        self._host = host_of(url)
+        self._frame_host = host_of(frame_url)
+        self._top_host = host_of(top_url)
+        self._filter_type = filter_type
+        self._url = _normalise_scheme_and_host(url[:MAX_URL_LENGTH])
+        self._lower_case_url = self._url.lower()
+
+        host_keys = [f"|{domain}" for domain in host_and_parents(self._host)]
+        word_keys = dict.fromkeys(_WORD_IN_URL.findall(self._lower_case_url))
+        frame_keys = [f"@{name}" for name in sorted(_covering_names(self._frame_host))]
+        self.keys = [*host_keys, *word_keys, *frame_keys, f"#{filter_type}"]
 
     @cached_property
-    def parties(self) -> set[str]:
-        own = registrable_domain(self.host) == registrable_domain(self.frame_host)
-        return {"1p" if own else "3p", "strict1p" if self.host == self.frame_host else "strict3p"}
+    def _party_options(self) -> set[str]:
+        """Which of the options `1p`, `3p`, `strict1p` and `strict3p` the request satisfies.
+
+        The plain ones compare its registrable domain with that of its frame, and the strict ones compare the hosts.
+        """
+        same_domain = registrable_domain(self._host) == registrable_domain(self._frame_host)
+        same_host = self._host == self._frame_host
+        return {"1p" if same_domain else "3p", "strict1p" if same_host else "strict3p"}
 
     def meets(self, rule: FilterRule) -> bool:
+        """Whether the request matches a rule's pattern and satisfies all its options."""
         options = rule.options
-        return bool(
-            self.kind in options.types
-            and options.parties <= self.parties
-            and (
-                compiled(rule.pattern[1:-1], options.match_case).search(self.url)
-                if rule.is_regex
-                else _as_regex(rule.pattern).match(self.lower)
-            )
-            and _allows(options.sources, self.frame_host)
-            and _allows(options.targets, self.host)
-            and _allows(options.tops, self.top_host)
-            and not (options.spared and _listed(options.spared, self.host))
-        )
-
-
-class _Index:
-    def __init__(self, rules: Iterable[FilterRule]) -> None:
-        self._rules: dict[str, list[FilterRule]] = defaultdict(list)
-        self._used: Counter[str] = Counter(dict.fromkeys(_COMMON, 1 << 30))
-        for rule in rules:
-            for key in self._keys(rule):
-                self._rules[key].append(rule)
-
-    def _keys(self, rule: FilterRule) -> Iterable[str]:
-        """A request that meets the rule has one of these among its own keys."""
-        if host := _WHOLE_HOST.match(rule.pattern):
-            return [f"|{host[1]}"]
-        if not rule.is_regex and (words := _WHOLE_WORD.findall(rule.pattern)):
-            self._used[word := min(words, key=lambda word: (self._used[word], -len(word)))] += 1
-            return [word]
-        sources = rule.options.sources.wanted if rule.options.sources else frozenset()
+        if self._filter_type not in options.types:
+            return False
+        if not options.parties <= self._party_options:
+            return False
+        if not self._matches_pattern(rule):
+            return False
+        if options.spared and _is_listed(self._host, options.spared):
+            return False
         return (
-            [f"@{host}" for host in sources]
-            if sources and not _regexes(sources)
-            else [f"#{kind}" for kind in rule.options.types]
+            _satisfies(self._frame_host, options.sources)
+            and _satisfies(self._host, options.targets)
+            and _satisfies(self._top_host, options.tops)
         )
 
-    def matches(self, request: Query) -> Iterator[FilterRule]:
-        return (rule for key in request.keys for rule in self._rules.get(key, ()) if request.meets(rule))
+    def _matches_pattern(self, rule: FilterRule) -> bool:
+        """Whether the URL matches a rule's pattern, which is either `/a regular expression/` or in filter syntax."""
+        if rule.is_regex:
+            between_slashes = rule.pattern[1:-1]
+            return compiled(between_slashes, rule.options.match_case).search(self._url) is not None
+        return _pattern_as_regex(rule.pattern).match(self._lower_case_url) is not None
+
+
+class _RuleIndex:
+    """Filter rules, filed under their keys."""
+
+    def __init__(self, rules: Iterable[FilterRule]) -> None:
+        self._rules_of_key: dict[str, list[FilterRule]] = defaultdict(list)
+        self._uses_of_word: Counter[str] = Counter(dict.fromkeys(_COMMON_WORDS, _COMMON_WORD_PENALTY))
+        """How many rules are filed under each word. Common words start high, so that they are chosen last."""
+        for rule in rules:
+            for key in self._choose_keys(rule):
+                self._rules_of_key[key].append(rule)
+
+    def _choose_keys(self, rule: FilterRule) -> list[str]:
+        """The narrowest keys to file a rule under. Every request that meets the rule has at least one of them."""
+        host_match = _WHOLE_HOST_IN_PATTERN.match(rule.pattern)
+        if host_match:
+            return [f"|{host_match[1]}"]
+
+        words = [] if rule.is_regex else _WHOLE_WORD_IN_PATTERN.findall(rule.pattern)
+        if words:
+            # Take the word with the fewest rules so far, and of those the longest.
+            rarest_word = min(words, key=lambda word: (self._uses_of_word[word], -len(word)))
+            self._uses_of_word[rarest_word] += 1
+            return [rarest_word]
+
+        frame_hosts = rule.options.sources
+        if frame_hosts and frame_hosts.wanted and not _regex_entries(frame_hosts.wanted):
+            return [f"@{host}" for host in frame_hosts.wanted]
+        return [f"#{filter_type}" for filter_type in rule.options.types]
+
+    def matches(self, request: _FilterRequest) -> Iterator[FilterRule]:
+        """Yields the rules that a request meets, in the order of the request's keys."""
+        for key in request.keys:
+            for rule in self._rules_of_key.get(key, ()):
+                if request.meets(rule):
+                    yield rule
+
+    def first_match(self, request: _FilterRequest) -> FilterRule | None:
+        return next(self.matches(request), None)
 
 
 class FilterEngine:
+    """Decides requests by the rules of one or more filter lists."""
+
     def __init__(self, rules: Sequence[FilterRule]) -> None:
-        self._blocks = _Index(rule for rule in rules if not rule.exception)
-        self._exceptions = _Index(rule for rule in rules if rule.exception)
-        self._pages = _Index(rule for rule in rules if "document" in rule.options.types)
+        self._blocking_rules = _RuleIndex(rule for rule in rules if not rule.exception)
+        self._exceptions = _RuleIndex(rule for rule in rules if rule.exception)
+        # Only an exception can have the type `document`.
+        self._page_exceptions = _RuleIndex(rule for rule in rules if "document" in rule.options.types)
 
-    def decide(self, url: str, kind: str, frame_url: str, top_url: str) -> FilterRule | None:
-        """The rule that blocks a request, or the exception that spares it.
+    def decide(self, url: str, filter_type: str, frame_url: str, top_url: str) -> FilterRule | None:
+        """Finds the rule that decides a request.
 
-        An exception with `$document` spares all that a page loads, as in Adblock Plus.
+        A blocking rule with `$important` comes first, then any exception, and then any other blocking rule.
+
+        Args:
+            url: What is requested.
+            filter_type: The type of the request, as filter lists name it.
+            frame_url: The document that makes the request.
+            top_url: The top page.
+
+        Returns:
+            The rule that blocks the request, or the exception that spares it. None if no blocking rule matches.
         """
-        request = Query(url, kind, frame_url, top_url)
-        blocks = list(self._blocks.matches(request))
-        if not blocks or (blocks := sorted(blocks, key=lambda rule: not rule.options.important))[0].options.important:
-            return next(iter(blocks), None)
-        spared = next(self._exceptions.matches(request), None)
-        for page in () if spared else dict.fromkeys((frame_url, top_url)):
-            spared = spared or next(self._pages.matches(Query(page, "document", page, top_url)), None)
-        return spared or blocks[0]
+        request = _FilterRequest(url, filter_type, frame_url, top_url)
+        blocking_rules = list(self._blocking_rules.matches(request))
+        if not blocking_rules:
+            return None
+        for rule in blocking_rules:
+            if rule.options.important:
+                return rule
+        exception = self._exceptions.first_match(request) or self._page_exception(frame_url, top_url)
+        return exception or blocking_rules[0]
+
+    def _page_exception(self, frame_url: str, top_url: str) -> FilterRule | None:
+        """A `$document` exception for the frame or the top page. It spares all that they load, as in Adblock Plus."""
+        distinct_pages = dict.fromkeys((frame_url, top_url))
+        for page_url in distinct_pages:
+            page_request = _FilterRequest(page_url, "document", frame_url=page_url, top_url=top_url)
+            exception = self._page_exceptions.first_match(page_request)
+            if exception:
+                return exception
+        return None

@@ -145,7 +145,7 @@ POLICY_KINDS: tuple[PolicyKind, ...] = (
     RuleKind(
         name="heuristics",
         description="Blocks scripts that use canvas, fonts, audio or WebRTC as fingerprinters do.",
-        make_rule="behaviour:Heuristics",
+        make_rule="heuristics:Heuristics",
     ),
     RuleKind(
         name="entropy",

@@ -19,7 +19,10 @@ from .kinds import BROWSERS
 
 FORMAT = Format("preset", 1, "a text editor, as docs/browsers.md describes")
 # Noise changes the true value a little. A random one has nothing to do with it, so no averaging brings that back.
-CONSTANT, MAPPED, NOISE, RANDOM = "constant", "mapped", "noise", "random"
+CONSTANT = "constant"
+MAPPED = "mapped"
+NOISE = "noise"
+RANDOM = "random"
 
 
 class Change(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -47,11 +50,13 @@ class Change(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def reported(self, value: float) -> float:
         """For a change with `values` or `steps`."""
-        passed = [number for least, number in sorted(self.values or self.steps) if value >= least]
-        return value if not passed else passed[-1] if self.values else math.floor(value / passed[-1]) * passed[-1]
+        applicable = [number for lower_bound, number in sorted(self.values or self.steps) if value >= lower_bound]
+        if not applicable:
+            return value
+        return applicable[-1] if self.values else math.floor(value / applicable[-1]) * applicable[-1]
 
 
-class _File(msgspec.Struct, forbid_unknown_fields=True):
+class _PresetFile(msgspec.Struct, forbid_unknown_fields=True):
     title: str = ""
     version: str = ""
     about: str = ""
@@ -83,10 +88,10 @@ class Preset:
         return any(change.effect == NOISE for change in self.changes)
 
 
-def _parsed(path: Path) -> _File:
+def _read_preset_file(path: Path) -> _PresetFile:
     try:
         data = read_json(path, MEBIBYTE) if path.suffix.lower() == ".json" else tomllib.loads(read_text(path, MEBIBYTE))
-        stored = msgspec.convert(data, _File)
+        stored = msgspec.convert(data, _PresetFile)
     except (tomllib.TOMLDecodeError, msgspec.ValidationError, RecursionError) as error:
         raise InputError(f"{path} is not a browser preset: {error}. docs/browsers.md has the format.") from error
     FORMAT.check_version(stored.format_version, path)
@@ -97,18 +102,26 @@ def _parsed(path: Path) -> _File:
     return stored
 
 
-def load_preset(given: str) -> Preset:
+def load_preset(name_or_path: str) -> Preset:
     """A built-in preset by its name, or a TOML or JSON file."""
-    path = Path(str(files(__package__) / "browsers" / f"{given.lower()}.toml") if given.lower() in BROWSERS else given)
+    path = Path(
+        str(files(__package__) / "browsers" / f"{name_or_path.lower()}.toml")
+        if name_or_path.lower() in BROWSERS
+        else name_or_path
+    )
     if not Path(str(path)[:4000]).exists():
-        hint = did_you_mean(given, BROWSERS)
-        raise InputError(f"There is no browser or file {given!r}.{hint} The browsers are: {', '.join(BROWSERS)}.")
-    own = _parsed(path)
-    preset = Preset(own.title or path.stem, own.version, own.about, own.checked_against, "", False, path, own.change)
-    base = load_preset(own.extends) if own.extends else replace(preset, changes=[])
+        hint = did_you_mean(name_or_path, BROWSERS)
+        raise InputError(
+            f"There is no browser or file {name_or_path!r}.{hint} The browsers are: {', '.join(BROWSERS)}."
+        )
+    stored = _read_preset_file(path)
+    preset = Preset(
+        stored.title or path.stem, stored.version, stored.about, stored.checked_against, "", False, path, stored.change
+    )
+    base = load_preset(stored.extends) if stored.extends else replace(preset, changes=[])
     return replace(
         preset,
-        blocks=base.blocks if own.blocks is None else own.blocks,
-        third_party_only=base.third_party_only if own.third_party_only is None else own.third_party_only,
-        changes=own.change + base.changes,
+        blocks=base.blocks if stored.blocks is None else stored.blocks,
+        third_party_only=base.third_party_only if stored.third_party_only is None else stored.third_party_only,
+        changes=stored.change + base.changes,
     )

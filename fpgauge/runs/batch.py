@@ -1,10 +1,21 @@
-"""A part of a run as arrays, for analysis. Only the visits that loaded are in it, and columns are read on demand."""
+"""A part of a run as arrays: the view that all analysis works on.
 
-from collections.abc import Callable, Iterator
-from copy import copy
-from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any
+A *batch* holds the sites of one part on which at least one page loaded. Its arrays are indexed in four ways:
+
+- A *site number* is a position in `Batch.sites`.
+- A *visit row* is a row of `Batch.visits`. Failed page loads keep their rows.
+- A *script row* is a row of `Batch.scripts`. Rows count across the whole batch, while the stored `script_id` counts
+  within one site. `Batch.script_number` turns an id into a row.
+- A *call row* is a row of `Batch.calls`. The calls of failed page loads are left out.
+
+An array named `x_y` has an entry for each x, which indexes the y. So `call_script[call_row]` is a script row, and
+`blocked[call_script]` turns a flag for each script into a flag for each call.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,258 +24,260 @@ from numpy.typing import NDArray
 
 from fpgauge.common.arrays import Flags, Ints
 from fpgauge.common.errors import InputError
-from fpgauge.common.hosts import normal_host, registrable_domain, suffix_endings
-from fpgauge.common.safe_csv import holds_bytes
 
+from .columns import DictionaryColumn as DictionaryColumn, Rows as Rows
+from .host_arrays import last_labels as last_labels
 from .reader import Part, Run, parts
 from .records import OK
 
-_HOST = r"^(?:blob:)?[A-Za-z][A-Za-z0-9+.-]*://(?:[^/?#]*@)?(?P<host>\[[^\]/]*\]|[^/?#:]*)"
+NO_SITE = -1
+"""The site number of a row whose site is not in the batch, because none of its pages loaded."""
+
+# The width of the visit's number, and of the page's, in the integer that identifies a page load.
+_PAGE_LOAD_FIELD_BITS = 20
+_SCHEME_AND_HOST = "^[^/]*//[^/?#]*"
 
 
-@cache
-def _suffix_endings() -> tuple[Any, Any]:
-    return pa.array(sorted(suffix_endings())), pa.array([one[2:] for one in suffix_endings() if one[0] == "*"])
+class ScriptCall(NamedTuple):
+    """One row of a batch's calls, as Python values."""
+
+    row: int
+    api: str
+    args: str
+    """The arguments as JSON text."""
 
 
-def last_labels(hosts: Any) -> Any:
-    """The last two labels of each host in an Arrow array: hosts that differ in them are unrelated."""
-    labels = pc.split_pattern(hosts, ".", max_splits=2, reverse=True)
-    starts = pc.if_else(pc.equal(pc.list_value_length(labels), 3), 1, 0).to_numpy() + labels.offsets.to_numpy()[:-1]
-    ends = labels.offsets.to_numpy()[1:] - 1
-    return pc.binary_join_element_wise(labels.values.take(starts), labels.values.take(ends), ".")
+class UncloakedUrls(NamedTuple):
+    """Scripts' URLs with the host replaced by one of its CNAMEs. There is an entry for each script and CNAME."""
 
-
-@dataclass(frozen=True, eq=False)
-class DictionaryColumn:
-    """A column of text: its distinct values, and which of them each row has."""
-
-    codes: NDArray[Any]
-    dictionary: Any
-
-    @classmethod
-    def of(cls, array: Any) -> "DictionaryColumn":
-        encoded = array if pa.types.is_dictionary(array.type) else array.dictionary_encode()
-        return cls(encoded.indices.to_numpy(), encoded.dictionary)
-
-    def __len__(self) -> int:
-        return len(self.dictionary)
-
-    def __getitem__(self, row: int | np.intp) -> str:
-        return str(self.dictionary[int(self.codes[row])].as_py())
-
-    @cached_property
-    def values(self) -> list[str]:
-        return list(self.dictionary.to_pylist())
-
-    @cached_property
-    def endings(self) -> Any:
-        """For hosts: `last_labels` of each distinct one."""
-        return last_labels(self.dictionary)
-
-    def take(self, rows: Ints) -> "DictionaryColumn":
-        """Some rows, which share what has been worked out about the values."""
-        some = copy(self)
-        vars(some)["codes"] = self.codes[rows]
-        return some
-
-    def pick(self, codes: NDArray[Any]) -> list[str]:
-        return list(self.dictionary.take(codes).to_pylist())
-
-    def among(self, values: Any) -> Flags:
-        """Which rows have one of some values."""
-        wanted = values if isinstance(values, pa.Array) else pa.array(list(values), pa.string())
-        return self.where(lambda texts: pc.is_in(texts, wanted))
-
-    def where(self, test: Callable[[Any], Any]) -> Flags:
-        """Which rows pass a test on an Arrow array."""
-        return np.asarray(test(self.dictionary).to_numpy(zero_copy_only=False)[self.codes], bool)
-
-    def hosts(self) -> "DictionaryColumn":
-        """The host of each URL, spelled as `host_of` does."""
-        urls = self.dictionary
-        # Cutting at slashes is several times quicker than the pattern, which is left for the URLs that need it.
-        pieces = pc.split_pattern(urls, "/", max_splits=3)
-        starts = pieces.offsets.to_numpy()
-        found = pieces.values.take(np.minimum(starts[:-1] + 2, starts[1:] - 1))
-        web = pc.or_(pc.starts_with(urls, "https://"), pc.starts_with(urls, "http://")).to_numpy(zero_copy_only=False)
-        if (odd := ~web | holds_bytes(found, b"@:?#")).any():
-            matched = pc.struct_field(pc.extract_regex(urls.filter(odd), _HOST), [0]).fill_null("")
-            found = pc.replace_with_mask(found, pa.array(odd), matched)
-        hosts = pc.ascii_trim(pc.ascii_lower(found), "[].")
-        if not pc.all(pc.string_is_ascii(hosts), min_count=0).as_py():
-            hosts = pa.array([normal_host(host) or host for host in hosts.to_pylist()], pa.string())
-        distinct = DictionaryColumn.of(hosts)
-        return DictionaryColumn(distinct.codes[self.codes], distinct.dictionary)
-
-    def domains(self) -> "DictionaryColumn":
-        """For hosts: their registrable domains. Most are settled without the slow look-up in the suffix list."""
-        # A rule such as `*.ck` makes every pair of labels under it a suffix.
-        tops = pc.list_element(pc.split_pattern(self.endings, ".", max_splits=1), 1)
-        listed = pc.or_(pc.is_in(self.endings, _suffix_endings()[0]), pc.is_in(tops, _suffix_endings()[1]))
-        odd = pc.or_(pc.match_substring(self.endings, "xn--"), pc.ascii_is_decimal(tops))
-        single = pc.invert(pc.match_substring(self.dictionary, "."))
-        slow = pc.or_(pc.or_(listed, odd), single)
-        looked_up = pa.array(map(registrable_domain, self.dictionary.filter(slow).to_pylist()), pa.string())
-        distinct = DictionaryColumn.of(pc.replace_with_mask(self.endings, slow, looked_up))
-        return DictionaryColumn(distinct.codes[self.codes], distinct.dictionary)
-
-
-class Rows:
-    """Some rows of one table."""
-
-    def __init__(self, part: Part, table: str) -> None:
-        self._part, self._table = part, table
-        self._columns: dict[str, Any] = {}
-        self._texts: dict[str, DictionaryColumn] = {}
-        self._kept: Ints | None = None
-
-    def load(self, *names: str) -> None:
-        """Reading several columns at once uses more than one core."""
-        if missing := [name for name in names if name not in self._columns]:
-            table = self._part.read(self._table, missing, encoded=True).unify_dictionaries()
-            table = table if self._kept is None else table.take(self._kept)
-            self._columns |= {name: table[name].combine_chunks() for name in missing}
-
-    def keep(self, rows: Ints) -> None:
-        self._kept = rows if self._kept is None else self._kept[rows]
-        self._columns = {name: column.take(rows) for name, column in self._columns.items()}
-        self._texts.clear()
-
-    def arrow(self, name: str) -> Any:
-        self.load(name)
-        return self._columns[name]
-
-    def array(self, name: str) -> NDArray[Any]:
-        return np.asarray(self.arrow(name).to_numpy(zero_copy_only=False))
-
-    def text(self, name: str) -> DictionaryColumn:
-        if name not in self._texts:
-            self._texts[name] = DictionaryColumn.of(self.arrow(name))
-        return self._texts[name]
-
-    def items(self, name: str) -> tuple[Ints, Any]:
-        """The items of a column of lists, each with its row."""
-        column = self.arrow(name)
-        return pc.list_parent_indices(column).to_numpy(), column.flatten()
+    script_rows: Ints
+    """Shape (entries,)."""
+    urls: DictionaryColumn
+    """Shape (entries,)."""
 
 
 class Batch:
-    """Sites are numbered from 0. So are scripts, across the sites; a call's `call_script` is its owner's number."""
+    """The loaded sites of one part, with their visits, scripts and calls. Columns are read on first use.
+
+    Attributes:
+        visits, scripts, calls, flows, traces: The part's tables. Scripts are sorted by site and then by `script_id`.
+        sites: Shape (sites,). The names of the sites on which some page loaded.
+        size: The number of those sites.
+        loaded: Shape (visits,). Flags the page loads that succeeded.
+        visit_site: Shape (visits,). Each page load's site number, or `NO_SITE`.
+        script_site: Shape (scripts,). Each script's site number.
+        call_site: Shape (calls,). Each call's site number.
+        call_script: Shape (calls,). The row of the script that each call is charged to.
+    """
 
     def __init__(self, part: Part) -> None:
-        self.visits, self.scripts, self.calls = (Rows(part, table) for table in ("visits", "scripts", "calls"))
-        self.flows, self.traces = Rows(part, "flows"), Rows(part, "traces")
+        """Reads the columns that every analysis needs, and numbers the sites and scripts.
+
+        Raises:
+            InputError: If the part's files are missing or damaged.
+        """
+        self.visits = Rows(part, "visits")
+        self.scripts = Rows(part, "scripts")
+        self.calls = Rows(part, "calls")
+        self.flows = Rows(part, "flows")
+        self.traces = Rows(part, "traces")
         self.visits.load("site", "status", "truncated", "category")
         self.scripts.load("site", "script_id", "owner_id", "url", "kind")
         self.calls.load("site", "api", "args", "script_id")
+
         self.loaded = self.visits.text("status").among([OK])
-        names = self.visits.text("site")
-        self.sites = names.dictionary.take(np.unique(names.codes[self.loaded]))
+        visited_sites = self.visits.text("site")
+        loaded_site_codes = np.unique(visited_sites.codes[self.loaded])
+        self.sites = visited_sites.dictionary.take(loaded_site_codes)
         self.size = len(self.sites)
+
         self.visit_site = self.site_numbers(self.visits)
-        self.script_site, self.call_site = self.site_numbers(self.scripts), self.site_numbers(self.calls)
+        self.script_site = self.site_numbers(self.scripts)
+        self.call_site = self.site_numbers(self.calls)
         if not self.loaded.all():
-            self._drop_failed_visits()
-        counts = np.bincount(self.script_site, minlength=self.size)
-        self._first_script = np.cumsum(counts) - counts
-        self._order_scripts(part, counts)
+            self._drop_calls_of_failed_visits()
+            self._drop_scripts_of_failed_sites()
+
+        scripts_per_site = np.bincount(self.script_site, minlength=self.size)
+        self._first_script_row = np.cumsum(scripts_per_site) - scripts_per_site
+        """Shape (sites,). The row of each site's script with id 0."""
+        self._sort_scripts(part)
+        self._check_calls_have_scripts(part, scripts_per_site)
         self.call_script = self.script_number(self.call_site, self.calls.array("script_id"))
 
     def site_numbers(self, rows: Rows) -> Ints:
-        names = rows.text("site")
-        return np.asarray(
-            pc.index_in(names.dictionary, self.sites).fill_null(-1).to_numpy().astype(np.intp)[names.codes]
-        )
-
-    def _drop_failed_visits(self) -> None:
-        counted = self.call_site >= 0
-        if (self.visit_site[~self.loaded] >= 0).any():
-
-            def keys(sites: Ints, rows: Rows) -> Any:
-                return (sites << 40) + (rows.array("visit") << 20) + rows.array("page")
-
-            counted &= ~np.isin(keys(self.call_site, self.calls), keys(self.visit_site, self.visits)[~self.loaded])
-        if not counted.all():
-            self.calls.keep(np.flatnonzero(counted))
-            self.call_site = self.call_site[counted]
-        if (self.script_site < 0).any():
-            self.scripts.keep(np.flatnonzero(self.script_site >= 0))
-            self.script_site = self.script_site[self.script_site >= 0]
-
-    def _order_scripts(self, part: Part, counts: Ints) -> None:
-        numbers = self.script_number(self.script_site, self.scripts.array("script_id"))
-        if (numbers != np.arange(len(numbers))).any():
-            order = np.argsort(numbers)
-            self.scripts.keep(order)
-            self.script_site, numbers = self.script_site[order], numbers[order]
-        stray = self.calls.array("script_id") >= counts[self.call_site]
-        if (numbers != np.arange(len(numbers))).any() or stray.any():
-            raise InputError(f"Part {part.number} of the run is damaged: its calls and scripts don't match.")
+        """Shape (rows,). The site number of each row of one of the batch's tables, or `NO_SITE`."""
+        site_column = rows.text("site")
+        positions = pc.index_in(site_column.dictionary, self.sites).fill_null(NO_SITE)
+        site_of_code = positions.to_numpy().astype(np.intp)
+        return np.asarray(site_of_code[site_column.codes])
 
     def script_number(self, sites: Ints, ids: NDArray[Any]) -> Ints:
-        return np.asarray(self._first_script[sites] + ids)
+        """Turns stored script ids into script rows.
+
+        Args:
+            sites: Shape (n,). The site number that each id belongs to.
+            ids: Shape (n,). Values of a column such as `script_id`, `parent_ids` or `stack_ids`.
+
+        Returns:
+            Shape (n,). The row of each script in `scripts`.
+        """
+        return np.asarray(self._first_script_row[sites] + ids)
+
+    def _drop_calls_of_failed_visits(self) -> None:
+        """Leaves out the calls that were made during a page load that failed."""
+        call_is_kept = self.call_site != NO_SITE
+        failed = ~self.loaded
+        some_site_partly_loaded = (self.visit_site[failed] != NO_SITE).any()
+        if some_site_partly_loaded:
+            failed_loads = _page_load_keys(self.visit_site, self.visits)[failed]
+            load_of_call = _page_load_keys(self.call_site, self.calls)
+            call_is_kept &= ~np.isin(load_of_call, failed_loads)
+        if not call_is_kept.all():
+            self.calls.keep(np.flatnonzero(call_is_kept))
+            self.call_site = self.call_site[call_is_kept]
+
+    def _drop_scripts_of_failed_sites(self) -> None:
+        """Leaves out the scripts of the sites on which no page loaded."""
+        script_is_kept = self.script_site != NO_SITE
+        if not script_is_kept.all():
+            self.scripts.keep(np.flatnonzero(script_is_kept))
+            self.script_site = self.script_site[script_is_kept]
+
+    def _sort_scripts(self, part: Part) -> None:
+        """Moves each script to the row that `script_number` gives for it."""
+        target_rows = self.script_number(self.script_site, self.scripts.array("script_id"))
+        all_rows = np.arange(len(target_rows))
+        if np.array_equal(target_rows, all_rows):
+            return
+        order = np.argsort(target_rows)
+        if not np.array_equal(target_rows[order], all_rows):
+            # Some site's ids have a gap or a duplicate.
+            raise _damaged_part_error(part)
+        self.scripts.keep(order)
+        self.script_site = self.script_site[order]
+
+    def _check_calls_have_scripts(self, part: Part, scripts_per_site: Ints) -> None:
+        """Refuses a part in which a call names a script that its site lacks."""
+        script_is_missing = self.calls.array("script_id") >= scripts_per_site[self.call_site]
+        if script_is_missing.any():
+            raise _damaged_part_error(part)
 
     @cached_property
     def site_names(self) -> list[str]:
+        """`sites` as a Python list, indexed by site number."""
         return list(self.sites.to_pylist())
 
     @cached_property
     def script_hosts(self) -> DictionaryColumn:
+        """Shape (scripts,). The host of each script's URL; empty if it has none."""
         return self.scripts.text("url").hosts()
 
     @cached_property
-    def is_code(self) -> Flags:
-        """The scripts that a policy can block: those that answer for themselves, and are not style sheets or markup."""
-        owned = self.scripts.array("script_id") == self.scripts.array("owner_id")
-        return np.asarray(owned & ~self.scripts.text("kind").among(["stylesheet", "document"]))
-
-    @cached_property
     def script_parties(self) -> DictionaryColumn:
+        """Shape (scripts,). The registrable domain of each script's host."""
         return self.script_hosts.domains()
 
     @cached_property
+    def is_code(self) -> Flags:
+        """Shape (scripts,). Flags the scripts that a policy can block.
+
+        That leaves out style sheets, markup, and code such as an `eval`, whose calls are charged to another script.
+        """
+        is_own_owner = self.scripts.array("script_id") == self.scripts.array("owner_id")
+        is_style_or_markup = self.scripts.text("kind").among(["stylesheet", "document"])
+        return np.asarray(is_own_owner & ~is_style_or_markup)
+
+    @cached_property
     def third_party_script(self) -> Flags:
-        """Whether a script's host has another registrable domain than the top page."""
-        parties, tops = self.script_parties, self.scripts.text("top_url").hosts().domains()
-        other = np.asarray(pc.index_in(parties.dictionary, tops.dictionary).fill_null(-1))[parties.codes] != tops.codes
-        return np.asarray(other & ~parties.among([""]))
+        """Shape (scripts,). Flags the scripts whose host has another registrable domain than the top page."""
+        script_domains = self.script_parties
+        page_domains = self.scripts.text("top_url").hosts().domains()
+        # The two columns have different dictionaries, so translate the scripts' codes into the pages' before comparing.
+        # A domain that no page has becomes -1, which equals no code.
+        translation = np.asarray(pc.index_in(script_domains.dictionary, page_domains.dictionary).fill_null(-1))
+        domain_differs = translation[script_domains.codes] != page_domains.codes
+        has_host = ~script_domains.among([""])
+        return np.asarray(domain_differs & has_host)
 
     @cached_property
-    def chain_askers(self) -> DictionaryColumn:
-        """For each item of `frame_chain`, the document that asked for it; in a run that doesn't say, the top page."""
-        (rows, _), (known, parents) = self.scripts.items("frame_chain"), self.scripts.items("frame_parents")
-        tops = self.scripts.arrow("top_url").take(rows).cast(pa.string())
-        return DictionaryColumn.of(pc.replace_with_mask(tops, pa.array(np.isin(rows, known)), parents))
+    def frame_initiators(self) -> DictionaryColumn:
+        """For each item of `scripts.items("frame_chain")`, the URL of the document that requested that frame.
+
+        Where the run has no `frame_parents`, the top page stands in.
+        """
+        script_of_frame = self.scripts.items("frame_chain").rows
+        parents = self.scripts.items("frame_parents")
+        top_urls = self.scripts.arrow("top_url").take(script_of_frame).cast(pa.string())
+        # A script has either one parent for each frame of its chain, or none at all.
+        parent_is_known = pa.array(np.isin(script_of_frame, parents.rows))
+        return DictionaryColumn.of(pc.replace_with_mask(top_urls, parent_is_known, parents.values))
 
     @cached_property
-    def frame_holders(self) -> DictionaryColumn:
-        """For each script, the document that holds its frame; for the top page's, that page."""
-        rows, tops = self.scripts.items("frame_chain")[0], self.scripts.arrow("top_url").cast(pa.string())
-        lasts = np.flatnonzero(np.diff(rows, append=-1))
-        askers = self.chain_askers.dictionary.take(self.chain_askers.codes[lasts])
-        return DictionaryColumn.of(pc.replace_with_mask(tops, pa.array(np.isin(np.arange(len(tops)), rows)), askers))
+    def parent_documents(self) -> DictionaryColumn:
+        """Shape (scripts,). The URL of the document that holds each script's frame; in the top page, that page."""
+        script_of_frame = self.scripts.items("frame_chain").rows
+        top_urls = self.scripts.arrow("top_url").cast(pa.string())
+        # A script ran in the last frame of its chain. That is the item after which the script row changes.
+        last_frames = np.flatnonzero(np.diff(script_of_frame, append=-1))
+        initiators = self.frame_initiators
+        parent_urls = initiators.dictionary.take(initiators.codes[last_frames])
+        is_in_frame = pa.array(np.isin(np.arange(len(top_urls)), script_of_frame))
+        return DictionaryColumn.of(pc.replace_with_mask(top_urls, is_in_frame, parent_urls))
 
     @cached_property
-    def uncloaked(self) -> tuple[Ints, DictionaryColumn]:
-        """Each script's URL under each CNAME of its host, with the script's row."""
-        rows, names = self.scripts.items("cnames")
-        paths = pc.replace_substring_regex(
-            self.scripts.arrow("url").take(rows).cast(pa.string()), "^[^/]*//[^/?#]*", ""
-        )
-        return rows, DictionaryColumn.of(pc.binary_join_element_wise("https://", names, paths, ""))
+    def uncloaked(self) -> UncloakedUrls:
+        """Each script's URL under each CNAME of its host.
 
-    def calls_of(self, rows: Ints) -> dict[int, list[tuple[int, str, str]]]:
-        """Some calls by their script, each as its row, API and arguments."""
-        apis, args = (text.pick(text.codes[rows]) for text in (self.calls.text("api"), self.calls.text("args")))
-        by_script: dict[int, list[tuple[int, str, str]]] = {}
-        for script, row, api, text in zip(self.call_script[rows].tolist(), rows.tolist(), apis, args, strict=True):
-            by_script.setdefault(script, []).append((row, api, text))
-        return by_script
+        If `stats.shop.example` is a CNAME of `tracker.example`, then `https://stats.shop.example/t.js` gives
+        `https://tracker.example/t.js`.
+        """
+        script_rows, cnames = self.scripts.items("cnames")
+        urls = self.scripts.arrow("url").take(script_rows).cast(pa.string())
+        paths = pc.replace_substring_regex(urls, _SCHEME_AND_HOST, "")
+        no_separator = ""
+        uncloaked_urls = pc.binary_join_element_wise("https://", cnames, paths, no_separator)
+        return UncloakedUrls(script_rows, DictionaryColumn.of(uncloaked_urls))
+
+    def calls_by_script(self, call_rows: Ints) -> dict[int, list[ScriptCall]]:
+        """Turns the given calls into Python values, grouped by the row of the script that each is charged to."""
+        api_column = self.calls.text("api")
+        args_column = self.calls.text("args")
+        apis = api_column.pick(api_column.codes[call_rows])
+        args = args_column.pick(args_column.codes[call_rows])
+        calls = map(ScriptCall, call_rows.tolist(), apis, args)
+        script_rows = self.call_script[call_rows].tolist()
+
+        calls_of_script = defaultdict(list)
+        for script_row, call in zip(script_rows, calls, strict=True):
+            calls_of_script[script_row].append(call)
+        return dict(calls_of_script)
 
     def any_by_site(self, sites: Ints, flags: Flags) -> Flags:
-        return np.bincount(sites[flags & (sites >= 0)], minlength=self.size) > 0
+        """Flags the sites that have at least one flagged row.
+
+        Args:
+            sites: Shape (rows,). Each row's site number, such as `visit_site`. Rows with `NO_SITE` are ignored.
+            flags: Shape (rows,).
+
+        Returns:
+            Shape (sites,).
+        """
+        sites_of_flagged_rows = sites[flags & (sites != NO_SITE)]
+        return np.bincount(sites_of_flagged_rows, minlength=self.size) > 0
+
+
+def _page_load_keys(site_numbers: Ints, rows: Rows) -> Ints:
+    """Packs each row's site, visit and page into one integer, which identifies its page load."""
+    site_field = site_numbers << (2 * _PAGE_LOAD_FIELD_BITS)
+    visit_field = rows.array("visit") << _PAGE_LOAD_FIELD_BITS
+    return np.asarray(site_field + visit_field + rows.array("page"))
+
+
+def _damaged_part_error(part: Part) -> InputError:
+    return InputError(f"Part {part.number} of the run is damaged: its calls and scripts don't match.")
 
 
 def batches(run: Run) -> Iterator[Batch]:
+    """Yields a batch for each part of a run, reading one part at a time. A batch may have no sites."""
     return map(Batch, parts(run))

@@ -1,0 +1,277 @@
+"""Prints the results of `compare`, `diff` and `explain` as text on standard output.
+
+A *summary* is a result's `summary`: the content of its `summary.json`, which docs/comparing.md describes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fpgauge.common.wording import counted
+
+from .terminal import bits_range, show, show_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fpgauge import Comparison, Difference, Explanation
+
+_MAX_CHANGES_SHOWN = 12
+_MAX_SURFACES_SHOWN = 12
+_MAX_URL_LENGTH_SHOWN = 300
+
+# The key of each column in a row of the summary's `live`, and the column's header.
+_LIVE_COLUMNS = {
+    "policy": "Live",
+    "mean_predicted_removed": ">Removed,\npredicted",
+    "mean_observed_removed": ">Removed,\nobserved",
+    "sites": ">Sites",
+    "sites_agreeing": ">Within\n0.1 bit",
+    "sites_with_fallback": ">Fall\nback",
+    "sites_broken": ">Broken",
+}
+# Evidence that is not named here sorts last.
+_EVIDENCE_RANKS = {"matched": 0, "differential": 1}
+
+
+def show_comparison(comparison: Comparison, out: Path) -> None:
+    """Prints the main figures of a comparison, and where its files are.
+
+    Args:
+        comparison: What `fpgauge.compare` returned.
+        out: The folder that the report was written to.
+    """
+    summary = comparison.summary
+    _show_bits_before(summary)
+    _show_bits_sent(summary)
+    _show_unpriced(summary)
+    show()
+    _show_policy_table(summary)
+    _show_noise_table(summary)
+    _show_other_model(summary)
+    _show_live_table(summary)
+    show(f"Report: {out / 'report.html'}")
+    if "delta-entropy.png" in summary["files"]:
+        show(f"Plots:  {out / 'delta-entropy.png'}, and the other PNG and SVG files there")
+
+
+def _show_bits_before(summary: dict[str, Any]) -> None:
+    """Prints how many sites loaded, and the bits that they read under no policy."""
+    sites = summary["sites"]
+    before = summary["bits_before"]
+    show(f"{summary['title']}: {counted(sites['loaded'], 'site')} loaded, {sites['failed']:,} failed.")
+    show(
+        f"Mean {before['mean_low']:.2f} to {before['mean']:.2f} bits. "
+        f"Of the upper bound, {before['mean_measured']:.2f} are measured and {before['mean_published']:.2f} published; "
+        f"it is above 20 on {before['share_above_20']:.0%} of sites."
+    )
+
+
+def _show_bits_sent(summary: dict[str, Any]) -> None:
+    """For a traced run, prints how many of the bits that sites read they also send."""
+    flows = summary["flows"]
+    if not flows:
+        return
+    line = (
+        f"Sites read {flows['mean_bits_read']:.2f} bits on average and send {flows['mean_bits_sent']:.2f}, "
+        f"of which {flows['mean_bits_sent_sure']:.2f} are shown and the rest could not be ruled out."
+    )
+    if summary["sent"]:
+        line += " The figures here are for what is sent."
+    show(line)
+
+
+def _show_unpriced(summary: dict[str, Any]) -> None:
+    """Prints how many sites read surfaces that the model has no price for, if any do."""
+    site_count = summary["sites"]["with_unpriced"]
+    if site_count:
+        sites = counted(site_count, "site")
+        surfaces = counted(summary["unpriced_surfaces"], "surface")
+        show(f"{sites} also read unpriced surfaces ({surfaces} in all), which add nothing here.")
+
+
+def _show_policy_table(summary: dict[str, Any]) -> None:
+    """Prints a row for each policy, with the change in bits that it brings and the scripts that it blocks."""
+    rows = []
+    for policy in summary["policies"]:
+        if policy["unavailable"]:
+            rows.append([policy["policy"], None, "unknown"])
+            continue
+        interval = f"{policy['mean_delta_low']:.2f} to {policy['mean_delta_high']:.2f}"
+        share_above_20 = f"{policy['share_above_20_after']:.0%}"
+        rows.append(
+            [
+                policy["policy"],
+                policy["mean_delta"],
+                interval,
+                policy["sites_lowered"],
+                share_above_20,
+                policy["scripts_blocked"],
+            ]
+        )
+    headers = ["Policy", ">Mean\nchange", ">95% interval", ">Sites\nlowered", ">Above\n20 bits", ">Scripts\nblocked"]
+    show_table(headers, rows)
+
+
+def _show_noise_table(summary: dict[str, Any]) -> None:
+    """Prints the bits that browser policies leave if their noise hides a value, and if a site averages it away."""
+    rows = []
+    for policy in summary["policies"]:
+        if not policy["browser"]:
+            continue
+        bits_if_hidden = policy["mean_bits_after"]
+        if "mean_bits_after_averaged" not in policy:
+            # None of the compared browsers adds noise, so both figures are the same.
+            rows.append([policy["policy"], bits_if_hidden, bits_if_hidden])
+        elif policy["mean_bits_after_averaged"] != bits_if_hidden:
+            rows.append([policy["policy"], bits_if_hidden, policy["mean_bits_after_averaged"]])
+    if rows:
+        show_table(["Bits left", ">If noise hides,\nas above", ">If noise is\naveraged away"], rows)
+
+
+def _show_other_model(summary: dict[str, Any]) -> None:
+    """Prints whether a second model ranks the policies in the same order, if that was checked."""
+    other_model = summary["other_model"]
+    if other_model:
+        outcome = "holds" if other_model["order_holds"] else "changes"
+        show(f"The order of the policies {outcome} under the {other_model['model']} model.")
+
+
+def _show_live_table(summary: dict[str, Any]) -> None:
+    """Prints a row for each `--live` run, with the predicted and the observed effect of its policy."""
+    rows = []
+    for live_run in summary["live"]:
+        rows.append([live_run[key] for key in _LIVE_COLUMNS])
+    if rows:
+        show_table(list(_LIVE_COLUMNS.values()), rows)
+
+
+def show_difference(difference: Difference, later_run: Path, out: Path) -> None:
+    """Prints how the bits changed between two runs, and the commonest changes in parties and surfaces.
+
+    Args:
+        difference: What `fpgauge.diff` returned.
+        later_run: The folder of the second run.
+        out: The folder that the tables and plots were written to.
+    """
+    summary = difference.summary
+    sites = summary["sites"]
+    delta = summary["delta_bits"]
+    show(
+        f"{counted(sites['in_both'], 'site')} loaded in both: {sites['raised']:,} read more in {later_run}, and "
+        f"{sites['lowered']:,} less."
+    )
+    show(
+        f"The mean goes from {summary['mean_bits_a']:.2f} to {summary['mean_bits_b']:.2f} bits: "
+        f"{delta['mean']:+.2f}, with a 95% interval of {delta['mean_low']:.2f} to {delta['mean_high']:.2f}."
+    )
+    show()
+    _show_commonest_changes(difference.parties, "party")
+    _show_commonest_changes(difference.surfaces, "surface")
+    show(f"Tables and plots: {out}")
+
+
+def _show_commonest_changes(changes: pd.DataFrame, column: str) -> None:
+    """Prints the parties or surfaces that changed in the same way on the most sites."""
+    site_counts = changes.value_counts([column, "change"])
+    commonest = site_counts.head(_MAX_CHANGES_SHOWN).reset_index()
+    if len(commonest):
+        show_table([column.capitalize(), "Change", ">Sites"], commonest.itertuples(index=False))
+
+
+def _rows_of(table: pd.DataFrame) -> Iterable[Any]:
+    """A table's rows as named tuples. They are typed as `Any`, because mypy can't know the type of each column."""
+    return table.itertuples(index=False)
+
+
+def show_explanation(explanation: Explanation, all_surfaces: bool) -> None:
+    """Prints a site's bits under each policy, then what it sends, and then a paragraph for each of its scripts.
+
+    Args:
+        explanation: What `fpgauge.explain` returned.
+        all_surfaces: Whether to list every surface. Otherwise long lists are cut, and volatile surfaces left out.
+    """
+    reads = explanation.reads
+    unpriced_count = reads["surface"][reads["kind"] == "unpriced"].nunique()
+    show(f"{explanation.site}: {bits_range(explanation.bits_low, explanation.bits, unpriced_count)}")
+    for policy in _rows_of(explanation.policies):
+        outcome = f"unknown, as {policy.unavailable}" if policy.unavailable else f"{policy.bits_after:.2f} bits"
+        show(f"  under {policy.policy}: {outcome}")
+    if explanation.bits_sent is not None:
+        show()
+        show(f"It sends {explanation.bits_sent:.2f} of the {explanation.bits:.2f} bits that it reads.")
+        _show_recipients(explanation, all_surfaces)
+    _show_scripts(explanation, all_surfaces)
+
+
+def _show_recipients(explanation: Explanation, all_surfaces: bool) -> None:
+    """Prints the bits that each recipient gets, and its surfaces grouped by how their flow is known."""
+    for row in _rows_of(explanation.recipients):
+        name = row.recipient if row.third_party else f"{row.recipient} (first party)"
+        show(f"{name} gets {row.bits:.2f} bits, {row.sure_bits:.2f} of them shown")
+
+        flows = explanation.flows[explanation.flows["recipient"] == row.recipient]
+        # A surface may be sent in several requests. Keep the one with the strongest evidence.
+        strongest_first = flows.sort_values("evidence", key=lambda evidence: evidence.map(_EVIDENCE_RANKS))
+        flow_per_surface = strongest_first.drop_duplicates("surface")
+        for (evidence, reason), group in flow_per_surface.groupby(["evidence", "reason"], sort=False):
+            label = f"{evidence} ({reason})" if reason else evidence
+            show(f"  {label}: {_join_surfaces(list(group['surface']), all_surfaces)}")
+
+
+def _show_scripts(explanation: Explanation, all_surfaces: bool) -> None:
+    """Prints, for each script, the bits that it adds, the surfaces that it reads, and each policy's verdict."""
+    for script in _rows_of(explanation.scripts):
+        show()
+        show(_script_heading(explanation.scripts, script.script_id, script.url, script.kind))
+
+        bits_line = f"  adds {script.bits_added:.2f} bits given the others; {script.bits_alone:.2f} alone"
+        if script.parent_url:
+            bits_line += f"; brought in by {script.parent_url[:_MAX_URL_LENGTH_SHOWN]}"
+        show(bits_line)
+
+        reads = explanation.reads[explanation.reads["script_id"] == script.script_id]
+        show(f"  reads {_describe_reads(reads, all_surfaces)}")
+
+        verdicts = explanation.verdicts[explanation.verdicts["script_id"] == script.script_id]
+        for verdict in _rows_of(verdicts):
+            outcome = "blocked" if verdict.blocked else "not blocked"
+            show(f"  {verdict.policy}: {outcome}: {verdict.why}")
+
+
+def _script_heading(scripts: pd.DataFrame, script_id: int, url: str, kind: str) -> str:
+    """A script's URL, with what tells it from other scripts at that URL: `https://a.example/ (inline, 2 of 3)`."""
+    remarks = []
+    if kind != "external":
+        remarks.append(kind)
+    has_same_url_and_kind = (scripts["url"] == url) & (scripts["kind"] == kind)
+    sibling_ids = sorted(scripts["script_id"][has_same_url_and_kind])
+    if len(sibling_ids) > 1:
+        remarks.append(f"{sibling_ids.index(script_id) + 1} of {len(sibling_ids)}")
+
+    heading = url[:_MAX_URL_LENGTH_SHOWN]
+    if remarks:
+        heading += f" ({', '.join(remarks)})"
+    return heading
+
+
+def _describe_reads(reads: pd.DataFrame, all_surfaces: bool) -> str:
+    """Lists one script's surfaces with their bits, highest first: `Screen.width (4.85), Gamepad.id (unpriced)`."""
+    labels = []
+    highest_first = reads.sort_values("bits", ascending=False, kind="stable")
+    for read in _rows_of(highest_first):
+        if read.kind == "volatile" and not all_surfaces:
+            continue
+        price = read.kind if read.kind in ("unpriced", "volatile") else f"{read.bits:.2f}"
+        labels.append(f"{read.surface} ({price})")
+    return _join_surfaces(labels, all_surfaces) or "nothing of any worth"
+
+
+def _join_surfaces(labels: list[str], all_surfaces: bool) -> str:
+    """Joins surfaces with commas. Unless all are wanted, a long list is cut, and ends in how many more there are."""
+    if all_surfaces or len(labels) <= _MAX_SURFACES_SHOWN:
+        return ", ".join(labels)
+    shown = ", ".join(labels[:_MAX_SURFACES_SHOWN])
+    return f"{shown}, and {len(labels) - _MAX_SURFACES_SHOWN} more (--all)"

@@ -1,8 +1,12 @@
-"""Finds canvas strings that may be fingerprinters' signatures, as Acar et al. did by hand."""
+"""`signatures`: finds the canvas strings that may be fingerprinters' signatures, as Acar et al. (2014) did by hand.
 
-import io
+A signature is a string that a fingerprinting script draws on a canvas, and that no ordinary script draws.
+"""
+
 import re
 from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import astuple, dataclass, field, fields
 from pathlib import Path
 
 import pandas as pd
@@ -19,51 +23,36 @@ from fpgauge.runs.records import DRAWN_TEXT
 from .model import Model, load_model
 from .pricing import PricedBatch, Pricer, Surfaces
 
-# A chart labels more than this, or numbers an axis.
-MOST_STRINGS, FEWEST_CHARACTERS, _MOST_NAMED = 5, 5, 5
-_TICK = re.compile(r"\W{0,2}[\d.,:/ -]{1,10}\W?[kKM]?")
-_COLUMNS = ["signature", "sites", "hosts", "bits", "known"]
+# A script that draws more strings than this is taken for a chart.
+_MAX_STRINGS = 5
+# A number on a chart's axis, such as "1,000", "$20k" or "12:30".
+_AXIS_LABEL = re.compile(r"\W{0,2}[\d.,:/ -]{1,10}\W?[kKM]?")
+# A string with fewer distinct characters would match too much.
+_MIN_DISTINCT_CHARACTERS = 5
+_MAX_NAMES_IN_A_COMMENT = 5
 
 
-def _signature(text: str) -> str:
-    """The longest piece that one line of a file can hold. A signature matches any string that has it inside."""
-    return max((piece.strip() for piece in re.split(f"[{CONTROL_CHARACTERS}]", text)), key=len)
+@dataclass(frozen=True)
+class Candidate:
+    """A row of the result: a string, and where fingerprinting scripts drew it."""
+
+    signature: str
+    sites: list[str]
+    hosts: list[str]
+    """The hosts of the scripts that drew it."""
+    bits: float
+    """The most that any of those scripts reads."""
+    known: bool
+    """Whether the built-in signatures match it already."""
 
 
-def _mined(run: Run, model: Model, min_bits: float) -> pd.DataFrame:
-    surfaces, ordinary = Surfaces(Pricer(model)), set[str]()
-    seen: dict[str, set[tuple[str, str, float]]] = defaultdict(set)
-    for batch in (batch for batch in batches(run) if batch.size):
-        bits = PricedBatch.of(batch, surfaces).script_bits
-        for script, calls in behaviour.drawing_calls(batch).items():
-            texts = behaviour.drawn_texts(calls)
-            chart = len(texts) > MOST_STRINGS or sum(bool(_TICK.fullmatch(text)) for text in texts) > 1
-            if chart or not behaviour.fingerprints_canvas(batch, calls):
-                ordinary.update(texts)
-            elif bits[script] >= min_bits:
-                where = (batch.site_names[batch.script_site[script]], batch.script_hosts[script], float(bits[script]))
-                for signature in map(_signature, texts):
-                    seen[signature].add(where)
-    innocent, known = "\n".join(ordinary), behaviour.signatures().found_in
-    rows = [
-        (text, sorted(set(sites)), sorted(set(hosts)), max(worth), known(text) is not None)
-        for text, (sites, hosts, worth) in ((text, zip(*places, strict=True)) for text, places in seen.items())
-        if len(set(text)) >= FEWEST_CHARACTERS and (known(text) or text not in innocent)
-    ]
-    return pd.DataFrame(sorted(rows, key=lambda row: (-len(row[1]), row[0])), columns=_COLUMNS)
+@dataclass
+class _Sightings:
+    """Where one string was drawn by scripts that behave like fingerprinters."""
 
-
-def _as_file(table: pd.DataFrame) -> str:
-    def some(names: list[str], noun: str) -> str:
-        return f"{counted(len(names), noun)}: {', '.join(names[:_MOST_NAMED])}{', ...' * (len(names) > _MOST_NAMED)}"
-
-    text = io.StringIO()
-    text.write("# Canvas strings that fingerprinters may draw. Read them before you block with signatures=FILE.\n")
-    for signature, sites, hosts, bits, known in table.itertuples(index=False):
-        facts = f"{'Known' if known else 'New'}; up to {bits:.1f} bits; {some(sites, 'site')}; {some(hosts, 'host')}"
-        text.write(f"\n# {printable(facts)}\n")
-        text.write(f"{signature_line(signature)}\n")
-    return text.getvalue()
+    sites: set[str] = field(default_factory=set)
+    hosts: set[str] = field(default_factory=set)
+    bits: float = 0.0
 
 
 def signatures(
@@ -73,15 +62,99 @@ def signatures(
     min_bits: float = 12,
     model: str | Path | Model | None = None,
 ) -> pd.DataFrame:
-    """The strings that scripts of at least `min_bits` draw and read back: signature, sites, hosts, bits and known.
+    """Finds the strings that high-entropy scripts draw on a canvas and read back, and that no other script draws.
 
-    With `out`, writes them in the form that the policy `signatures=FILE` reads.
+    Args:
+        run: A run, or its folder.
+        out: A file to write them to, in the form that the policy `signatures=FILE` reads.
+        min_bits: Only scripts whose own reads are worth so many bits count.
+        model: A model, its file, or the name of a built-in one.
+
+    Returns:
+        A row for each string, the one on the most sites first: signature, sites, hosts, bits and known.
+
+    Raises:
+        InputError: The run was imported from a crawler that does not record drawn text, or a file can't be read.
     """
     run = load_run(run)
     if DRAWN_TEXT in run.manifest.get("lacks", ()):
         raise InputError(f"{run.path} has no record of {DRAWN_TEXT}, so it has no signatures to find.")
-    table = _mined(run, load_model(model), min_bits)
+    candidates = _find_candidates(run, load_model(model), min_bits)
     if out is not None:
         with saving(out) as stream:
-            stream.write(_as_file(table).encode())
-    return table
+            stream.write(_signatures_file(candidates).encode())
+    columns = [column.name for column in fields(Candidate)]
+    return pd.DataFrame([astuple(candidate) for candidate in candidates], columns=columns)
+
+
+def _find_candidates(run: Run, model: Model, min_bits: float) -> list[Candidate]:
+    sightings_of_string, ordinary_strings = _collect_drawn_strings(run, model, min_bits)
+    # A signature matches any string that holds it, so the ordinary strings are searched as one text.
+    ordinary_text = "\n".join(ordinary_strings)
+    built_in = behaviour.signatures()
+
+    candidates = []
+    for string, sightings in sightings_of_string.items():
+        is_known = built_in.found_in(string) is not None
+        is_distinctive = len(set(string)) >= _MIN_DISTINCT_CHARACTERS
+        if is_distinctive and (is_known or string not in ordinary_text):
+            sites = sorted(sightings.sites)
+            hosts = sorted(sightings.hosts)
+            candidates.append(Candidate(string, sites, hosts, sightings.bits, is_known))
+    return sorted(candidates, key=lambda candidate: (-len(candidate.sites), candidate.signature))
+
+
+def _collect_drawn_strings(run: Run, model: Model, min_bits: float) -> tuple[dict[str, _Sightings], set[str]]:
+    """Returns the strings that fingerprinters of at least `min_bits` draw, and those that ordinary scripts draw."""
+    surfaces = Surfaces(Pricer(model))
+    sightings_of_string: dict[str, _Sightings] = defaultdict(_Sightings)
+    ordinary_strings: set[str] = set()
+    for batch in batches(run):
+        if not batch.size:
+            continue
+        script_bits = PricedBatch.of(batch, surfaces).script_bits
+        for script, calls in behaviour.drawing_calls(batch).items():
+            strings = behaviour.drawn_texts(calls)
+            if _looks_like_a_chart(strings) or not behaviour.fingerprints_canvas(batch, calls):
+                ordinary_strings.update(strings)
+            elif script_bits[script] >= min_bits:
+                for string in strings:
+                    sightings = sightings_of_string[_longest_printable_piece(string)]
+                    sightings.sites.add(batch.site_names[batch.script_site[script]])
+                    sightings.hosts.add(batch.script_hosts[script])
+                    sightings.bits = max(sightings.bits, float(script_bits[script]))
+    return sightings_of_string, ordinary_strings
+
+
+def _looks_like_a_chart(strings: Collection[str]) -> bool:
+    """A chart library also draws text and reads it back, but it draws many labels, or numbers an axis."""
+    axis_labels = [string for string in strings if _AXIS_LABEL.fullmatch(string)]
+    return len(strings) > _MAX_STRINGS or len(axis_labels) > 1
+
+
+def _longest_printable_piece(string: str) -> str:
+    """The longest piece between control characters, since a signature must fit on one line of a file."""
+    pieces = re.split(f"[{CONTROL_CHARACTERS}]", string)
+    return max((piece.strip() for piece in pieces), key=len)
+
+
+def _signatures_file(candidates: Sequence[Candidate]) -> str:
+    """Each signature on a line, under a comment that says where it was seen."""
+    lines = ["# Canvas strings that fingerprinters may draw. Read them before you block with signatures=FILE."]
+    for candidate in candidates:
+        facts = [
+            "Known" if candidate.known else "New",
+            f"up to {candidate.bits:.1f} bits",
+            _count_and_name(candidate.sites, "site"),
+            _count_and_name(candidate.hosts, "host"),
+        ]
+        lines += ["", f"# {printable('; '.join(facts))}", signature_line(candidate.signature)]
+    return "\n".join(lines) + "\n"
+
+
+def _count_and_name(names: Sequence[str], noun: str) -> str:
+    """For example "2 sites: a.test, b.test". A long list ends in "..."."""
+    shown = list(names[:_MAX_NAMES_IN_A_COMMENT])
+    if len(names) > len(shown):
+        shown.append("...")
+    return f"{counted(len(names), noun)}: {', '.join(shown)}"

@@ -1,0 +1,71 @@
+"""`compare --sent` on flows written by hand, with published figures that add up."""
+
+import pytest
+
+import fpgauge
+from fpgauge.runs.folder import part_numbers
+from fpgauge.runs.records import Flow, Trace, journal_line
+from fpgauge.runs.writer import write_run
+from support.runs import AUDIO, BITS, CANVAS, ZONE, after, script, site, write
+
+TOP = "https://a.test/"
+SENDER = "https://sender.test/s.js"
+OWN_SCRIPT = "https://a.test/own.js"
+
+
+@pytest.fixture
+def run(tmp_path):
+    """On both sites, reader.test reads the canvas, audio and the time zone.
+
+    On a.test, sender.test is shown to send the canvas to sink.test, and the site's own script may send the time zone.
+    """
+    reader = script("https://reader.test/r.js", CANVAS, AUDIO, ZONE)
+    sessions = [site("a.test", reader, script(SENDER), script(OWN_SCRIPT)), site("b.test", reader)]
+    run = write(tmp_path / "run", sessions)
+    flows = [
+        Flow("a.test", CANVAS, "sink.test", "https://sink.test/in", SENDER, "matched", "", 1, "xhr", TOP, TOP),
+        Flow("a.test", ZONE, "a.test", f"{TOP}log", OWN_SCRIPT, "unknown", "noise", 2, "image", TOP, TOP),
+    ]
+    traces = [Trace("a.test", 4, 3, 2), Trace("b.test", 4, 3, 3)]
+    with write_run(run.path) as writer:
+        writer.save_manifest({**run.manifest, "trace": {"complete": True}})
+        (part,) = part_numbers(run.path)
+        writer.begin_trace(part)
+        writer.append_trace(part, journal_line({"flows": flows, "traces": traces}))
+        writer.seal_trace(part)
+    return run.path
+
+
+def test_an_unknown_flow_counts_as_sent_but_not_as_sure(run):
+    sites = fpgauge.compare(run, ["acar"]).sites
+    bits_read = BITS[CANVAS] + BITS[AUDIO] + BITS[ZONE]
+    assert list(sites.bits_read) == pytest.approx([bits_read, bits_read])
+    assert list(sites.bits_sent) == pytest.approx([BITS[CANVAS] + BITS[ZONE], 0])
+    assert list(sites.bits_sent_sure) == pytest.approx([BITS[CANVAS], 0])
+
+
+def test_each_recipient_is_charged_what_it_gets(run):
+    recipients = fpgauge.compare(run, ["acar"]).recipients
+    assert list(recipients.columns) == ["recipient", "sites", "third_party_sites", "bits", "sure_bits"]
+    assert recipients.to_numpy().tolist() == [
+        ["sink.test", 1, 1, BITS[CANVAS], BITS[CANVAS]],
+        ["a.test", 1, 0, BITS[ZONE], 0],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("blocked_domain", "still_sent"),
+    [("reader.test", []), ("sender.test", [ZONE]), ("sink.test", [ZONE]), ("other.test", [ZONE, CANVAS])],
+)
+def test_a_flow_goes_with_its_reader_its_sender_or_its_request(run, tmp_path, blocked_domain, still_sent):
+    (tmp_path / "list.txt").write_text(blocked_domain)
+    bits = after(run, f"domains={tmp_path / 'list.txt'}", sent=True)
+    assert bits == pytest.approx({"a.test": sum(BITS[surface] for surface in still_sent), "b.test": 0})
+
+
+def test_a_masked_surface_is_not_sent(run):
+    assert after(run, f"mask={CANVAS}", sent=True)["a.test"] == pytest.approx(BITS[ZONE])
+
+
+def test_a_budget_is_charged_only_what_is_sent(run):
+    assert after(run, "budget=12", sent=True)["a.test"] == pytest.approx(BITS[CANVAS] + BITS[ZONE])

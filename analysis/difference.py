@@ -1,4 +1,4 @@
-"""What changed between two crawls."""
+"""`diff`: what changed between two crawls. The first run is called a, and the second b."""
 
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fpgauge.analysis.aggregation import parties_table
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
 from fpgauge.instrumentation import PART_OF, stand_ins, threshold_of
@@ -16,12 +15,24 @@ from fpgauge.runs.batch import batches
 from fpgauge.runs.conditions import differences
 from fpgauge.runs.reader import Run
 
+from .aggregation import is_truncated, parties_table
 from .model import Model
 from .pricing import IS_UNPRICED, IS_VOLATILE, PricedBatch, Pricer, Surfaces
-from .statistics import summarize_change
+from .statistics import SMALLEST_CHANGE, change_in_bits, summarize_change
 
-CAME, WENT = "came", "went"
-_TOUCHED = 1e-6
+CAME = "came"
+WENT = "went"
+_MAX_SITES_NAMED = 5
+_SITE_COLUMNS = [
+    "site",
+    "bits_a",
+    "bits_b",
+    "delta_bits",
+    "unpriced_surfaces_a",
+    "truncated_a",
+    "unpriced_surfaces_b",
+    "truncated_b",
+]
 
 
 @dataclass(frozen=True)
@@ -37,93 +48,181 @@ class Difference:
     unmatched: pd.DataFrame = field(repr=False)
     """site, loaded_in (`a` or `b`), and its status in the other run"""
     summary: dict[str, Any]
+    """`summary.json`."""
 
 
-def _plain(surface: str) -> str:
-    """A moved breakpoint is no new surface."""
-    return "".join(stand_ins(surface, [PART_OF])[1:2]) or surface if threshold_of(surface) else surface
+@dataclass(frozen=True)
+class _PricedRun:
+    """The sites that loaded in one of the two runs."""
+
+    run: Run
+    sites: pd.DataFrame
+    """site, bits, unpriced_surfaces, truncated"""
+    parties: pd.DataFrame
+    """site, party, third_party, bits"""
+    surfaces: pd.DataFrame
+    """site, surface"""
+
+    def sites_not_in(self, other: "_PricedRun") -> pd.Series:
+        """The names of the sites that loaded only here."""
+        names = self.sites["site"]
+        return names[~names.isin(other.sites["site"])]
 
 
-def _tables(run: Run, surfaces: Surfaces) -> tuple[pd.DataFrame, ...]:
-    """A run's sites, their parties and their surfaces."""
-    found = []
-    for batch in (batch for batch in batches(run) if batch.size):
+def build_difference(run_a: Run, run_b: Run, model: Model) -> Difference:
+    """Prices two runs with one model, and compares the sites that loaded in both.
+
+    Raises:
+        InputError: No site loaded in both.
+    """
+    surfaces = Surfaces(Pricer(model))
+    a = _price_run(run_a, surfaces)
+    b = _price_run(run_b, surfaces)
+
+    sites = a.sites.merge(b.sites, on="site", suffixes=("_a", "_b"))
+    if not len(sites):
+        raise InputError(f"No site loaded in both {run_a.path} and {run_b.path}, so there is nothing to compare.")
+    sites["delta_bits"] = change_in_bits(sites["bits_a"].to_numpy(), sites["bits_b"].to_numpy())
+    sites = sites[_SITE_COLUMNS]
+
+    unmatched = [_unmatched_rows(a, "a", other=b), _unmatched_rows(b, "b", other=a)]
+    return Difference(
+        sites=sites,
+        parties=_changed_rows(a.parties, b.parties, "party", sites["site"]),
+        surfaces=_changed_rows(a.surfaces, b.surfaces, "surface", sites["site"]),
+        unmatched=pd.concat(unmatched, ignore_index=True),
+        summary=_summary(a, b, sites, model),
+    )
+
+
+def _price_run(run: Run, surfaces: Surfaces) -> _PricedRun:
+    site_pieces = []
+    party_pieces = []
+    surface_pieces = []
+    for batch in batches(run):
+        if not batch.size:
+            continue
         priced = PricedBatch.of(batch, surfaces)
+
+        # Keep each (site, surface) once. Volatile surfaces are not compared.
         reads = priced.reads[surfaces.codes[priced.reads.surface] != IS_VOLATILE]
-        site, surface = np.divmod(
-            pd.unique(reads.site * len(surfaces.names) + reads.surface), max(1, len(surfaces.names))
-        )
-        sites = {
+        surface_count = max(1, len(surfaces.names))
+        pairs = pd.unique(reads.site * surface_count + reads.surface)
+        site_of_pair, surface_of_pair = np.divmod(pairs, surface_count)
+
+        is_unpriced = surfaces.codes[surface_of_pair] == IS_UNPRICED
+        site_columns = {
             "site": batch.sites,
             "bits": priced.bits,
-            "unpriced_surfaces": np.bincount(site[surfaces.codes[surface] == IS_UNPRICED], minlength=batch.size),
-            "truncated": batch.any_by_site(batch.visit_site, batch.loaded & batch.visits.array("truncated")),
+            "unpriced_surfaces": np.bincount(site_of_pair[is_unpriced], minlength=batch.size),
+            "truncated": is_truncated(batch),
         }
-        read = {
-            "site": batch.sites.take(site),
-            "surface": pa.array(surfaces.each(_plain, object), pa.string()).take(surface),
-        }
-        found.append((pa.table(sites), parties_table(priced), pa.table(read)))
-    if not found:
-        raise InputError(f"No site of {run.path} loaded, so there is nothing to compare.")
-    return tuple(pa.concat_tables(tables).to_pandas().drop_duplicates() for tables in zip(*found, strict=True))
-
-
-def _changes(first: pd.DataFrame, second: pd.DataFrame, key: str, sites: pd.Series) -> pd.DataFrame:
-    """The rows of the shared sites that only one of two tables has."""
-    both = pd.concat([first.assign(change=WENT), second.assign(change=CAME)])
-    changed = both[both["site"].isin(sites)].drop_duplicates(["site", key], keep=False)
-    return changed[list(dict.fromkeys(["site", key, "change", *first]))].sort_values(["site", key], ignore_index=True)
-
-
-def _only_in(name: str, sites: pd.Series, other: Run) -> pd.DataFrame:
-    statuses = other.table("visits", ["site", "status"]).groupby("site")["status"].first()
-    return pd.DataFrame({"site": sites, "loaded_in": name, "other_status": sites.map(statuses).fillna("not listed")})
-
-
-def difference(first: Run, second: Run, model: Model) -> Difference:
-    surfaces = Surfaces(Pricer(model))
-    (sites_a, parties_a, read_a), (sites_b, parties_b, read_b) = _tables(first, surfaces), _tables(second, surfaces)
-    sites = sites_a.merge(sites_b, on="site", suffixes=("_a", "_b"))
-    if not len(sites):
-        raise InputError(f"No site loaded in both {first.path} and {second.path}, so there is nothing to compare.")
-    sites["delta_bits"] = (sites["bits_b"] - sites["bits_a"]).round(9) + 0.0
-    sites = sites[list(dict.fromkeys(["site", "bits_a", "bits_b", "delta_bits", *sites]))]
-    alone = [one["site"][~one["site"].isin(sites["site"])] for one in (sites_a, sites_b)]
-    unmatched = pd.concat([_only_in("a", alone[0], second), _only_in("b", alone[1], first)], ignore_index=True)
-    other = {name: pair[::-1] for name, pair in differences(second.manifest, first.manifest).items()}
-    options = other | differences(first.manifest, second.manifest)
-    notes = [f"{name} differs: {a!r} in the first run, and {b!r} in the second." for name, (a, b) in options.items()]
-    if first.manifest.get("source") != second.manifest.get("source"):
-        notes.append("The runs come from different crawlers, which watch different APIs.")
-    for run, only in zip((first, second), alone, strict=True):
-        notes += [f"{run.path} is not finished."] * (not run.manifest.get("complete", True))
-        if len(only):
-            named = ", ".join(only[:5]) + ", ..." * (len(only) > 5)
-            notes.append(f"Only {run.path} loaded {counted(len(only), 'site')}, which no figure includes: {named}")
-    if cut := int((sites["truncated_a"] != sites["truncated_b"]).sum()):
-        notes.append(
-            f"On {counted(cut, 'site')}, only one of the runs is marked as truncated, which may be the cause "
-            f"of a change."
+        names = pa.array(surfaces.each(_without_breakpoint, object), pa.string())
+        site_pieces.append(pa.table(site_columns))
+        party_pieces.append(parties_table(priced))
+        surface_pieces.append(
+            pa.table({"site": batch.sites.take(site_of_pair), "surface": names.take(surface_of_pair)})
         )
-    delta, most = sites["delta_bits"].to_numpy(), sites[["bits_a", "bits_b"]].to_numpy().max()
-    summary = {
+
+    if not site_pieces:
+        raise InputError(f"No site of {run.path} loaded, so there is nothing to compare.")
+    return _PricedRun(run, _distinct_rows(site_pieces), _distinct_rows(party_pieces), _distinct_rows(surface_pieces))
+
+
+def _distinct_rows(pieces: list[pa.Table]) -> pd.DataFrame:
+    table: pd.DataFrame = pa.concat_tables(pieces).to_pandas()
+    return table.drop_duplicates()
+
+
+def _without_breakpoint(surface: str) -> str:
+    """Names a media query on a size by that size alone, so that a moved breakpoint is no new surface."""
+    if not threshold_of(surface):
+        return surface
+    # The chain starts with the surface itself. Next comes the one that it is a part of.
+    chain = stand_ins(surface, [PART_OF])
+    return chain[1] if len(chain) > 1 else surface
+
+
+def _changed_rows(rows_a: pd.DataFrame, rows_b: pd.DataFrame, key: str, shared_sites: pd.Series) -> pd.DataFrame:
+    """The rows whose site and `key` are in only one of two tables, with a column that says if they came or went."""
+    rows = pd.concat([rows_a.assign(change=WENT), rows_b.assign(change=CAME)])
+    rows = rows[rows["site"].isin(shared_sites)]
+    changed = rows.drop_duplicates(["site", key], keep=False)
+    other_columns = [name for name in rows_a.columns if name not in ("site", key)]
+    return changed[["site", key, "change", *other_columns]].sort_values(["site", key], ignore_index=True)
+
+
+def _unmatched_rows(priced_run: _PricedRun, letter: str, other: _PricedRun) -> pd.DataFrame:
+    """The sites that loaded only in one run, each with the status of its first visit in the other."""
+    sites = priced_run.sites_not_in(other)
+    other_statuses = other.run.table("visits", ["site", "status"]).groupby("site")["status"].first()
+    other_status = sites.map(other_statuses).fillna("not listed")
+    return pd.DataFrame({"site": sites, "loaded_in": letter, "other_status": other_status})
+
+
+def _differing_options(run_a: Run, run_b: Run) -> dict[str, list[Any]]:
+    """Each option or condition that differs, with its value in a and in b."""
+    options = {}
+    # `differences` goes by the options that its first manifest has, so it is asked both ways round.
+    for name, (value_b, value_a) in differences(run_b.manifest, run_a.manifest).items():
+        options[name] = [value_a, value_b]
+    for name, (value_a, value_b) in differences(run_a.manifest, run_b.manifest).items():
+        options[name] = [value_a, value_b]
+    return options
+
+
+def _summary(a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, model: Model) -> dict[str, Any]:
+    options = _differing_options(a.run, b.run)
+    delta_bits = sites["delta_bits"].to_numpy()
+    most_bits = sites[["bits_a", "bits_b"]].to_numpy().max()
+    return {
         "format_version": 1,
         "fpgauge": version("fpgauge"),
-        "runs": [str(first.path), str(second.path)],
+        "runs": [str(a.run.path), str(b.run.path)],
         "model": {"name": model.name, "sha256": model.sha256},
         "sites": {
             "in_both": len(sites),
-            "raised": int((delta > _TOUCHED).sum()),
-            "lowered": int((delta < -_TOUCHED).sum()),
+            "raised": int((delta_bits > SMALLEST_CHANGE).sum()),
+            "lowered": int((delta_bits < -SMALLEST_CHANGE).sum()),
         },
-        "only_in_a": list(alone[0]),
-        "only_in_b": list(alone[1]),
+        "only_in_a": list(a.sites_not_in(b)),
+        "only_in_b": list(b.sites_not_in(a)),
         "mean_bits_a": float(sites["bits_a"].mean()),
         "mean_bits_b": float(sites["bits_b"].mean()),
-        "delta_bits": asdict(summarize_change(delta, -most, most)),
-        "options": {name: list(pair) for name, pair in options.items()},
-        "notes": notes,
+        "delta_bits": asdict(summarize_change(delta_bits, lowest=-most_bits, highest=most_bits)),
+        "options": options,
+        "notes": _notes(a, b, sites, options),
     }
-    changes = _changes(parties_a, parties_b, "party", sites["site"]), _changes(read_a, read_b, "surface", sites["site"])
-    return Difference(sites, *changes, unmatched, summary)
+
+
+def _notes(a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, options: dict[str, list[Any]]) -> list[str]:
+    """What could explain a change, other than the sites themselves."""
+    notes = []
+    for name, (value_a, value_b) in options.items():
+        notes.append(f"{name} differs: {value_a!r} in the first run, and {value_b!r} in the second.")
+    if a.run.manifest.get("source") != b.run.manifest.get("source"):
+        notes.append("The runs come from different crawlers, which watch different APIs.")
+    notes += _coverage_notes(a, other=b)
+    notes += _coverage_notes(b, other=a)
+    truncated_in_one = int((sites["truncated_a"] != sites["truncated_b"]).sum())
+    if truncated_in_one:
+        notes.append(
+            f"On {counted(truncated_in_one, 'site')}, only one of the runs is marked as truncated, "
+            "which may be the cause of a change."
+        )
+    return notes
+
+
+def _coverage_notes(priced_run: _PricedRun, other: _PricedRun) -> list[str]:
+    """Says if a run is unfinished, and which sites loaded only in it."""
+    notes = []
+    path = priced_run.run.path
+    if not priced_run.run.manifest.get("complete", True):
+        notes.append(f"{path} is not finished.")
+    only_here = list(priced_run.sites_not_in(other))
+    if only_here:
+        names = ", ".join(only_here[:_MAX_SITES_NAMED])
+        if len(only_here) > _MAX_SITES_NAMED:
+            names += ", ..."
+        notes.append(f"Only {path} loaded {counted(len(only_here), 'site')}, which no figure includes: {names}")
+    return notes

@@ -1,16 +1,16 @@
 """`explain`: one site, script by script."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.aggregation import first_copies
-from fpgauge.analysis.simulation import ComparisonConfig, Effect, Flows
 from fpgauge.blocking.policy import Policies, Policy
 from fpgauge.common.addresses import parse_address
+from fpgauge.common.arrays import Ints
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import did_you_mean
 from fpgauge.runs.batch import Batch
@@ -18,8 +18,11 @@ from fpgauge.runs.reader import Part, Run, load_run, parts
 
 from .model import Model, load_model
 from .pricing import SURFACE_COLUMNS, PricedBatch, describe
+from .simulation import ComparisonConfig, Effect, Flows, first_copies
 
-_MOST_SUGGESTED = 20_000
+# For a misspelt site, so many names of about its length are searched for a suggestion.
+_MAX_CANDIDATES = 20_000
+_MAX_LENGTH_DIFFERENCE = 4
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Explanation:
 
     site: str
     bits: float
+    """The upper bound of the entropy that the site reads."""
     scripts: pd.DataFrame
     """script_id, url, kind, parent_url, bits_alone, bits_added (given the other scripts)"""
     reads: pd.DataFrame
@@ -39,53 +43,18 @@ class Explanation:
     bits_low: float = 0.0
     """The lower end of the range whose upper end is `bits`."""
     bits_sent: float | None = None
-    """None without a trace, as the next two are empty."""
+    """The entropy that the site may send. Without a trace it is None, and the next two are empty."""
     recipients: pd.DataFrame = field(default_factory=pd.DataFrame)
     """recipient, third_party, bits, sure_bits (without what is unknown)"""
     flows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The site's rows of the run's `flows` table."""
 
 
-def _find(run: Run, text: str) -> Part:
-    """The site's part, cut down to that site."""
-    try:
-        host = parse_address(text.strip())[0]
-    except ValueError:
-        host = text.strip().lower()
-    alike: list[str] = []
-    for part in parts(run):
-        sites = part.read("visits", ["site"])["site"].unique().to_pylist()
-        if host in sites:
-            return part.where("site", lambda site: site == host)
-        alike += [site for site in sites if abs(len(site) - len(host)) < 5][: _MOST_SUGGESTED - len(alike)]
-    raise InputError(f"{run.path} has no site {host!r}.{did_you_mean(host, alike)}")
+class Verdict(NamedTuple):
+    """Whether a policy keeps one script from running, and the reason in words."""
 
-
-def _verdict(policy: Policy, priced: PricedBatch, effect: Effect, script: int) -> tuple[bool, str]:
-    batch, removal = priced.batch, effect.removal
-    if removal.blocked[script]:
-        return True, "; ".join(
-            rule.why(batch, script) for name, rule in policy.rules.items() if removal.by_rule[name][script]
-        )
-    if removal.gone[script]:
-        parents = [parent for parent in batch.scripts.arrow("parent_ids")[script].as_py() if removal.gone[parent]]
-        return (
-            True,
-            f"{batch.scripts.text('url')[parents[0]]} brought it in" if parents else "it or its frame is refused",
-        )
-    reasons = [rule.why(batch, script) for rule in policy.rules.values()]
-    reasons = reasons if batch.is_code[script] or not reasons else ["it is not a script"]
-    own = priced.priced_reads.script == script
-    if lost := len(set(priced.priced_reads.surface[own]) - set(priced.priced_reads.surface[own & effect.kept])):
-        causes = {
-            "a blocked caller": removal.calls[priced.priced_reads.call[own]].any(),
-            "the mask": policy.masks,
-            "the browser": policy.browser,
-            "the budget": policy.budget is not None,
-        }
-        reasons.append(
-            f"it loses {lost} of its surfaces to {' or '.join(name for name, holds in causes.items() if holds)}"
-        )
-    return False, "; ".join(reasons) or "this policy blocks no script"
+    blocked: bool
+    why: str
 
 
 def explain(
@@ -96,58 +65,180 @@ def explain(
     model: str | Path | Model | None = None,
     cascade: bool = False,
 ) -> Explanation:
-    """Which scripts of a site read what, what each adds, and why each policy does or doesn't block it."""
-    question = ComparisonConfig(load_run(run), policies or (), (), load_model(model), cascade, paper_apis=False)
-    batch = Batch(part := _find(question.run, site))
+    """Shows which scripts of a site read what, what each adds, and why each policy does or doesn't block it.
+
+    Args:
+        run: A run, or its folder.
+        site: A host name, or a URL on that host.
+        policies: As `compare` takes them. None by default.
+        model: A model, its file, or the name of a built-in one.
+        cascade: Also remove what a blocked script would have loaded or called.
+
+    Returns:
+        The site's figures and tables. A script that ran in several frames is listed once.
+
+    Raises:
+        InputError: The run has no such site, the site did not load, or a policy or the model can't be read.
+    """
+    config = ComparisonConfig(load_run(run), policies or (), load_model(model), cascade=cascade)
+    part = _find_site(config.run, site)
+    batch = Batch(part)
     if not batch.size:
-        status, error = (batch.visits.text(name)[0] for name in ("status", "error"))
+        status = batch.visits.text("status")[0]
+        error = batch.visits.text("error")[0]
         raise InputError(f"{site} did not load ({status}: {error}), so it has no bits to explain.")
-    priced = question.price(batch)
-    effects = {one.policy: one.apply(priced) for one in question.simulations}
-    first = first_copies(batch, list(effects.values()), np.arange(len(batch.script_site)))
-    names = [priced.surfaces.names[number] for number in priced.reads.surface]
-    reads = pd.DataFrame(
-        {
-            "script_id": first[priced.reads.script],
-            "surface": names,
-            "calls": batch.calls.array("count")[priced.reads.call],
-        }
-    )
-    reads = reads.groupby(["script_id", "surface"], as_index=False, sort=False).sum().astype({"surface": object})
-    facts = pd.DataFrame([describe(question.pricer, name) for name in dict.fromkeys(names)], columns=SURFACE_COLUMNS)
-    shown = sorted(
-        {
-            *reads["script_id"],
-            *(row for effect in effects.values() for row in first[effect.removal.blocked].tolist()),
-        }
-    )
-    bits = pd.DataFrame(vars(priced.marginals(first))).set_index("group").reindex(shown, fill_value=0.0)
-    texts = {name: [batch.scripts.text(name)[row] for row in shown] for name in ("url", "kind", "parent_url")}
-    scripts = pd.DataFrame(
-        {"script_id": shown, **texts, "bits_alone": bits["alone"].to_numpy(), "bits_added": bits["added"].to_numpy()}
-    )
-    after = [
-        (one.name, effects[one].bits[0] if one in effects else np.nan, question.unavailable.get(one.name, ""))
-        for one in question.policies
-    ]
-    verdicts = [
-        (policy.name, row, *_verdict(policy, priced, effect, row))
-        for policy, effect in effects.items()
-        for row in shown
-    ]
-    sent: dict[str, Any] = {}
-    if question.traced and (flows := Flows(priced)).traced.all():
-        recipients, rows = (
-            table.drop_columns("site").to_pandas() for table in (flows.recipients(), part.read("flows"))
-        )
-        sent = {"bits_sent": float(flows.bits()[0]), "recipients": recipients, "flows": rows}
-    return Explanation(
+
+    priced = config.price(batch)
+    effects = {simulation.policy: simulation.apply(priced) for simulation in config.simulations}
+    all_scripts = np.arange(len(batch.script_site))
+    first_copy = first_copies(batch, list(effects.values()), all_scripts)
+    listed_scripts = _reading_or_blocked_scripts(priced, effects, first_copy)
+
+    explanation = Explanation(
         site=batch.site_names[0],
         bits=float(priced.bits[0]),
-        scripts=scripts.sort_values(["bits_added", "bits_alone"], ascending=False, ignore_index=True),
-        reads=reads.merge(facts.astype({"surface": object}), on="surface"),
-        policies=pd.DataFrame(after, columns=["policy", "bits_after", "unavailable"]),
-        verdicts=pd.DataFrame(verdicts, columns=["policy", "script_id", "blocked", "why"]),
+        scripts=_scripts_table(priced, first_copy, listed_scripts),
+        reads=_reads_table(priced, first_copy),
+        policies=_policies_table(config, effects),
+        verdicts=_verdicts_table(priced, effects, listed_scripts),
         bits_low=float(priced.low_bits[0]),
-        **sent,
+    )
+    if config.traced:
+        return _with_flows(explanation, Flows(priced), part)
+    return explanation
+
+
+def _find_site(run: Run, site: str) -> Part:
+    """The part of the run that holds a site, cut down to that site."""
+    try:
+        host = parse_address(site.strip())[0]
+    except ValueError:
+        host = site.strip().lower()
+
+    candidates: list[str] = []
+    for part in parts(run):
+        names = part.read("visits", ["site"])["site"].unique().to_pylist()
+        if host in names:
+            return part.where("site", lambda name: name == host)
+        candidates += [name for name in names if abs(len(name) - len(host)) <= _MAX_LENGTH_DIFFERENCE]
+        del candidates[_MAX_CANDIDATES:]
+    raise InputError(f"{run.path} has no site {host!r}.{did_you_mean(host, candidates)}")
+
+
+def _reading_or_blocked_scripts(priced: PricedBatch, effects: Mapping[Policy, Effect], first_copy: Ints) -> list[int]:
+    """The scripts worth listing. `first_copy` maps each script to the one that stands for it."""
+    scripts = set(first_copy[priced.reads.script].tolist())
+    for effect in effects.values():
+        scripts.update(first_copy[effect.removal.blocked].tolist())
+    return sorted(scripts)
+
+
+def _scripts_table(priced: PricedBatch, first_copy: Ints, listed_scripts: list[int]) -> pd.DataFrame:
+    """`Explanation.scripts`. The script that adds the most comes first."""
+    marginals = priced.marginals(first_copy)
+    bits = pd.DataFrame({"bits_alone": marginals.alone, "bits_added": marginals.added}, index=marginals.group)
+    # A script without a priced read has no marginals.
+    bits = bits.reindex(listed_scripts, fill_value=0.0)
+
+    table = pd.DataFrame({"script_id": listed_scripts})
+    for name in ("url", "kind", "parent_url"):
+        column = priced.batch.scripts.text(name)
+        table[name] = [column[script] for script in listed_scripts]
+    table["bits_alone"] = bits["bits_alone"].to_numpy()
+    table["bits_added"] = bits["bits_added"].to_numpy()
+    return table.sort_values(["bits_added", "bits_alone"], ascending=False, ignore_index=True)
+
+
+def _reads_table(priced: PricedBatch, first_copy: Ints) -> pd.DataFrame:
+    """`Explanation.reads`: a row for each script and surface."""
+    reads = priced.reads
+    surface_of_read = [priced.surfaces.names[surface] for surface in reads.surface]
+    calls = pd.DataFrame(
+        {
+            "script_id": first_copy[reads.script],
+            "surface": surface_of_read,
+            "calls": priced.batch.calls.array("count")[reads.call],
+        }
+    )
+    call_counts = calls.groupby(["script_id", "surface"], as_index=False, sort=False).sum()
+
+    descriptions = [describe(priced.surfaces.pricer, surface) for surface in dict.fromkeys(surface_of_read)]
+    prices = pd.DataFrame(descriptions, columns=SURFACE_COLUMNS)
+    # If the site reads nothing, pandas gives the two empty columns different types, and refuses to merge them.
+    return call_counts.astype({"surface": object}).merge(prices.astype({"surface": object}), on="surface")
+
+
+def _policies_table(config: ComparisonConfig, effects: Mapping[Policy, Effect]) -> pd.DataFrame:
+    rows = []
+    for policy in config.policies:
+        bits_after = effects[policy].bits[0] if policy in effects else np.nan
+        rows.append((policy.name, bits_after, config.unavailable.get(policy.name, "")))
+    return pd.DataFrame(rows, columns=["policy", "bits_after", "unavailable"])
+
+
+def _verdicts_table(priced: PricedBatch, effects: Mapping[Policy, Effect], listed_scripts: list[int]) -> pd.DataFrame:
+    rows = []
+    for policy, effect in effects.items():
+        for script in listed_scripts:
+            verdict = _verdict(policy, priced, effect, script)
+            rows.append((policy.name, script, verdict.blocked, verdict.why))
+    return pd.DataFrame(rows, columns=["policy", "script_id", "blocked", "why"])
+
+
+def _verdict(policy: Policy, priced: PricedBatch, effect: Effect, script: int) -> Verdict:
+    """A script is blocked by a rule, or removed by the cascade, or it runs."""
+    batch = priced.batch
+    removal = effect.removal
+    if removal.blocked[script]:
+        matching_rules = [rule for name, rule in policy.rules.items() if removal.by_rule[name][script]]
+        return Verdict(True, "; ".join(rule.why(batch, script) for rule in matching_rules))
+
+    if removal.gone[script]:
+        # The batch holds one site, so a script's id is its number.
+        parents = batch.scripts.arrow("parent_ids")[script].as_py()
+        gone_parents = [parent for parent in parents if removal.gone[parent]]
+        if gone_parents:
+            parent_url = batch.scripts.text("url")[gone_parents[0]]
+            return Verdict(True, f"{parent_url} brought it in")
+        return Verdict(True, "it or its frame is refused")
+
+    if policy.rules and not batch.is_code[script]:
+        reasons = ["it is not a script"]
+    else:
+        reasons = [rule.why(batch, script) for rule in policy.rules.values()]
+    loss = _describe_lost_surfaces(policy, priced, effect, script)
+    if loss:
+        reasons.append(loss)
+    return Verdict(False, "; ".join(reasons) or "this policy blocks no script")
+
+
+def _describe_lost_surfaces(policy: Policy, priced: PricedBatch, effect: Effect, script: int) -> str:
+    """Says how many surfaces a script that still runs can no longer read, and to what. Empty if it loses none."""
+    reads = priced.priced_reads
+    is_own_read = reads.script == script
+    lost_surfaces = set(reads.surface[is_own_read]) - set(reads.surface[is_own_read & effect.kept])
+    if not lost_surfaces:
+        return ""
+
+    causes = []
+    if effect.removal.calls[reads.call[is_own_read]].any():
+        causes.append("a blocked caller")
+    if policy.masks:
+        causes.append("the mask")
+    if policy.browser:
+        causes.append("the browser")
+    if policy.budget is not None:
+        causes.append("the budget")
+    return f"it loses {len(lost_surfaces)} of its surfaces to {' or '.join(causes)}"
+
+
+def _with_flows(explanation: Explanation, flows: Flows, part: Part) -> Explanation:
+    """Adds what the site sends, if the trace has reached it."""
+    if not flows.is_traced[0]:
+        return explanation
+    return replace(
+        explanation,
+        bits_sent=float(flows.bits_sent()[0]),
+        recipients=flows.recipients().drop_columns("site").to_pandas(),
+        flows=part.read("flows").drop_columns("site").to_pandas(),
     )

@@ -1,4 +1,4 @@
-"""Statistics over sites. Each site weighs the same."""
+"""Statistics over sites: confidence intervals and entropy buckets. Each site weighs the same."""
 
 import math
 from bisect import bisect_right
@@ -8,20 +8,30 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from fpgauge.common.arrays import Floats
+from fpgauge.common.arrays import Floats, Ints
 
+# The paper counts the sites above this entropy.
 HIGH_BITS = 20
 # So many bits can number everyone on Earth.
 WORLD_BITS = 33
+# A smaller change in a site's bits is rounding error.
+SMALLEST_CHANGE = 1e-6
+# Results are rounded to so many decimals, so that the order of a sum doesn't show in them.
+DECIMALS = 9
+
 RESAMPLES = 2000
-_MOST_LEVELS = 500
+# What a 95% interval leaves out on each side.
+_TAIL = 0.025
+_MAX_DISTINCT_VALUES = 500
+
 _BUCKET_WIDTHS = (2, 5, 10, 20, 50, 100)
-_MOST_BUCKETS = 24
+_MAX_BUCKETS = 24
+_MIN_BUCKETED_BITS = 30.0
 
 
 @dataclass(frozen=True)
 class ChangeSummary:
-    """A mean and a median, each with its 95% interval."""
+    """The mean and the median of a change in bits, each with the ends of its 95% confidence interval."""
 
     mean: float
     mean_low: float
@@ -31,39 +41,108 @@ class ChangeSummary:
     median_high: float
 
 
-def summarize_change(values: Floats, lowest: float, highest: float, seed: int = 0) -> ChangeSummary:
-    """Intervals that keep their level for few sites and lopsided values, which lie between two limits.
+def change_in_bits(before: Floats, after: Floats) -> Floats:
+    """Returns `after - before` for each site, without floating-point dust."""
+    # Adding 0.0 turns -0.0 into 0.0.
+    return np.round(after - before, DECIMALS) + 0.0
 
-    A policy often changes few sites, and those by much. Resampling can't know of such a site that the sample lacks,
-    so the mean's ends come from a Bayesian bootstrap with one more site at the limit (Gaffke 2005). The median's are
-    order statistics.
+
+def summarize_change(values: Floats, lowest: float, highest: float, seed: int = 0) -> ChangeSummary:
+    """Estimates the mean and the median change, with intervals that hold for few sites and skewed values.
+
+    Args:
+        values: The change on each site, of shape (sites,).
+        lowest: The least that the change could be on any site, also one that is not in the sample.
+        highest: The most that it could be.
+        seed: Fixes the resampling, so that equal inputs give equal intervals.
     """
-    ordered, n, rng = np.sort(values), len(values), np.random.default_rng(seed)
-    # Past 500 values, neighbours are pooled at their mean, so that the cost hardly grows with the sites.
-    levels, counts = np.unique(ordered, return_counts=True)
-    if len(levels) > _MOST_LEVELS:
-        pools = ((ordered - ordered[0]) / (ordered[-1] - ordered[0]) * _MOST_LEVELS).astype(np.intp)
-        counts = np.bincount(pools)
-        levels, counts = np.bincount(pools, ordered)[counts > 0] / counts[counts > 0], counts[counts > 0]
-    weights = rng.dirichlet([*counts, 1], RESAMPLES)
-    low, high = (np.percentile(weights @ [*levels, limit], end) for limit, end in ((lowest, 2.5), (highest, 97.5)))
-    rank = bisect_right(range(n + 1), 0.025, key=lambda below: float(bdtr(below, n, 0.5)))
+    ordered = np.sort(values)
+    mean_low, mean_high = _mean_interval(ordered, lowest, highest, seed)
+    median_low, median_high = _median_interval(ordered, lowest, highest)
+    return ChangeSummary(
+        mean=_rounded(ordered.mean()),
+        mean_low=_rounded(mean_low),
+        mean_high=_rounded(mean_high),
+        median=_rounded(np.median(ordered)),
+        median_low=_rounded(median_low),
+        median_high=_rounded(median_high),
+    )
+
+
+def _rounded(figure: float | np.floating) -> float:
+    return round(float(figure), DECIMALS) + 0.0
+
+
+def _mean_interval(ordered: Floats, lowest: float, highest: float, seed: int) -> tuple[float, float]:
+    """The 95% interval of the mean, by a Bayesian bootstrap with one more site at the limit (Gaffke 2005).
+
+    A policy often changes few sites, and those by much. Plain resampling can't know of such a site if the sample has
+    none, and gives too narrow an interval. The added site stands for it.
+    """
+    values, counts = _pooled_values(ordered)
+    # Shape (RESAMPLES, values + 1). Each row weighs the values at random, and its last column the added site.
+    weights = np.random.default_rng(seed).dirichlet([*counts, 1], RESAMPLES)
+    means_with_lowest = weights @ [*values, lowest]
+    means_with_highest = weights @ [*values, highest]
+    low = np.percentile(means_with_lowest, 100 * _TAIL)
+    high = np.percentile(means_with_highest, 100 - 100 * _TAIL)
+    return float(low), float(high)
+
+
+def _pooled_values(ordered: Floats) -> tuple[Floats, Ints]:
+    """The distinct values of a sorted array, and how often each occurs.
+
+    Past 500 values, neighbours are pooled at their mean, so that the bootstrap's cost hardly grows with the sites.
+    """
+    values, counts = np.unique(ordered, return_counts=True)
+    if len(values) <= _MAX_DISTINCT_VALUES:
+        return values, counts
+    place_in_range = (ordered - ordered[0]) / (ordered[-1] - ordered[0])
+    pool_of_site = (place_in_range * _MAX_DISTINCT_VALUES).astype(np.intp)
+    pool_sizes = np.bincount(pool_of_site)
+    pool_sums = np.bincount(pool_of_site, weights=ordered)
+    is_used = pool_sizes > 0
+    return pool_sums[is_used] / pool_sizes[is_used], pool_sizes[is_used]
+
+
+def _median_interval(ordered: Floats, lowest: float, highest: float) -> tuple[float, float]:
+    """The 95% interval of the median: the k-th smallest and the k-th largest value, whatever their distribution."""
+    sites = len(ordered)
+
+    def chance_of_at_most(sites_below_median: int) -> float:
+        # Each site is below the true median with probability 1/2, so their number is binomial.
+        return float(bdtr(sites_below_median, sites, 0.5))
+
+    rank = bisect_right(range(sites + 1), _TAIL, key=chance_of_at_most)
+    # With five sites or fewer the rank is 0, and the interval runs from limit to limit.
     padded = np.concatenate([[lowest], ordered, [highest]])
-    figures = (ordered.mean(), low, high, np.median(ordered), padded[rank], padded[n + 1 - rank])
-    return ChangeSummary(*(round(float(figure), 9) + 0.0 for figure in figures))
+    return padded[rank], padded[sites + 1 - rank]
 
 
 def bucket_edges(bits: Floats) -> Floats:
-    """Even buckets from 0 past the highest site, and at least to 30 bits."""
-    top = max(float(bits.max(initial=0)), 30.0)
-    width = next((width for width in _BUCKET_WIDTHS if top / width < _MOST_BUCKETS), math.ceil(top / _MOST_BUCKETS))
-    return np.arange(top // width + 2) * float(width)
+    """Returns the edges of equally wide buckets that run from 0 past the highest of `bits`, and at least to 30."""
+    highest = max(float(bits.max(initial=0)), _MIN_BUCKETED_BITS)
+    round_widths = [width for width in _BUCKET_WIDTHS if highest / width < _MAX_BUCKETS]
+    width = round_widths[0] if round_widths else math.ceil(highest / _MAX_BUCKETS)
+    buckets = highest // width + 1
+    return np.arange(buckets + 1) * float(width)
 
 
-def shares(bits: Floats, edges: Floats) -> Floats:
-    """The share of sites in each bucket."""
-    return np.bincount((bits // edges[1]).astype(np.intp), minlength=len(edges) - 1) / len(bits)
+def bucket_shares(bits: Floats, edges: Floats) -> Floats:
+    """Counts sites into buckets.
+
+    Args:
+        bits: Each site's entropy, of shape (sites,).
+        edges: A result of `bucket_edges`, of shape (buckets + 1,).
+
+    Returns:
+        The share of the sites in each bucket, of shape (buckets,).
+    """
+    width = edges[1]
+    bucket_of_site = (bits // width).astype(np.intp)
+    return np.bincount(bucket_of_site, minlength=len(edges) - 1) / len(bits)
 
 
 def bucket_table(edges: Floats) -> pd.DataFrame:
+    """Returns a row for each bucket, with the columns `from_bits` and `to_bits`."""
     return pd.DataFrame({"from_bits": edges[:-1], "to_bits": edges[1:]})

@@ -1,12 +1,12 @@
-"""The public way to compare: ask, tally the run, check against live runs, answer, and write the report."""
+"""The public functions `compare` and `diff`. Each joins the steps that `fpgauge.analysis` holds."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from fpgauge.analysis.aggregation import RunAggregate, family_thresholds
+from fpgauge.analysis.aggregation import aggregate_run, family_min_surfaces
 from fpgauge.analysis.compare import Comparison, build_comparison
-from fpgauge.analysis.difference import Difference, difference
+from fpgauge.analysis.difference import Difference, build_difference
 from fpgauge.analysis.live import live_table
 from fpgauge.analysis.model import Model, load_model
 from fpgauge.analysis.simulation import ComparisonConfig
@@ -40,42 +40,95 @@ def compare(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
-    """Prices each site of a run before and after each policy. With `out`, writes the tables, figures and report there.
+    """Estimates the entropy that each site of a run reads, before and after each policy.
 
-    A policy is a text such as `"disconnect+acar"`, a function of a `Script` that is true for those to block, or
-    a list of these to combine. A dict gives them names. The other arguments are the flags of `fpgauge compare`.
+    Args:
+        run: A run, or its folder.
+        policies: One policy, a list of them, or a dict that names them. A policy is a text such as
+            `"disconnect+acar"`, a function of a `Script` that is true for those to block, or a list of these to
+            combine. By default `disconnect`, `acar` and `signatures`; with `live`, the live runs' own.
+        out: A folder for the tables, the figures and the report. Without it nothing is written.
+        model: A model, its file, or the name of a built-in one.
+        cascade: Also remove what a blocked script would have loaded or called.
+        paper_apis: Count only the APIs of the paper's list, and canvas read-back.
+        verticals: A table of sites and their verticals, or the Topics override list. By default the site list's
+            category column is used.
+        taxonomy: The Topics taxonomy, if it is not beside that list.
+        min_vertical_sites: The smallest vertical to draw. By default 50 sites.
+        thresholds: For some families, how many surfaces a page load must read to count in `surface-frequency`.
+        live: Runs of the same sites that were crawled with `block=`, to check the predictions against.
+        title: The report's title.
+        sent: Count only the reads that leave the page. The run must be traced.
+        column: The columns of `verticals` that hold the hosts or the verticals, by name or number.
+        scheduler: The address of a Dask cluster to do the work on.
+        progress: Called with the visits done and the visits in all.
+
+    Returns:
+        The tables and the summary. The summary's notes are also logged as warnings.
+
+    Raises:
+        InputError: A file or a policy can't be read, `out` can't be written, or no site of the run loaded.
+        FpgaugeError: A list can't be downloaded, or a worker or the cluster failed.
     """
-    lives = [load_run(one) for one in ([live] if isinstance(live, RunSource) else live)]
+    live_sources = [live] if isinstance(live, RunSource) else live
+    live_runs = [load_run(source) for source in live_sources]
     if out is not None:
         check_output_folder(out)
-    question = ComparisonConfig(load_run(run), policies, lives, load_model(model), cascade, paper_apis, sent)
-    if not question.policies:
+    config = ComparisonConfig(
+        load_run(run),
+        policies,
+        load_model(model),
+        live_runs=live_runs,
+        cascade=cascade,
+        paper_apis=paper_apis,
+        sent=sent,
+    )
+    if not config.policies:
         raise InputError("Give at least one policy to compare.")
-    known = read_verticals(verticals, taxonomy, column) if verticals is not None else None
-    tally = RunAggregate(question, known, family_thresholds(thresholds)).count(progress, scheduler)
-    result = build_comparison(question, tally, live_table(question), title)
+    site_verticals = None if verticals is None else read_verticals(verticals, taxonomy, column)
+    min_surfaces = family_min_surfaces(thresholds)
+
+    aggregate = aggregate_run(config, site_verticals, min_surfaces, scheduler, progress)
+    comparison = build_comparison(config, aggregate, live_table(config), title)
+
     if out is not None:
+        # Matplotlib is slow to import, and only a written report needs it.
         from fpgauge.analysis.report import write_comparison
 
-        write_comparison(result, tally, Path(out), min_vertical_sites)
-    for note in result.summary["notes"]:
-        log.warning("%s", note)
-    return result
+        write_comparison(comparison, aggregate, Path(out), min_vertical_sites, min_surfaces)
+    _log_notes(comparison.summary["notes"])
+    return comparison
 
 
 def diff(
     run_a: RunSource, run_b: RunSource, out: str | Path | None = None, *, model: str | Path | Model | None = None
 ) -> Difference:
-    """What changed from one crawl to another, on the sites that loaded in both. With `out`, writes the tables and plots
-    there.
+    """Finds what changed from one crawl to another, on the sites that loaded in both.
+
+    Args:
+        run_a: The earlier run, or its folder.
+        run_b: The later one. A change is its figure less that of `run_a`.
+        out: A folder for the tables and the figures. Without it nothing is written.
+        model: A model, its file, or the name of a built-in one.
+
+    Returns:
+        The tables and the summary. The summary's notes are also logged as warnings.
+
+    Raises:
+        InputError: A run or the model can't be read, `out` can't be written, or no site loaded in both runs.
     """
     if out is not None:
         check_output_folder(out)
-    result = difference(load_run(run_a), load_run(run_b), load_model(model))
+    difference = build_difference(load_run(run_a), load_run(run_b), load_model(model))
     if out is not None:
+        # Matplotlib is slow to import, and only written figures need it.
         from fpgauge.analysis.report import write_difference
 
-        write_difference(result, Path(out))
-    for note in result.summary["notes"]:
+        write_difference(difference, Path(out))
+    _log_notes(difference.summary["notes"])
+    return difference
+
+
+def _log_notes(notes: Sequence[str]) -> None:
+    for note in notes:
         log.warning("%s", note)
-    return result

@@ -1,10 +1,17 @@
-"""One pass over a run, part by part, that keeps a few numbers for each site."""
+"""One pass over a run, part by part, that keeps a few numbers for each site and never all its calls.
+
+`part_aggregate` reduces one part to the records that the other modules define, and `run_aggregate` joins those.
+"""
 
 from .large_tables import LargeTable as LargeTable
-from .run_aggregate import RunAggregate as RunAggregate
-from .site_facts import (
-    MOST_DETAILED_SCRIPTS as MOST_DETAILED_SCRIPTS,
-    family_thresholds as family_thresholds,
-    first_copies as first_copies,
-    parties_table as parties_table,
+from .other_model import OrderCheck as OrderCheck
+from .parties import parties_table as parties_table
+from .run_aggregate import RunAggregate as RunAggregate, aggregate_run as aggregate_run
+from .script_details import ScriptDetails as ScriptDetails
+from .site_columns import (
+    PolicyColumns as PolicyColumns,
+    is_truncated as is_truncated,
+    sites_table as sites_table,
 )
+from .sources import NO_POLICY as NO_POLICY
+from .verticals import PARTY_COLUMNS as PARTY_COLUMNS, family_min_surfaces as family_min_surfaces

@@ -1,11 +1,11 @@
-"""Counts a run's parts on a Dask cluster. Workers get the parts' bytes, so they need no shared files."""
+"""Aggregates a run's parts on a Dask cluster. Workers get the parts' bytes, so they need no shared files."""
 
 import pickle
 import tempfile
 import threading
 import uuid
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -14,50 +14,76 @@ from typing import Any
 from fpgauge.common.errors import FpgaugeError, InputError
 from fpgauge.runs.folder import part_files
 
-from .part_aggregate import PartAggregate, PartCounter
+from .part_aggregate import PartAggregate, PartAggregator, PartId
 
-CONNECT_SECONDS, WORKER_SECONDS = 10, 60
-# A counter learns as it goes, so each thread keeps its own.
-_thread = threading.local()
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 60
+# Enough to keep each thread busy, and few enough that the parts' bytes don't fill the cluster's memory.
+_TASKS_FOR_A_THREAD = 2
 
-
-def _count(job: str, release: str, placed: tuple[int, int], files: dict[str, bytes], counter: bytes) -> PartAggregate:
-    if version("fpgauge") != release:
-        raise FpgaugeError(f"A worker has fpgauge {version('fpgauge')}, not {release}. Install the same on each.")
-    if getattr(_thread, "job", None) != job:
-        _thread.counter, _thread.job = pickle.loads(counter), job
-    with tempfile.TemporaryDirectory() as folder:
-        for name, content in files.items():
-            Path(folder, name).parent.mkdir(exist_ok=True)
-            Path(folder, name).write_bytes(content)
-        found: PartAggregate = _thread.counter(placed, Path(folder))
-        return found
+# An aggregator numbers surfaces as it meets them, so each of a worker's threads needs its own.
+_thread_state = threading.local()
 
 
-def count_on_cluster(
-    address: str, counter: PartCounter, run: Path, parts: list[tuple[int, int]]
+def aggregate_on_cluster(
+    address: str, aggregator: PartAggregator, run: Path, parts: Sequence[PartId]
 ) -> Iterator[PartAggregate]:
-    """In the order of the parts, with two under way for each of the cluster's threads."""
+    """Yields the aggregate of each part, in the order of `parts`.
+
+    Args:
+        address: The Dask scheduler's.
+        aggregator: It is sent to the cluster once.
+        run: The run's folder on this machine.
+        parts: The parts to aggregate.
+
+    Raises:
+        InputError: Dask is not installed.
+        FpgaugeError: The scheduler can't be reached, has no worker, or a worker has another release of fpgauge.
+    """
     try:
         import cloudpickle
         from distributed import Client
     except ImportError as error:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from error
-    job, waiting = uuid.uuid4().hex, deque[Any]()
+
+    job = uuid.uuid4().hex
     try:
         with Client(address, timeout=CONNECT_SECONDS, set_as_default=False) as client:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
-            packed = client.submit(partial(bytes, cloudpickle.dumps(counter)), key=job)
-            most = 2 * sum(client.nthreads().values())
-            for placed in parts:
-                work = partial(_count, job, version("fpgauge"), placed, part_files(run, placed[1]))
-                waiting.append(client.submit(work, packed, key=f"{job}-{placed[0]}"))
-                if len(waiting) >= most:
-                    yield waiting.popleft().result()
-            yield from (future.result() for future in waiting)
+            # As the result of a task, the pickle stays on the cluster, and the parts' tasks only refer to it.
+            pickled_aggregator = client.submit(partial(bytes, cloudpickle.dumps(aggregator)), key=job)
+            max_pending = _TASKS_FOR_A_THREAD * sum(client.nthreads().values())
+            pending: deque[Any] = deque()
+            for part in parts:
+                task = partial(_aggregate_on_worker, job, version("fpgauge"), part, part_files(run, part.number))
+                pending.append(client.submit(task, pickled_aggregator, key=f"{job}-{part.position}"))
+                if len(pending) >= max_pending:
+                    yield pending.popleft().result()
+            for future in pending:
+                yield future.result()
     except FpgaugeError:
         raise
     except Exception as error:
         raise FpgaugeError(
             f"Can't compare on the Dask scheduler: {error!r}. It needs a worker, and the same fpgauge on every machine."
         ) from error
+
+
+def _aggregate_on_worker(
+    job: str, release: str, part: PartId, files: Mapping[str, bytes], pickled_aggregator: bytes
+) -> PartAggregate:
+    """Writes a part's files into a temporary folder, and aggregates it there."""
+    worker_release = version("fpgauge")
+    if worker_release != release:
+        raise FpgaugeError(f"A worker has fpgauge {worker_release}, not {release}. Install the same on each.")
+    if getattr(_thread_state, "job", None) != job:
+        _thread_state.aggregator = pickle.loads(pickled_aggregator)
+        _thread_state.job = job
+    aggregator: PartAggregator = _thread_state.aggregator
+
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in files.items():
+            path = Path(folder, name)
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(content)
+        return aggregator.aggregate_part(part, Path(folder))

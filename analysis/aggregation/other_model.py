@@ -1,59 +1,101 @@
 """Whether the order of the policies depends on which built-in model prices them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import permutations
-from typing import Any
+from typing import Self, TypedDict
 
 import numpy as np
 
 from fpgauge.analysis.model import DEFAULT_MODEL, US, load_model
 from fpgauge.analysis.pricing import PricedBatch, Pricer, Surfaces
 from fpgauge.analysis.simulation import ComparisonConfig, Effect, SimulatedPolicy
+from fpgauge.analysis.statistics import DECIMALS, SMALLEST_CHANGE
+from fpgauge.common.arrays import Floats
 
-_OTHER = {DEFAULT_MODEL: US, US: DEFAULT_MODEL}
-_TIE = 1e-6
+_OTHER_MODEL = {DEFAULT_MODEL: US, US: DEFAULT_MODEL}
+
+
+@dataclass(frozen=True)
+class RemovedBitsSums:
+    """The bits that each policy removes from one batch, under both models. The arrays have shape (policies,)."""
+
+    sites: int
+    own: Floats
+    other: Floats
+
+
+class MeanBitsRemoved(TypedDict):
+    """The mean bits that one policy removes, under the comparison's own model and under the other."""
+
+    policy: str
+    own: float
+    other: float
+
+
+class OrderCheck(TypedDict):
+    """`other_model` in `summary.json`."""
+
+    model: str
+    sites: int
+    order_holds: bool
+    swapped: list[list[str]]
+    """Pairs of policies, of which the first removes more under the own model and less under the other."""
+    bits_removed: list[MeanBitsRemoved]
 
 
 class OtherModel:
-    """Prices the batches that it is given once more. Without a built-in model or two policies, it does nothing."""
+    """Prices batches a second time, under the built-in model called `name`."""
 
-    def __init__(self, question: ComparisonConfig) -> None:
-        self._question = question
-        self._names = [one.policy.name for one in question.simulations]
-        self._other = _OTHER.get(question.pricer.model.name) if len(self._names) > 1 else None
-        if self._other:
-            self._surfaces = Surfaces(pricer := Pricer(load_model(self._other)))
-            self._simulations = [SimulatedPolicy(one.policy, pricer, question.cascade) for one in question.simulations]
-
-    def sums(self, priced: PricedBatch, effects: Sequence[Effect]) -> dict[str, Any]:
-        if not self._other:
-            return {}
-        again, flows = self._question.counted(PricedBatch.of(priced.batch, self._surfaces, self._question.paper_apis))
-        removed = [
-            [
-                (priced.bits - effect.bits).sum(),
-                (again.bits - simulation.apply(again, effect.removal, flows).bits).sum(),
-            ]
-            for simulation, effect in zip(self._simulations, effects, strict=True)
+    def __init__(self, config: ComparisonConfig, name: str) -> None:
+        self._config = config
+        self._name = name
+        pricer = Pricer(load_model(name))
+        self._surfaces = Surfaces(pricer)
+        self._simulations = [
+            SimulatedPolicy(simulation.policy, pricer, config.cascade) for simulation in config.simulations
         ]
-        return {"priced_twice": priced.batch.size, "removed_twice": np.array(removed).T}
 
-    def summary(self, sums: Mapping[str, Any]) -> dict[str, Any] | None:
-        if not (sites := sums.get("priced_twice")):
+    @classmethod
+    def for_comparison(cls, config: ComparisonConfig) -> Self | None:
+        """Returns None if there is nothing to check: the model has no counterpart, or there is just one policy."""
+        name = _OTHER_MODEL.get(config.pricer.model.name)
+        if name is None or len(config.simulations) < 2:
             return None
-        own, other = means = sums["removed_twice"] / sites
-        pairs = permutations(range(len(own)), 2)
-        swapped = [
-            [self._names[a], self._names[b]] for a, b in pairs if own[a] > own[b] + _TIE and other[a] < other[b] - _TIE
+        return cls(config, name)
+
+    def sums(self, priced: PricedBatch, effects: Sequence[Effect]) -> RemovedBitsSums:
+        """Prices a batch again. The policies block the same scripts as in `effects`, so only the prices differ."""
+        all_reads = PricedBatch.of(priced.batch, self._surfaces, self._config.paper_apis)
+        repriced, flows = self._config.reads_to_compare(all_reads)
+        own_removed = []
+        other_removed = []
+        for simulation, effect in zip(self._simulations, effects, strict=True):
+            other_effect = simulation.apply(repriced, effect.removal, flows)
+            own_removed.append((priced.bits - effect.bits).sum())
+            other_removed.append((repriced.bits - other_effect.bits).sum())
+        return RemovedBitsSums(priced.batch.size, np.array(own_removed), np.array(other_removed))
+
+    def check_order(self, batches: Sequence[RemovedBitsSums]) -> OrderCheck | None:
+        """Compares the policies' order under the two models. Returns None without batches."""
+        if not batches:
+            return None
+        sites = sum(batch.sites for batch in batches)
+        own_means = np.sum([batch.own for batch in batches], axis=0) / sites
+        other_means = np.sum([batch.other for batch in batches], axis=0) / sites
+        names = self._config.simulated_names
+
+        swapped = []
+        for first, second in permutations(range(len(names)), 2):
+            leads_under_own = own_means[first] > own_means[second] + SMALLEST_CHANGE
+            trails_under_other = other_means[first] < other_means[second] - SMALLEST_CHANGE
+            if leads_under_own and trails_under_other:
+                swapped.append([names[first], names[second]])
+
+        bits_removed = [
+            MeanBitsRemoved(policy=name, own=float(own), other=float(other))
+            for name, own, other in zip(names, own_means.round(DECIMALS), other_means.round(DECIMALS), strict=True)
         ]
-        removed = [
-            {"policy": name, "own": a, "other": b}
-            for name, (a, b) in zip(self._names, means.T.round(9).tolist(), strict=True)
-        ]
-        return {
-            "model": self._other,
-            "sites": sites,
-            "order_holds": not swapped,
-            "swapped": swapped,
-            "bits_removed": removed,
-        }
+        return OrderCheck(
+            model=self._name, sites=sites, order_holds=not swapped, swapped=swapped, bits_removed=bits_removed
+        )

@@ -1,9 +1,8 @@
-"""One pass over a run, keeping a few numbers for each site and never all its calls."""
+"""Aggregates each part of a run, here, in other processes or on a cluster, and joins the results."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
-from typing import Any, Self
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,128 +10,192 @@ import pyarrow as pa
 
 from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.blocking.rule import OwnRule
+from fpgauge.common.arrays import Flags, Floats
 from fpgauge.common.errors import InputError
 from fpgauge.common.parallel import forked_map
 from fpgauge.lists.verticals import VerticalNames, Verticals
 from fpgauge.runs.folder import part_numbers
 from fpgauge.runs.reader import count_visits
 
-from .large_tables import LargeTable, Spool
-from .on_cluster import count_on_cluster
-from .part_aggregate import DETAILED_SITES, PartAggregate, PartCounter
-from .sources import sources_table
+from .counts import RunCounts
+from .hosts import HOST_COLUMNS, rank_hosts
+from .large_tables import LargeTable, TableSpool
+from .on_cluster import aggregate_on_cluster
+from .other_model import OrderCheck
+from .part_aggregate import FAILED_COLUMNS, PartAggregate, PartAggregator, PartId, PartSites
+from .sampling import Sampler
+from .script_details import SiteDetails, highest_sites
+from .site_columns import FlowColumns, PolicyColumns, SiteColumns, concatenate
+from .sources import SOURCE_COLUMNS, sources_table
 
-FEWEST_VISITS_FOR_PROCESSES = 10_000
+# A smaller run is done before other processes would pay off.
+MIN_VISITS_FOR_PROCESSES = 10_000
 
 
+@dataclass(frozen=True)
 class RunAggregate:
-    """Call `count`, then read the results. `sums` has those of every `PartAggregate`."""
+    """All that a comparison keeps of a run. Arrays have shape (sites,), over the sites that loaded."""
 
-    def __init__(self, question: ComparisonConfig, verticals: Verticals | None, thresholds: Mapping[str, int]) -> None:
-        self._question, self.thresholds, self._total = question, thresholds, count_visits(question.run)
-        self._placed = list(enumerate(part_numbers(question.run.path)))
-        self._counter = PartCounter(question, verticals, thresholds, self._total, len(self._placed))
-        self._columns: dict[Any, list[Any]] = defaultdict(list)
-        self._tables: dict[str, list[Any]] = defaultdict(list)
-        self._details: list[tuple[float, str, list[Any]]] = []
-        self._parties = Spool()
-        self.sums: dict[str, Any] = defaultdict(int)
+    counts: RunCounts
+    names: pa.ChunkedArray
+    sites: SiteColumns
+    flows: FlowColumns | None
+    """None unless the run is traced."""
+    policies: dict[str, PolicyColumns]
+    """By name, for the policies that the run can show."""
+    signature_share: Floats
+    """The share of each site's page loads that draw a known canvas signature."""
+    in_host_sample: Flags
+    """Which sites `host_rows` covers."""
+    host_rows: pd.DataFrame
+    """A row for each sampled site and script host."""
+    failed_visits: pd.DataFrame
+    """`failed.csv`."""
+    parties: LargeTable
+    """`parties.csv`."""
+    sent: pd.DataFrame
+    """`sent.csv`."""
+    sources: pd.DataFrame
+    """`tables/sources.csv`."""
+    vertical_pieces: list[pa.Table]
+    details: list[SiteDetails]
+    """The sites with the most bits, the highest first."""
+    order_check: OrderCheck | None
+    sweep: pd.DataFrame | None
 
-    def _parts(self, scheduler: str | None) -> Iterator[PartAggregate]:
-        run, policies, placed = self._question.run, self._question.policies, self._placed
-        # A user's function may note what it sees, which in another process would be lost.
-        here = self._total < FEWEST_VISITS_FOR_PROCESSES or any(
-            isinstance(rule, OwnRule) for one in policies for rule in one.rules.values()
-        )
-        if scheduler is not None:
-            return count_on_cluster(scheduler, self._counter, run.path, placed)
-        return map(self._counter, placed) if here else forked_map(self._counter, placed)
-
-    def count(self, progress: Callable[[int, int], None] | None, scheduler: str | None = None) -> Self:
-        for part in self._parts(scheduler):
-            self._add(part)
-            if progress:
-                progress(self.sums["visits"], self._total)
-        if not self.size:
-            causes = ", ".join(f"{n:,} {status}" for status, n in self.failed_visits.items()) or "it has no visits"
-            raise InputError(f"No site of {self._question.run.path} loaded ({causes}), so there is nothing to price.")
-        return self
-
-    def _add(self, part: PartAggregate) -> None:
-        for key, values in part.columns.items():
-            self._columns[key].append(values)
-        for name, table in part.tables.items():
-            (self._parties if name == "parties" else self._tables[name]).append(table)
-        self.sums |= {
-            name: self.sums[name] + value if name in self.sums else value for name, value in part.sums.items()
-        }
-        self._details = sorted(self._details + part.details, key=lambda entry: -entry[0])[:DETAILED_SITES]
-
-    def column(self, key: Any) -> Any:
-        if len(self._columns[key]) > 1:
-            self._columns[key] = [np.concatenate(self._columns[key])]
-        return self._columns[key][0]
-
-    def frame(self, name: str, *columns: str) -> pd.DataFrame:
-        """`columns` are those of a table that may have no rows."""
-        return (
-            pa.concat_tables(self._tables[name]).to_pandas()
-            if self._tables[name]
-            else pd.DataFrame(columns=list(columns))
-        )
-
-    @property
-    def size(self) -> int:
-        return int(self.sums["sites"])
-
-    @property
-    def names(self) -> Any:
-        return pa.concat_tables(self._tables["names"])["site"]
-
-    @cached_property
-    def failed(self) -> pd.DataFrame:
-        """The visits that failed."""
-        frame = self.frame("failed", "site", "url", "status", "error")
-        return frame.assign(
-            site_loaded=frame["site"].isin(self.frame("names", "site")["site"]) if len(frame) else False
-        )
-
-    @property
-    def failed_visits(self) -> dict[str, int]:
-        return dict(Counter(self.failed["status"]).most_common())
-
-    @property
-    def by_vertical(self) -> pd.DataFrame:
-        """A row for each site in each of its verticals."""
-        frame, spellings = self.frame("verticals", "vertical"), VerticalNames()
-        return frame.assign(vertical=frame["vertical"].map(lambda name: spellings.split(name)[0]).astype(str))
-
-    @property
     def hosts(self) -> pd.DataFrame:
-        """Script hosts by the bits that they add, given the other scripts."""
-        rows = self.frame("hosts", "site", "host", "bits_added", "bits_alone").groupby("host", as_index=False)
-        totals = rows.agg(sites=("site", "size"), bits_added=("bits_added", "sum"), bits_alone=("bits_alone", "sum"))
-        totals = totals.sort_values(["bits_added", "bits_alone", "host"], ascending=[False, False, True])
-        return totals.reset_index(drop=True).round(9)
+        """Returns `hosts.csv`: the script hosts, by the bits that they add to the other scripts'."""
+        return rank_hosts(self.host_rows)
 
-    @property
-    def parties(self) -> LargeTable:
-        return LargeTable(self._parties.__iter__)
+    def by_vertical(self) -> pd.DataFrame:
+        """Returns a row for each site in each of its verticals."""
+        rows = _joined(self.vertical_pieces, ["vertical"])
+        # Parts may spell a vertical in different ways. `VerticalNames` settles on the first spelling that it meets.
+        names = VerticalNames()
+        vertical = rows["vertical"].map(lambda spelling: names.split(spelling)[0])
+        return rows.assign(vertical=vertical.astype(str))
 
-    @property
-    def sources(self) -> pd.DataFrame:
-        sums = self.frame("sources", "policy", "by", "name", "third_party", "sites", "bits")
-        return sources_table(sums, max(1, self.sums["sampled_for_sources"]))
+    def failures_by_status(self) -> dict[str, int]:
+        """Returns how many visits failed with each status, the commonest first."""
+        return _count_statuses(self.failed_visits)
 
-    @property
-    def details(self) -> dict[str, list[Any]]:
-        """The scripts and surfaces of the sites with the most bits."""
-        return {site: scripts for _, site, scripts in self._details}
 
-    @property
-    def other_model(self) -> dict[str, Any] | None:
-        return self._counter.other_model.summary(self.sums)
+def aggregate_run(
+    config: ComparisonConfig,
+    verticals: Verticals | None,
+    min_surfaces: Mapping[str, int],
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> RunAggregate:
+    """Prices every site of a run before and after each policy, in one pass.
 
-    @property
-    def sweep(self) -> pd.DataFrame | None:
-        return self._counter.sweep.table(self.sums) if "swept" in self.sums else None
+    Args:
+        config: The run, the model and the policies.
+        verticals: The user's table of verticals, if any.
+        min_surfaces: For each family, how many of its surfaces a page load must read to count.
+        scheduler: The address of a Dask cluster to do the work on.
+        progress: Called after each part, with the visits done and the visits in all.
+
+    Raises:
+        InputError: No site of the run loaded.
+        FpgaugeError: A worker or the cluster failed.
+    """
+    visit_count = count_visits(config.run)
+    parts = [PartId(position, number) for position, number in enumerate(part_numbers(config.run.path))]
+    aggregator = PartAggregator(config, verticals, min_surfaces, Sampler(visit_count, len(parts)))
+
+    aggregates: Iterator[PartAggregate]
+    if scheduler is not None:
+        aggregates = aggregate_on_cluster(scheduler, aggregator, config.run.path, parts)
+    elif visit_count < MIN_VISITS_FOR_PROCESSES or _has_users_function(config):
+        aggregates = map(aggregator.aggregate_part, parts)
+    else:
+        aggregates = forked_map(aggregator.aggregate_part, parts)
+
+    collector = _PartCollector()
+    for aggregate in aggregates:
+        collector.add(aggregate)
+        if progress:
+            progress(collector.counts.visits, visit_count)
+
+    if not collector.counts.sites:
+        statuses = _count_statuses(collector.failed_visits())
+        causes = ", ".join(f"{count:,} {status}" for status, count in statuses.items()) or "it has no visits"
+        raise InputError(f"No site of {config.run.path} loaded ({causes}), so there is nothing to price.")
+    return collector.join(aggregator)
+
+
+def _has_users_function(config: ComparisonConfig) -> bool:
+    """Whether a policy is the user's own function. It may note what it sees, which in another process would be lost."""
+    rules = [rule for policy in config.policies for rule in policy.rules.values()]
+    return any(isinstance(rule, OwnRule) for rule in rules)
+
+
+class _PartCollector:
+    """Takes the parts' aggregates as they come. What would grow too large is spooled to a file, or cut down."""
+
+    def __init__(self) -> None:
+        self.counts = RunCounts()
+        self._failed: list[pa.Table | None] = []
+        self._parts: list[PartSites] = []
+        self._parties = TableSpool()
+        self._details: list[SiteDetails] = []
+
+    def add(self, part: PartAggregate) -> None:
+        self.counts.add(part.counts)
+        self._failed.append(part.failed_visits)
+        if part.sites is not None:
+            self._parts.append(part.sites)
+            self._parties.append(part.parties)
+            self._details = highest_sites(self._details + part.details)
+
+    def failed_visits(self) -> pd.DataFrame:
+        return _joined(self._failed, FAILED_COLUMNS)
+
+    def join(self, aggregator: PartAggregator) -> RunAggregate:
+        """Joins the parts, of which at least one has a site that loaded."""
+        parts = self._parts
+        names = pa.chunked_array([part.names for part in parts])
+
+        failed_visits = self.failed_visits()
+        failed_visits["site_loaded"] = failed_visits["site"].isin(names.to_pandas()) if len(failed_visits) else False
+
+        flow_pieces = [part.flow_columns for part in parts if part.flow_columns]
+        policies = {name: concatenate([part.policies[name] for part in parts]) for name in parts[0].policies}
+        source_sums = _joined([part.sources for part in parts], SOURCE_COLUMNS)
+
+        order_check = None
+        if aggregator.other_model:
+            order_check = aggregator.other_model.check_order([part.other_model for part in parts if part.other_model])
+
+        return RunAggregate(
+            counts=self.counts,
+            names=names,
+            sites=concatenate([part.columns for part in parts]),
+            flows=concatenate(flow_pieces) if flow_pieces else None,
+            policies=policies,
+            signature_share=np.concatenate([part.signature_share for part in parts]),
+            in_host_sample=np.concatenate([part.in_host_sample for part in parts]),
+            host_rows=_joined([part.hosts for part in parts], HOST_COLUMNS),
+            failed_visits=failed_visits,
+            parties=LargeTable(self._parties.tables),
+            sent=_joined([part.sent for part in parts], []),
+            sources=sources_table(source_sums, max(1, self.counts.sampled_for_sources)),
+            vertical_pieces=[part.verticals for part in parts if part.verticals is not None],
+            details=self._details,
+            order_check=order_check,
+            sweep=aggregator.sweep.table([part.sweep for part in parts if part.sweep]),
+        )
+
+
+def _joined(pieces: Iterable[pa.Table | None], columns_if_empty: Sequence[str]) -> pd.DataFrame:
+    """Joins the pieces that are not None. Without any, the table has no rows and the given columns."""
+    tables = [piece for piece in pieces if piece is not None]
+    if not tables:
+        return pd.DataFrame(columns=list(columns_if_empty))
+    joined: pd.DataFrame = pa.concat_tables(tables).to_pandas()
+    return joined
+
+
+def _count_statuses(failed_visits: pd.DataFrame) -> dict[str, int]:
+    return dict(Counter(failed_visits["status"]).most_common())

@@ -1,7 +1,10 @@
-"""Where a run's bits come from, by API, script and party, and what each policy leaves with each party."""
+"""`tables/sources.csv`: where a run's bits come from, by API, script and party, and what each policy leaves to whom.
+
+Each site's bits are divided among its reads, so the sources' bits add up to the site's.
+"""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,67 +13,115 @@ import pyarrow.compute as pc
 
 from fpgauge.analysis.pricing import PricedBatch, Reads, attributed
 from fpgauge.analysis.simulation import Effect
-from fpgauge.common.arrays import Flags, Floats, distinct_rows
+from fpgauge.common.arrays import Flags, Floats
 from fpgauge.runs.batch import DictionaryColumn
 
-_KEYS = ["policy", "by", "name", "third_party"]
+# In the `policy` column, this stands for the sites as they were crawled.
+NO_POLICY = ""
+_KEY_COLUMNS = ["policy", "by", "name", "third_party"]
+SOURCE_COLUMNS = [*_KEY_COLUMNS, "sites", "bits"]
+# A mean over many sites can be tiny, so this table keeps more decimals than the others.
+_DECIMALS = 12
 
 
-def _summed(names: DictionaryColumn, third: Flags | None, reads: Reads, parts: Floats, **labels: str) -> Any:
-    """`names` and `third` have a row for each read."""
-    which, keys = pd.factorize(names.codes.astype(np.intp) * 2 + (0 if third is None else third))
-    sites = np.bincount(pd.unique(reads.site * len(keys) + which) % max(1, len(keys)), minlength=len(keys))
-    columns = {
-        **{key: pa.repeat(label, len(keys)) for key, label in labels.items()},
-        "name": names.dictionary.take(keys // 2),
-        "third_party": pa.nulls(len(keys), pa.bool_()) if third is None else keys % 2 == 1,
-    }
-    return pa.table({**columns, "sites": sites, "bits": np.bincount(which, parts, len(keys)).astype(float)})
+@dataclass(frozen=True)
+class _Attribution:
+    """The reads that one policy leaves, and each read's part of its site's bits."""
+
+    policy: str
+    reads: Reads
+    bits: Floats
+    """Shape (reads,)."""
+
+    def sum_by(self, by: str, names: DictionaryColumn, third_party: Flags | None) -> pa.Table:
+        """Adds the reads' bits up by source.
+
+        Args:
+            by: What kind of source it is: "party", "script" or "api".
+            names: The source of each read.
+            third_party: Whether each read is a third party's. A name can be either, on different sites, and then gets
+                two rows. None leaves the column empty.
+        """
+        # One integer stands for each (name, third_party).
+        keys = names.codes.astype(np.intp) * 2
+        if third_party is not None:
+            keys += third_party
+        source_of_read, source_keys = pd.factorize(keys)
+        source_count = len(source_keys)
+
+        site_source_pairs = pd.unique(self.reads.site * source_count + source_of_read)
+        source_of_pair = site_source_pairs % max(1, source_count)
+        is_third_party = pa.nulls(source_count, pa.bool_()) if third_party is None else source_keys % 2 == 1
+        return pa.table(
+            {
+                "policy": pa.repeat(self.policy, source_count),
+                "by": pa.repeat(by, source_count),
+                "name": names.dictionary.take(source_keys // 2),
+                "third_party": is_third_party,
+                "sites": np.bincount(source_of_pair, minlength=source_count),
+                "bits": np.bincount(source_of_read, weights=self.bits, minlength=source_count).astype(float),
+            }
+        )
 
 
-def source_sums(priced: PricedBatch, effects: Mapping[str, Effect], chosen: Flags) -> Any:
-    """For the `chosen` sites of a batch. A script is its URL without the query."""
-    batch, tables, apis = priced.batch, [], priced.batch.calls.text("api")
-    urls, counted = batch.scripts.text("url"), chosen[priced.priced_reads.site]
-    bare = DictionaryColumn.of(pc.replace_substring_regex(urls.dictionary, "(?s)[?#].*", ""))
-    cases = {"": (counted, priced.bits)} | {name: (one.kept & counted, one.bits) for name, one in effects.items()}
-    for policy, (rows, bits) in cases.items():
-        reads = priced.priced_reads[rows]
-        parts = attributed(priced.surfaces, reads, apis.codes[reads.call].astype(np.intp), bits)
-        third = batch.third_party_script[reads.script]
-        tables.append(_summed(batch.script_parties.take(reads.script), third, reads, parts, policy=policy, by="party"))
-        if not policy:
-            scripts = bare.take(urls.codes[reads.script])
-            tables.append(_summed(scripts, third, reads, parts, policy=policy, by="script"))
-            tables.append(_summed(apis.take(reads.call), None, reads, parts, policy=policy, by="api"))
+def _attribute(priced: PricedBatch, policy: str, counted_reads: Flags, site_bits: Floats) -> _Attribution:
+    """Divides each site's bits among those of its priced reads that are counted."""
+    reads = priced.priced_reads[counted_reads]
+    api_of_read = priced.batch.calls.text("api").codes[reads.call].astype(np.intp)
+    return _Attribution(policy, reads, attributed(priced.surfaces, reads, api_of_read, site_bits))
+
+
+def source_sums(priced: PricedBatch, effects: Mapping[str, Effect], sampled_sites: Flags) -> pa.Table:
+    """Sums the bits of a batch's sampled sites by their source.
+
+    Args:
+        priced: The batch.
+        effects: The result of each policy on it, by the policy's name.
+        sampled_sites: Which sites count. Shape (sites,).
+
+    Returns:
+        A table with `SOURCE_COLUMNS`: by party, script and API before any policy, and by party after each.
+    """
+    batch = priced.batch
+    is_sampled = sampled_sites[priced.priced_reads.site]
+
+    before = _attribute(priced, NO_POLICY, is_sampled, priced.bits)
+    scripts = before.reads.script
+    third_party = batch.third_party_script[scripts]
+    script_urls = _without_query(batch.scripts.text("url"))
+    tables = [
+        before.sum_by("party", batch.script_parties.take(scripts), third_party),
+        before.sum_by("script", script_urls.take(scripts), third_party),
+        before.sum_by("api", batch.calls.text("api").take(before.reads.call), None),
+    ]
+    for policy, effect in effects.items():
+        after = _attribute(priced, policy, effect.kept & is_sampled, effect.bits)
+        scripts = after.reads.script
+        tables.append(after.sum_by("party", batch.script_parties.take(scripts), batch.third_party_script[scripts]))
     return pa.concat_tables(tables)
 
 
-def sources_table(sums: pd.DataFrame, sites: int) -> pd.DataFrame:
-    """`bits` is the mean over the sites, and `share` adds up to 1 for each `policy` and `by`."""
-    table = sums.astype({"third_party": "boolean"}).groupby(_KEYS, as_index=False, dropna=False).sum()
-    totals = table.groupby(["policy", "by"])["bits"].transform("sum")
-    table = table.assign(bits=(table["bits"] / sites).round(12), share=(table["bits"] / totals).round(12))
-    table = table[table["bits"] > 0].sort_values(["policy", "by", "bits", "name"], ascending=[True, True, False, True])
-    return table.reset_index(drop=True)
+def _without_query(urls: DictionaryColumn) -> DictionaryColumn:
+    """Cuts each URL at its `?` or `#`, so that one script with many queries is one source."""
+    distinct_urls = pc.replace_substring_regex(urls.dictionary, "(?s)[?#].*", "")
+    return DictionaryColumn.of(distinct_urls).take(urls.codes)
 
 
-def host_rows(priced: PricedBatch, effects: Mapping[str, Effect], chosen: Flags) -> Any:
-    """For the `chosen` sites, each script host that reads something of worth.
+def sources_table(sums: pd.DataFrame, site_count: int) -> pd.DataFrame:
+    """Joins the `source_sums` of all parts.
 
-    `blocked` has a 1 for each policy that blocks all of the host's scripts that do.
+    Args:
+        sums: Their rows.
+        site_count: How many sites they cover.
+
+    Returns:
+        A row for each source with any bits. `bits` is the mean over the sites, and `share` adds up to 1 for each
+        `policy` and `by`.
     """
-    batch, hosts = priced.batch, priced.batch.script_hosts
-    found = priced.marginals(hosts.codes.astype(np.intp), chosen)
-    reading = np.zeros(len(batch.script_site), bool)
-    reading[priced.priced_reads.script] = True
-    scripts = np.flatnonzero(reading & chosen[batch.script_site])
-    keys = pd.Index(found.site * len(hosts) + found.group)
-    rows = keys.get_indexer(pd.Index(batch.script_site[scripts] * len(hosts) + hosts.codes[scripts]))
-    tests = [batch.third_party_script, *(effect.removal.gone for effect in effects.values())]
-    always = np.column_stack([np.bincount(rows, ~test[scripts], len(keys)) == 0 for test in tests])
-    examples, which = distinct_rows(always)
-    marks = pa.array(["".join("01"[flag] for flag in row[1:]) for row in always[examples].tolist()], pa.string())
-    columns = {"site": batch.sites.take(found.site), "host": hosts.dictionary.take(found.group)}
-    figures = {"third_party": always[:, 0], "bits_added": found.added, "bits_alone": found.alone}
-    return pa.table({**columns, **figures, "blocked": marks.take(which)})
+    sums = sums.astype({"third_party": "boolean"})
+    table = sums.groupby(_KEY_COLUMNS, as_index=False, dropna=False).sum()
+    total_bits = table.groupby(["policy", "by"])["bits"].transform("sum")
+    table["share"] = (table["bits"] / total_bits).round(_DECIMALS)
+    table["bits"] = (table["bits"] / site_count).round(_DECIMALS)
+    table = table[table["bits"] > 0]
+    return table.sort_values(["policy", "by", "bits", "name"], ascending=[True, True, False, True], ignore_index=True)

@@ -1,35 +1,65 @@
-"""What blocking by entropy removes and costs as its threshold moves, beside the policies on the same sites."""
+"""What the policy `entropy=BITS` blocks and removes as its threshold moves, beside the compared policies."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.pricing import PricedBatch
 from fpgauge.analysis.simulation import ComparisonConfig, Effect, Flows, SimulatedPolicy
+from fpgauge.analysis.statistics import DECIMALS
 from fpgauge.blocking.policy import parse_policy
+from fpgauge.common.arrays import Floats, Ints
 
 THRESHOLDS = (0, 5, 10, 15, 20, 25, 30, 40, 50)
 
 
-class Sweep:
-    def __init__(self, question: ComparisonConfig) -> None:
-        self._names = [one.policy.name for one in question.simulations]
-        policies = [parse_policy(f"entropy={bits}") for bits in THRESHOLDS]
-        for policy in policies:
-            policy.measure_with(question.script_bits)
-        self._simulations = [SimulatedPolicy(policy, question.pricer, question.cascade) for policy in policies]
+@dataclass(frozen=True)
+class SweepSums:
+    """Sums over one batch. Each array has an item for each threshold, and then one for each compared policy."""
 
-    def sums(self, priced: PricedBatch, effects: Sequence[Effect], flows: Flows | None) -> dict[str, Any]:
-        effects = [*(one.apply(priced, None, flows) for one in self._simulations), *effects]
-        rows = [[effect.removal.blocked.sum(), (priced.bits - effect.bits).sum()] for effect in effects]
-        return {"swept": np.array([[priced.batch.size] * 2, *rows])}
+    sites: int
+    scripts_blocked: Ints
+    bits_removed: Floats
 
-    def table(self, sums: Mapping[str, Any]) -> pd.DataFrame:
-        """Means over the sites that it was given. The policies have no threshold."""
-        sites, *rows = sums["swept"]
-        table = pd.DataFrame(np.round(rows / sites, 9), columns=["scripts_blocked", "bits_removed"])
-        table.insert(0, "policy", [*(one.policy.name for one in self._simulations), *self._names])
-        table.insert(1, "threshold", pd.Series(THRESHOLDS))
-        return table.assign(sites=int(sites[0]))
+
+class EntropySweep:
+    """Applies `entropy=BITS` to a batch once for each of `THRESHOLDS`."""
+
+    def __init__(self, config: ComparisonConfig) -> None:
+        self._compared_names = config.simulated_names
+        self._simulations = []
+        for threshold in THRESHOLDS:
+            policy = parse_policy(f"entropy={threshold}")
+            policy.measure_with(config.script_bits)
+            self._simulations.append(SimulatedPolicy(policy, config.pricer, config.cascade))
+
+    def sums(self, priced: PricedBatch, compared_effects: Sequence[Effect], flows: Flows | None) -> SweepSums:
+        """Sweeps one batch. The compared policies' effects on the same batch are summed too, to stand beside it."""
+        effects = [simulation.apply(priced, flows=flows) for simulation in self._simulations]
+        effects += compared_effects
+        return SweepSums(
+            sites=priced.batch.size,
+            scripts_blocked=np.array([effect.removal.blocked.sum() for effect in effects]),
+            bits_removed=np.array([(priced.bits - effect.bits).sum() for effect in effects]),
+        )
+
+    def table(self, batches: Sequence[SweepSums]) -> pd.DataFrame | None:
+        """Returns the means for a site, or None without batches. The compared policies' rows have no threshold."""
+        if not batches:
+            return None
+        sites = sum(batch.sites for batch in batches)
+        scripts_blocked = sum(batch.scripts_blocked for batch in batches)
+        bits_removed = sum(batch.bits_removed for batch in batches)
+        swept_names = [simulation.policy.name for simulation in self._simulations]
+        no_thresholds = [np.nan] * len(self._compared_names)
+        return pd.DataFrame(
+            {
+                "policy": swept_names + self._compared_names,
+                "threshold": [*THRESHOLDS, *no_thresholds],
+                "scripts_blocked": np.round(scripts_blocked / sites, DECIMALS),
+                "bits_removed": np.round(bits_removed / sites, DECIMALS),
+                "sites": sites,
+            }
+        )

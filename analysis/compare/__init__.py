@@ -1,3 +1,4 @@
 """The result of `compare`: its tables, its summary and its notes."""
 
-from .results import Comparison as Comparison, build_comparison as build_comparison, records as records
+from .comparison import Comparison as Comparison, build_comparison as build_comparison
+from .summary import records as records

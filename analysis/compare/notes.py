@@ -1,99 +1,145 @@
-"""What a reader of a comparison must be told."""
+"""The notes of a comparison: what its reader must be told before trusting its figures."""
+
+from collections.abc import Iterator
 
 from fpgauge.analysis.aggregation import RunAggregate
 from fpgauge.analysis.live import live_notes
 from fpgauge.analysis.simulation import ComparisonConfig
+from fpgauge.blocking.policy import Policy
 from fpgauge.common.wording import counted
 from fpgauge.runs.records import PROVENANCE
 
-# The caps that can cost a site bits.
-_MISSED = {
-    "missing_scripts": "scripts or frames ({scripts:,} in all) could not be loaded or are missing from the "
-    "archive, so bits "
-    "may be too low",
+_CALLS_NOT_LOGGED = "some calls were not logged, so bits may be too low"
+# A cap is a reason why a visit is marked as truncated. These are the caps that can cost a site bits.
+_CAP_EXPLANATIONS = {
+    "missing_scripts": (
+        "scripts or frames ({missing_scripts:,} in all) could not be loaded or are missing from the archive, "
+        "so bits may be too low"
+    ),
     "unfinished": "the page never finished loading, and is measured as far as it came",
     "unsettled": "scripts were still loading or at work when the visit ended, so bits may be too low",
     "cut_short": "the archive holds only part of a page, so bits may be too low",
     "relayed": "a library ran other scripts in a worker, and some of their reads may be charged to the site",
-    **dict.fromkeys(("calls", "frame_lost", "late_worker"), "some calls were not logged, so bits may be too low"),
+    "calls": _CALLS_NOT_LOGGED,
+    "frame_lost": _CALLS_NOT_LOGGED,
+    "late_worker": _CALLS_NOT_LOGGED,
 }
 
 
-def notes_on(question: ComparisonConfig, tally: RunAggregate) -> list[str]:
-    on_lives = [note for policy, live in question.lives for note in live_notes(question.run, policy, live)]
-    return [*_run_notes(question, tally), *_policy_notes(question, tally), *on_lives]
+def collect_notes(config: ComparisonConfig, aggregate: RunAggregate) -> list[str]:
+    """Returns the notes on the run, its visits, the model, the policies and the live runs, in that order."""
+    notes = [*_run_notes(config), *_visit_notes(aggregate), *_model_notes(aggregate)]
+    # Two policies that share a rule would say the same of it twice.
+    notes += dict.fromkeys(_policy_notes(config, aggregate))
+    for live in config.live_runs:
+        notes += live_notes(config.run, live)
+    return notes
 
 
-def _run_notes(question: ComparisonConfig, tally: RunAggregate) -> list[str]:
-    manifest, pricer = question.run.manifest, question.pricer
-    notes = list(manifest.get("notes", ()))
+def _run_notes(config: ComparisonConfig) -> Iterator[str]:
+    """What the run's manifest says about its limits."""
+    manifest = config.run.manifest
+    yield from manifest.get("notes", ())
     if not manifest.get("complete", True):
-        notes.append("The crawl is not finished: these figures cover the sites done so far.")
+        yield "The crawl is not finished: these figures cover the sites done so far."
     if manifest.get("block"):
-        notes.append(f"This run was crawled while blocking {manifest['block']['policy']}, so 'before' is after that.")
-    if question.cascade and PROVENANCE in manifest.get("lacks", ()):
-        notes.append(f"{manifest['source']} data doesn't say who loaded a script, so --cascade removes too little.")
-    if "watched_apis" in manifest:
-        seen = {pricer.matcher.lookup(api) for api in manifest["watched_apis"]}
-        watched = set(manifest["watched_apis"]) - set(manifest.get("lacks_arguments", ()))
-        names = enumerate(pricer.names)
-        if blind := [name for at, name in names if at not in seen and name.partition("(")[0] not in watched]:
-            notes.append(
-                f"The source can't show reads of these priced surfaces, so bits are too low: {', '.join(blind)}."
-            )
-    for cap, count in sorted((tally.sums["caps"] or {}).items()):
-        if cap in _MISSED:
-            what = _MISSED[cap].format(scripts=tally.sums["missing_scripts"])
-            notes.append(f"On {counted(count, 'site')}, {what}.")
-    if untraced := tally.sums["untraced"]:
-        notes.append(
-            f"The trace lacks {counted(untraced, 'site')}, so all that those read counts as sent. Run fpgauge "
-            f"trace again."
-        )
-    if failed := (tally.sums["consent"] or {}).get("failed"):
-        notes.append(f"On {counted(failed, 'site')}, a consent dialog was found but could not be answered.")
-    if tally.sums["without_thresholds"]:
-        notes.append(
+        yield f"This run was crawled while blocking {manifest['block']['policy']}, so 'before' is after that."
+    if config.cascade and PROVENANCE in manifest.get("lacks", ()):
+        yield f"{manifest['source']} data doesn't say who loaded a script, so --cascade removes too little."
+    unwatched = _unwatched_variables(config)
+    if unwatched:
+        yield f"The source can't show reads of these priced surfaces, so bits are too low: {', '.join(unwatched)}."
+
+
+def _unwatched_variables(config: ComparisonConfig) -> list[str]:
+    """For a run imported from another crawler, the model's variables whose reads that crawler could not log."""
+    manifest = config.run.manifest
+    if "watched_apis" not in manifest:
+        return []
+    watched_positions = {config.pricer.matcher.lookup(api) for api in manifest["watched_apis"]}
+    # A variable such as `getParameter(37446)` can be told from the API's other uses only if arguments were logged.
+    apis_with_arguments = set(manifest["watched_apis"]) - set(manifest.get("lacks_arguments", ()))
+    unwatched = []
+    for position, variable in enumerate(config.pricer.names):
+        api = variable.partition("(")[0]
+        if position not in watched_positions and api not in apis_with_arguments:
+            unwatched.append(variable)
+    return unwatched
+
+
+def _visit_notes(aggregate: RunAggregate) -> Iterator[str]:
+    """What went wrong or is missing on some of the sites that loaded."""
+    counts = aggregate.counts
+    for cap, site_count in sorted(counts.sites_by_cap.items()):
+        if cap in _CAP_EXPLANATIONS:
+            explanation = _CAP_EXPLANATIONS[cap].format(missing_scripts=counts.missing_scripts)
+            yield f"On {counted(site_count, 'site')}, {explanation}."
+    if counts.untraced_sites:
+        sites = counted(counts.untraced_sites, "site")
+        yield f"The trace lacks {sites}, so all that those read counts as sent. Run fpgauge trace again."
+    if counts.sites_by_consent["failed"]:
+        sites = counted(counts.sites_by_consent["failed"], "site")
+        yield f"On {sites}, a consent dialog was found but could not be answered."
+    if counts.parts_without_breakpoints:
+        yield (
             "This run was made before the thresholds of @media rules were recorded, so each rule on a size costs "
             "that whole size, and bits are too high. Crawl again for lower figures."
         )
-    if (other := tally.other_model) and other["swapped"]:
-        notes += [
-            f"{a} removes more than {b} here, but less under the {other['model']} model." for a, b in other["swapped"]
-        ]
-    if tally.sums["unpriced"] and not tally.column("bits").any():
-        notes.append(
-            "The model prices none of the surfaces that these sites read, so 0 bits means unknown. Try model fit "
-            "--fill."
+
+
+def _model_notes(aggregate: RunAggregate) -> Iterator[str]:
+    """Where the result hangs on the choice of model."""
+    if aggregate.order_check:
+        other_model = aggregate.order_check["model"]
+        for first, second in aggregate.order_check["swapped"]:
+            yield f"{first} removes more than {second} here, but less under the {other_model} model."
+    if aggregate.counts.sites_by_unpriced_surface and not aggregate.sites.bits_before.any():
+        yield (
+            "The model prices none of the surfaces that these sites read, so 0 bits means unknown. "
+            "Try model fit --fill."
         )
-    return notes
 
 
-def _browser_notes(question: ComparisonConfig) -> list[str]:
-    presets = [one.policy.browser for one in question.simulations if one.policy.browser]
-    notes = [note for one in question.simulations if one.defence for note in one.defence.notes]
+def _policy_notes(config: ComparisonConfig, aggregate: RunAggregate) -> Iterator[str]:
+    for name, reason in config.unavailable.items():
+        yield f"{name} can't be judged on this run: {reason}."
+    yield from _browser_notes(config)
+    for simulation in config.simulations:
+        for rule in simulation.policy.all_rules:
+            yield from rule.notes
+        yield from _no_effect_notes(simulation.policy, aggregate)
+
+
+def _browser_notes(config: ComparisonConfig) -> Iterator[str]:
+    """The limits of the figures for browser presets."""
+    for simulation in config.simulations:
+        if simulation.defence:
+            yield from simulation.defence.notes
+    presets = [simulation.policy.browser for simulation in config.simulations if simulation.policy.browser]
     if presets:
-        notes.append(
+        yield (
             "A browser's figures are its defences applied to what Chromium's crawl saw, not a crawl with that browser. "
             "They leave out what a site learns from the choice of browser itself."
         )
-    if unchecked := list(dict.fromkeys(preset.title for preset in presets if not preset.checked_against)):
-        notes.append(f"These presets rest on reading alone, and were not checked by running: {', '.join(unchecked)}.")
-    return notes
+    unchecked_titles = dict.fromkeys(preset.title for preset in presets if not preset.checked_against)
+    if unchecked_titles:
+        yield f"These presets rest on reading alone, and were not checked by running: {', '.join(unchecked_titles)}."
 
 
-def _policy_notes(question: ComparisonConfig, tally: RunAggregate) -> list[str]:
-    notes = [f"{name} can't be judged on this run: {why}." for name, why in question.unavailable.items()]
-    notes += _browser_notes(question)
-    for policy in (one.policy for one in question.simulations):
-        notes += [note for rule in policy.all_rules for note in rule.notes]
-        notes += [
-            f"{rule} matches no script of this run."
-            for rule in policy.rules
-            if not tally.sums["matches"][policy.name, rule]
-        ]
-        idle = [name for name in policy.masks if not tally.sums["matches"][policy.name, f"mask={name}"]]
-        notes += [f"mask={name} matches nothing of any worth that this run's sites read." for name in idle]
-        if len(idle) < len(policy.masks) and (tally.column(("after", policy.name)) == tally.column("bits")).all():
-            notes.append(f"{policy.name} changes no site's bits: what its mask hides is read in other ways too.")
-    return list(dict.fromkeys(notes))
+def _no_effect_notes(policy: Policy, aggregate: RunAggregate) -> Iterator[str]:
+    """The rules and masks of a policy that do nothing on this run. A misspelt list or name would look the same."""
+    counts = aggregate.counts
+    for rule in policy.rules:
+        if not counts.scripts_by_rule[policy.name, rule]:
+            yield f"{rule} matches no script of this run."
+
+    hides_some_read = False
+    for masked_name in policy.masks:
+        if counts.reads_by_mask[policy.name, masked_name]:
+            hides_some_read = True
+        else:
+            yield f"mask={masked_name} matches nothing of any worth that this run's sites read."
+
+    bits_after = aggregate.policies[policy.name].bits_after
+    if hides_some_read and (bits_after == aggregate.sites.bits_before).all():
+        yield f"{policy.name} changes no site's bits: what its mask hides is read in other ways too."

@@ -1,160 +1,231 @@
-"""A simulated policy beside a crawl that really blocked with it."""
+"""A simulated policy's prediction beside a live run, which is a crawl that really blocked with that policy."""
 
 import math
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator
+from dataclasses import asdict, dataclass, field, fields
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.pricing import PricedBatch, Reads
-from fpgauge.analysis.simulation import ComparisonConfig, SimulatedPolicy
-from fpgauge.blocking.policy import Policy
+from fpgauge.analysis.simulation import ComparisonConfig, LiveRun, SimulatedPolicy
+from fpgauge.analysis.statistics import DECIMALS
 from fpgauge.common.errors import InputError
 from fpgauge.runs.batch import Batch
 from fpgauge.runs.conditions import BLOCKING, BOOKKEEPING, REACH, differences
 from fpgauge.runs.reader import Part, Run, parts
 
-from .breakage import MEASURES, PageState, breakage, page_states
+from .breakage import PageChange, PageState, judge_breakage, page_states
 
+# A prediction within so many bits of the observation agrees with it.
 AGREEMENT_BITS = 0.1
+
+
+class ScriptRead(NamedTuple):
+    """A script, by its URL without the query, and a priced surface that it read."""
+
+    url: str
+    surface: str
+
+
+@dataclass
+class _ObservedSite:
+    """One site of a live run. If it did not load, it has only its page states."""
+
+    page_states: list[PageState]
+    bits: float = math.nan
+    reads: set[ScriptRead] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class PredictionCheck:
+    """The columns of `live.csv` on one site's entropy. A list of names is joined by ` | `."""
+
+    bits_before: float
+    bits_predicted: float
+    bits_observed: float
+    error_bits: float
+    """Observed less predicted."""
+    fallback_surfaces: str
+    """Surfaces that the prediction lacks, read by a script that did not read them without blocking."""
+    fallback_scripts: str
+    unexpected_surfaces: str
+    """The other surfaces that were read although the prediction lacks them."""
+    missing_surfaces: str
+    """Predicted surfaces that were not read."""
+
+
 COLUMNS = [
     "site",
     "policy",
-    "bits_before",
-    "bits_predicted",
-    "bits_observed",
-    "error_bits",
-    "fallback_surfaces",
-    "fallback_scripts",
-    "unexpected_surfaces",
-    "missing_surfaces",
+    *(column.name for column in fields(PredictionCheck)),
     "live_status",
-    *MEASURES,
-    *(f"{name}_noise" for name in MEASURES),
+    *PageChange._fields,
+    *(f"{name}_noise" for name in PageChange._fields),
     "broken",
     "unpriced_surfaces",
 ]
 
-Seen = set[tuple[str, str]]
-"""Script URLs without their query, each with a priced surface that it read."""
 
+def live_table(config: ComparisonConfig) -> pd.DataFrame:
+    """Checks each live run of a comparison against its policy's prediction.
 
-@dataclass
-class _LiveSite:
-    page_states: list[PageState]
-    bits: float = math.nan
-    seen: Seen = field(default_factory=set)
+    Returns:
+        `live.csv`: a row for each live run and each of its sites that loaded without blocking. The column
+        `unpriced_surfaces` is left empty.
 
-
-def _visits(run: Run) -> int:
-    return int(run.manifest.get("options", {}).get("visits", 1))
-
-
-def live_notes(run: Run, policy: Policy, live: Run) -> list[str]:
-    """What differs between two crawls, apart from the blocking."""
-    notes, name = [], f"The live run of {policy.name}"
-    if [file.sha256 for file in policy.files] != [file["sha256"] for file in live.manifest["block"]["lists"]]:
-        notes.append(f"{name} blocked with other lists than these.")
-    if other := differences(run.manifest, live.manifest, (*BLOCKING, *BOOKKEEPING, *REACH, "--visits")):
-        notes.append(f"{name} has another {' and '.join(other)}, so not all that differs is the policy's doing.")
-    return notes
-
-
-def _batch(part: Part, run: Run, other: Run) -> Batch:
-    """A returning visitor may be asked for more, so only the visits that both runs made are set side by side."""
-    both = _visits(other)
-    return Batch(part.where("visit", lambda visit: visit <= both) if _visits(run) > both else part)
-
-
-def _seen(priced: PricedBatch, reads: Reads) -> dict[str, Seen]:
-    urls, found = priced.batch.scripts.text("url"), {site: Seen() for site in priced.batch.site_names}
-    for site, url, surface in set(
-        zip(reads.site.tolist(), urls.codes[reads.script].tolist(), reads.surface.tolist(), strict=True)
-    ):
-        found[priced.batch.site_names[site]].add((urls.values[url].partition("?")[0], priced.surfaces.names[surface]))
-    return found
-
-
-def _observe(live: Run, baseline: Run, price: Callable[[Batch], PricedBatch]) -> dict[str, _LiveSite]:
-    observed: dict[str, _LiveSite] = {}
-    for part in parts(live):
-        observed |= {site: _LiveSite(some) for site, some in page_states(part).items()}
-        priced = price(_batch(part, live, baseline))
-        for (site, seen), bits in zip(_seen(priced, priced.priced_reads).items(), priced.bits, strict=True):
-            observed[site].bits, observed[site].seen = bits, seen
-    return observed
-
-
-def _surfaces(seen: Collection[tuple[str, str]]) -> set[str]:
-    return {surface for _, surface in seen}
-
-
-def _row(before: float, predicted: float, baseline: Seen, kept: Seen, live: _LiveSite) -> dict[str, object]:
-    expected, found = _surfaces(kept), _surfaces(live.seen)
-    # As in the simulation, the unblocked bound holds for any part of the unblocked set.
-    observed = min(live.bits, before) if found <= _surfaces(baseline) else live.bits
-    fallback = [(url, surface) for url, surface in live.seen - baseline if surface not in expected]
-    lists = {
-        "fallback_surfaces": _surfaces(fallback),
-        "fallback_scripts": {url for url, _ in fallback},
-        "unexpected_surfaces": found - expected - _surfaces(fallback),
-        "missing_surfaces": set() if math.isnan(observed) else expected - found,
-    }
-    bits = {"bits_before": before, "bits_predicted": predicted, "bits_observed": observed}
-    return {
-        **bits,
-        "error_bits": round(observed - predicted, 9),
-        **{key: " | ".join(sorted(names)) for key, names in lists.items()},
-    }
-
-
-def live_table(question: ComparisonConfig) -> pd.DataFrame:
-    """The prediction always has the cascade, since real blocking does."""
-    rows: list[dict[str, object]] = []
-    run, price, pricer = question.run, question.price, question.pricer
-    for policy, live in question.lives:
-        observed, simulation, count = (
-            _observe(live, run, price),
-            SimulatedPolicy(policy, pricer, cascade=True),
-            len(rows),
-        )
-        for part in parts(run):
-            unblocked, priced = page_states(part, observed), price(_batch(part, run, live))
-            effect = simulation.apply(priced)
-            baseline, kept = _seen(priced, priced.priced_reads), _seen(priced, priced.priced_reads[effect.kept])
-            for site, before, predicted in zip(priced.batch.site_names, priced.bits, effect.bits, strict=True):
-                if site in observed:
-                    row = _row(before, predicted, baseline[site], kept[site], observed[site])
-                    rows.append(
-                        {
-                            "site": site,
-                            "policy": policy.name,
-                            **row,
-                            **breakage(unblocked[site], observed[site].page_states),
-                        }
-                    )
-        if len(rows) == count:
-            raise InputError(f"{live.path} has none of the sites that loaded in {run.path}.")
+    Raises:
+        InputError: A live run has no site in common with the run.
+    """
+    rows = []
+    for live in config.live_runs:
+        live_rows = list(_check_live_run(config, live))
+        if not live_rows:
+            raise InputError(f"{live.run.path} has none of the sites that loaded in {config.run.path}.")
+        rows += live_rows
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def live_summary(table: pd.DataFrame) -> pd.DataFrame:
-    """A row for each live run."""
-    rows = [
-        {
-            "policy": policy,
-            "sites": len(sites),
-            "mean_predicted_removed": (sites["bits_before"] - sites["bits_predicted"])[
-                sites["bits_observed"].notna()
-            ].mean(),
-            "mean_observed_removed": (sites["bits_before"] - sites["bits_observed"]).mean(),
-            "sites_agreeing": int((np.abs(sites["error_bits"]) <= AGREEMENT_BITS).sum()),
-            "sites_with_fallback": int((sites["fallback_surfaces"] != "").sum()),
-            "sites_broken": int(sites["broken"].sum()),
-            "share_broken": sites["broken"].mean(),
-            "sites_with_noise": int(sites["lost_text_noise"].notna().sum()),
-        }
-        for policy, sites in table.groupby("policy", sort=False)
-    ]
+def _check_live_run(config: ComparisonConfig, live: LiveRun) -> Iterator[dict[str, object]]:
+    """Yields the rows of one live run."""
+    observed_sites = _observe(config, live.run)
+    # The prediction always has the cascade, since real blocking does.
+    simulation = SimulatedPolicy(live.policy, config.pricer, cascade=True)
+
+    for part in parts(config.run):
+        unblocked_states = page_states(part, observed_sites)
+        priced = config.price(_shared_visits(part, config.run, live.run))
+        effect = simulation.apply(priced)
+        unblocked_reads = _reads_by_site(priced, priced.priced_reads)
+        predicted_reads = _reads_by_site(priced, priced.priced_reads[effect.kept])
+
+        for number, site in enumerate(priced.batch.site_names):
+            observed = observed_sites.get(site)
+            if observed is None:
+                continue
+            check = _check_prediction(
+                priced.bits[number], effect.bits[number], unblocked_reads[site], predicted_reads[site], observed
+            )
+            breakage = judge_breakage(unblocked_states[site], observed.page_states)
+            yield {"site": site, "policy": live.policy.name, **asdict(check), **breakage.columns()}
+
+
+def _observe(config: ComparisonConfig, live_run: Run) -> dict[str, _ObservedSite]:
+    """Prices each site of a live run."""
+    observed_sites = {}
+    for part in parts(live_run):
+        for site, states in page_states(part).items():
+            observed_sites[site] = _ObservedSite(states)
+        priced = config.price(_shared_visits(part, live_run, config.run))
+        reads_of_site = _reads_by_site(priced, priced.priced_reads)
+        for site, bits in zip(priced.batch.site_names, priced.bits, strict=True):
+            observed_sites[site].bits = bits
+            observed_sites[site].reads = reads_of_site[site]
+    return observed_sites
+
+
+def _visits_to_each_site(run: Run) -> int:
+    return int(run.manifest.get("options", {}).get("visits", 1))
+
+
+def _shared_visits(part: Part, run: Run, other_run: Run) -> Batch:
+    """A part of `run`, without the visits that `other_run` did not make. A returning visitor may be asked for more."""
+    other_visits = _visits_to_each_site(other_run)
+    if _visits_to_each_site(run) > other_visits:
+        part = part.where("visit", lambda visit: visit <= other_visits)
+    return Batch(part)
+
+
+def _reads_by_site(priced: PricedBatch, reads: Reads) -> dict[str, set[ScriptRead]]:
+    """Names some of a batch's reads, so that they can be compared with another run's."""
+    batch = priced.batch
+    urls = batch.scripts.text("url")
+    url_of_read = urls.codes[reads.script]
+    distinct_reads = set(zip(reads.site.tolist(), url_of_read.tolist(), reads.surface.tolist(), strict=True))
+
+    reads_of_site: dict[str, set[ScriptRead]] = {site: set() for site in batch.site_names}
+    for site, url, surface in distinct_reads:
+        url_without_query = urls.values[url].partition("?")[0]
+        reads_of_site[batch.site_names[site]].add(ScriptRead(url_without_query, priced.surfaces.names[surface]))
+    return reads_of_site
+
+
+def _check_prediction(
+    bits_before: float,
+    bits_predicted: float,
+    unblocked_reads: set[ScriptRead],
+    predicted_reads: set[ScriptRead],
+    observed: _ObservedSite,
+) -> PredictionCheck:
+    """Compares what one site was predicted to read under a policy with what it did read."""
+    predicted_surfaces = _surfaces_in(predicted_reads)
+    observed_surfaces = _surfaces_in(observed.reads)
+
+    bits_observed = observed.bits
+    if observed_surfaces <= _surfaces_in(unblocked_reads):
+        # As in the simulation, the bound of the unblocked set holds for any part of it.
+        bits_observed = min(bits_observed, bits_before)
+
+    new_reads = observed.reads - unblocked_reads
+    fallback_reads = [read for read in new_reads if read.surface not in predicted_surfaces]
+    fallback_surfaces = _surfaces_in(fallback_reads)
+    has_loaded = not math.isnan(bits_observed)
+    missing_surfaces = predicted_surfaces - observed_surfaces if has_loaded else set()
+    return PredictionCheck(
+        bits_before=bits_before,
+        bits_predicted=bits_predicted,
+        bits_observed=bits_observed,
+        error_bits=round(bits_observed - bits_predicted, DECIMALS),
+        fallback_surfaces=_joined(fallback_surfaces),
+        fallback_scripts=_joined({read.url for read in fallback_reads}),
+        unexpected_surfaces=_joined(observed_surfaces - predicted_surfaces - fallback_surfaces),
+        missing_surfaces=_joined(missing_surfaces),
+    )
+
+
+def _surfaces_in(reads: Collection[ScriptRead]) -> set[str]:
+    return {read.surface for read in reads}
+
+
+def _joined(names: set[str]) -> str:
+    return " | ".join(sorted(names))
+
+
+def live_summary(live: pd.DataFrame) -> pd.DataFrame:
+    """Sums the rows of `live_table` up: a row for each live run. Both means cover the sites that loaded in it."""
+    rows = []
+    for policy, sites in live.groupby("policy", sort=False):
+        has_loaded = sites["bits_observed"].notna()
+        predicted_removed = sites["bits_before"] - sites["bits_predicted"]
+        observed_removed = sites["bits_before"] - sites["bits_observed"]
+        rows.append(
+            {
+                "policy": policy,
+                "sites": len(sites),
+                "mean_predicted_removed": predicted_removed[has_loaded].mean(),
+                "mean_observed_removed": observed_removed.mean(),
+                "sites_agreeing": int((sites["error_bits"].abs() <= AGREEMENT_BITS).sum()),
+                "sites_with_fallback": int((sites["fallback_surfaces"] != "").sum()),
+                "sites_broken": int(sites["broken"].sum()),
+                "share_broken": sites["broken"].mean(),
+                "sites_with_noise": int(sites["lost_text_noise"].notna().sum()),
+            }
+        )
     return pd.DataFrame(rows)
+
+
+def live_notes(run: Run, live: LiveRun) -> list[str]:
+    """Returns a note on each way in which a live run differs from the unblocked `run`, apart from the blocking."""
+    notes = []
+    subject = f"The live run of {live.policy.name}"
+    compared_hashes = [file.sha256 for file in live.policy.files]
+    enforced_hashes = [file["sha256"] for file in live.run.manifest["block"]["lists"]]
+    if compared_hashes != enforced_hashes:
+        notes.append(f"{subject} blocked with other lists than these.")
+
+    harmless_options = (*BLOCKING, *BOOKKEEPING, *REACH, "--visits")
+    differing_options = differences(run.manifest, live.run.manifest, harmless_options)
+    if differing_options:
+        names = " and ".join(differing_options)
+        notes.append(f"{subject} has another {names}, so not all that differs is the policy's doing.")
+    return notes

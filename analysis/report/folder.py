@@ -1,9 +1,9 @@
-"""Writes the folder of a comparison, or of a difference between two runs."""
+"""Writes the output folder of a comparison, or of a difference between two runs."""
 
 import json
 import math
 import re
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,17 +20,109 @@ from fpgauge.common.safe_csv import save_csv, save_pieces
 from fpgauge.common.saving import saving
 from fpgauge.runs.records import DRAWN_TEXT, FRAMES
 
-from .contents import change_table, large_verticals, policy_charts, vertical_charts, web_charts
+from .contents import Chart
 from .figures.policies import delta_entropy, site_by_site
 from .figures.style import save_chart
 from .page import write_report
+from .policy_charts import delta_entropy_table, policy_charts
+from .site_charts import choose_verticals, distribution_chart, signature_chart, vertical_charts
+
+# What a comparison's own files are called. Nothing else is ever deleted, whatever an old summary.json lists.
+_OWN_FILE = re.compile(r"(?:figures/|tables/)?[\w-]+\.(?:png|svg|csv)")
 
 
-def _earlier_files(out: Path) -> list[str]:
-    with suppress(OSError, ValueError, KeyError, TypeError):
+def write_comparison(
+    comparison: Comparison,
+    aggregate: RunAggregate,
+    out: Path,
+    min_vertical_sites: int | None,
+    min_surfaces: Mapping[str, int],
+) -> None:
+    """Writes a comparison's tables, figures, report and summary, and removes those of an earlier one.
+
+    It adds to the comparison's summary the list of the files, and notes on the figures that were left out.
+
+    Args:
+        comparison: The tables and the summary.
+        aggregate: The figures of each site, for the charts and the report's search.
+        out: The folder.
+        min_vertical_sites: The smallest vertical to draw.
+        min_surfaces: For each family, how many of its surfaces a page load had to read to count.
+    """
+    summary = comparison.summary
+    earlier_files = _files_of_earlier_comparison(out)
+    tables = _tables_by_file(comparison)
+
+    charts = [*policy_charts(comparison, aggregate), distribution_chart(aggregate)]
+    if DRAWN_TEXT not in summary["run"].get("lacks", ()):
+        charts.append(signature_chart(aggregate))
+    charts += _vertical_charts_with_notes(aggregate, summary, min_vertical_sites, min_surfaces)
+
+    footer = _footer(summary)
+    jobs = [partial(_save_table, table, out / name) for name, table in tables.items()]
+    jobs += [partial(save_chart, chart.draw, chart.table, out / chart.name, footer) for chart in charts]
+    _run_on_all_cores(jobs)
+
+    summary["files"] = ["report.html", "summary.json", *tables]
+    for chart in charts:
+        summary["files"] += [f"{chart.name}.png", f"{chart.name}.svg", f"{chart.name}.csv"]
+    write_report(comparison, aggregate, charts, out)
+    _save_summary(summary, out)
+
+    # A figure of an earlier comparison in this folder would pass for one of this.
+    for name in set(earlier_files) - set(summary["files"]):
+        (out / name).unlink(missing_ok=True)
+
+
+def _files_of_earlier_comparison(out: Path) -> list[str]:
+    """The tables and figures that the folder's summary.json lists, if it has a readable one."""
+    try:
         names = json.loads((out / "summary.json").read_bytes())["files"]
-        return [name for name in names if re.fullmatch(r"(?:figures/|tables/)?[\w-]+\.\w+", name)]
-    return []
+        return [name for name in names if _OWN_FILE.fullmatch(name)]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+def _tables_by_file(comparison: Comparison) -> dict[str, pd.DataFrame | LargeTable]:
+    names = ["sites", "parties", "policies", "pairs", "hosts", "failed"]
+    if len(comparison.live):
+        names.append("live")
+    if comparison.summary["flows"]:
+        names += ["sent", "recipients"]
+    # Through `vars`, a large table stays in pieces. As an attribute it would be joined in memory.
+    tables = {f"{name}.csv": vars(comparison)[name] for name in names}
+    tables["tables/sources.csv"] = comparison.sources
+    return tables
+
+
+def _vertical_charts_with_notes(
+    aggregate: RunAggregate, summary: dict[str, Any], min_vertical_sites: int | None, min_surfaces: Mapping[str, int]
+) -> list[Chart]:
+    """Returns the figures by vertical, and notes in the summary which verticals and sites they leave out."""
+    by_vertical = aggregate.by_vertical()
+    if FRAMES in summary["run"].get("lacks", ()):
+        by_vertical = by_vertical.assign(first_party_frame=math.nan, third_party_frame=math.nan)
+
+    drawn = choose_verticals(by_vertical, min_vertical_sites)
+    if drawn.note:
+        summary["notes"].append(drawn.note)
+    site_count = aggregate.counts.sites
+    without_vertical = site_count - aggregate.counts.sites_with_vertical
+    if len(by_vertical) and without_vertical:
+        summary["notes"].append(
+            f"{without_vertical:,} of {site_count:,} sites have no vertical, and are in no figure by vertical."
+        )
+    return list(vertical_charts(by_vertical, drawn.names, min_surfaces))
+
+
+def _footer(summary: Mapping[str, Any]) -> str:
+    """The line under each figure, which lets it be understood apart from the report."""
+    footer = f"{summary['title']}: {summary['sites']['loaded']:,} sites. Model: {summary['model']['name']}."
+    if summary["cascade"]:
+        footer += " With cascade."
+    if summary["sent"]:
+        footer += " Only bits that are sent."
+    return footer
 
 
 def _save_table(table: pd.DataFrame | LargeTable, path: Path) -> None:
@@ -40,55 +132,33 @@ def _save_table(table: pd.DataFrame | LargeTable, path: Path) -> None:
         save_csv(table, path)
 
 
-def write_comparison(result: Comparison, tally: RunAggregate, out: Path, min_vertical_sites: int | None) -> None:
-    """Adds to the summary the list of the files, and notes on the figures that were left out."""
-    summary, earlier = result.summary, _earlier_files(out)
-    names = ["sites", "parties", "policies", "pairs", "hosts", "failed", *["live"] * bool(len(result.live))]
-    tables = {f"{name}.csv": vars(result)[name] for name in names + ["sent", "recipients"] * bool(summary["flows"])}
-    tables["tables/sources.csv"] = result.sources
-    by_vertical = tally.by_vertical
-    if FRAMES in summary["run"].get("lacks", ()):
-        by_vertical = by_vertical.assign(first_party_frame=math.nan, third_party_frame=math.nan)
-    verticals, note = large_verticals(by_vertical, min_vertical_sites)
-    summary["notes"] += [note] if note else []
-    if len(by_vertical) and (without := tally.size - tally.sums["with_vertical"]):
-        summary["notes"].append(
-            f"{without:,} of {tally.size:,} sites have no vertical, and are in no figure by vertical."
-        )
-    charts = [
-        *policy_charts(result, tally),
-        *web_charts(tally, DRAWN_TEXT not in summary["run"].get("lacks", ())),
-        *vertical_charts(by_vertical, verticals, tally.thresholds),
-    ]
-    footer = f"{summary['title']}: {tally.size:,} sites. Model: {summary['model']['name']}."
-    footer += " With cascade." * summary["cascade"] + " Only bits that are sent." * summary["sent"]
-    jobs = [partial(_save_table, table, out / name) for name, table in tables.items()]
-    jobs += [partial(save_chart, chart.draw, chart.table, out / chart.name, footer) for chart in charts]
-    list(forked_map(lambda at: jobs[at](), range(len(jobs))))
-    figures = [f"{chart.name}.{kind}" for chart in charts for kind in ("png", "svg", "csv")]
-    summary["files"] = ["report.html", "summary.json", *tables, *figures]
-    write_report(result, tally, charts, out)
-    _save_summary(summary, out)
-    # A figure of an earlier comparison in this folder would pass for one of this.
-    for name in set(earlier) - set(summary["files"]):
-        if name.endswith((".png", ".svg", ".csv")):
-            (out / name).unlink(missing_ok=True)
+def _run_on_all_cores(jobs: Sequence[Callable[[], object]]) -> None:
+    # Forked processes inherit the jobs, so only a job's number has to be pickled.
+    for _ in forked_map(lambda number: jobs[number](), range(len(jobs))):
+        pass
 
 
-def write_difference(result: Difference, out: Path) -> None:
-    for name in ("sites", "parties", "surfaces", "unmatched"):
-        save_csv(getattr(result, name), out / f"{name}.csv")
-    before, after = (result.sites[name].to_numpy() for name in ("bits_a", "bits_b"))
-    names = [Path(run).resolve().name for run in result.summary["runs"]]
-    table = change_table(f"{names[1]}, against {names[0]}", before, after, bucket_edges(np.maximum(before, after)))
-    footer = f"{len(before):,} sites that loaded in both. Model: {result.summary['model']['name']}."
-    save_chart(partial(delta_entropy, joining=":"), table, out / "delta-entropy", footer)
-    save_chart(
-        partial(site_by_site, names=names), result.sites[["site", "bits_a", "bits_b"]], out / "site-by-site", footer
-    )
-    _save_summary(result.summary, out)
+def write_difference(difference: Difference, out: Path) -> None:
+    """Writes the tables, the two figures and the summary of `diff` into the folder `out`."""
+    save_csv(difference.sites, out / "sites.csv")
+    save_csv(difference.parties, out / "parties.csv")
+    save_csv(difference.surfaces, out / "surfaces.csv")
+    save_csv(difference.unmatched, out / "unmatched.csv")
+
+    bits_a = difference.sites["bits_a"].to_numpy()
+    bits_b = difference.sites["bits_b"].to_numpy()
+    run_names = [Path(run).resolve().name for run in difference.summary["runs"]]
+    footer = f"{len(bits_a):,} sites that loaded in both. Model: {difference.summary['model']['name']}."
+
+    edges = bucket_edges(np.maximum(bits_a, bits_b))
+    delta_table = delta_entropy_table(f"{run_names[1]}, against {run_names[0]}", bits_a, bits_b, edges)
+    save_chart(partial(delta_entropy, joining=":"), delta_table, out / "delta-entropy", footer)
+    site_table = difference.sites[["site", "bits_a", "bits_b"]]
+    save_chart(partial(site_by_site, names=run_names), site_table, out / "site-by-site", footer)
+    _save_summary(difference.summary, out)
 
 
-def _save_summary(summary: dict[str, Any], out: Path) -> None:
+def _save_summary(summary: Mapping[str, Any], out: Path) -> None:
+    text = json.dumps(summary, indent=2, allow_nan=False) + "\n"
     with saving(out / "summary.json") as stream:
-        stream.write(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")
+        stream.write(text.encode())

@@ -1,11 +1,13 @@
-"""What a comparison is asked: a run, a model and policies, checked before any work is done."""
+"""The inputs of a comparison: a run, a model and policies, checked before any work is done."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 from fpgauge.analysis.model import Model
 from fpgauge.analysis.pricing import PricedBatch, Pricer, Surfaces
 from fpgauge.blocking.policy import Policies, Policy, parse_policies, parse_policy
+from fpgauge.blocking.terms import split_terms
 from fpgauge.common.arrays import Floats
 from fpgauge.common.errors import InputError
 from fpgauge.runs.batch import Batch
@@ -15,75 +17,150 @@ from .effects import SimulatedPolicy
 from .flows import Flows
 
 
+class LiveRun(NamedTuple):
+    """A run that was crawled with `--block`, and the policy that it enforced."""
+
+    policy: Policy
+    run: Run
+
+
 class ComparisonConfig:
-    """`simulations` are the policies that the run can show, and `unavailable` says why it can't show the others."""
+    """What to compare, and how.
+
+    Args:
+        run: The crawl to apply the policies to.
+        policies: As `fpgauge.compare` takes them. None means the default ones, or with live runs, theirs alone.
+        model: The population that prices the surfaces.
+        live_runs: Crawls of the same sites that really blocked. Their policies are compared too.
+        cascade: Also remove what a blocked script would have loaded or called.
+        paper_apis: Count only the APIs of the paper's list.
+        sent: Count only the reads that leave the page.
+
+    Attributes:
+        policies: Every policy, in the order given.
+        simulations: Those that this run can show, ready to apply.
+        unavailable: The names of the others, each with what the run lacks.
+        traced: Whether `trace` has added flows to the run.
+        has_noise: Whether some policy is a browser that adds noise to its answers.
+
+    Raises:
+        InputError: A policy can't be parsed, `sent` needs flows that the run lacks, or the live runs don't fit.
+    """
 
     def __init__(
         self,
         run: Run,
         policies: Policies | None,
-        lives: Sequence[Run],
         model: Model,
-        cascade: bool,
-        paper_apis: bool,
+        *,
+        live_runs: Sequence[Run] = (),
+        cascade: bool = False,
+        paper_apis: bool = False,
         sent: bool = False,
     ) -> None:
-        self.run, self.cascade, self.paper_apis = run, cascade, paper_apis
-        self.sent, self.traced = sent, "trace" in run.manifest
         if sent:
             check_table(run, "flows")
-        if sent and lives:
+        if sent and live_runs:
             raise InputError("--live compares what is read, so it can't be used with --sent.")
-        self.policies = parse_policies([] if policies is None and lives else policies)
-        self.lives = [(_enforced(live, self.policies), live) for live in lives]
-        if len({policy.name for policy, _ in self.lives}) < len(lives):
-            raise InputError("Two of the --live runs blocked with the same policy. Give one run for each.")
-        self.policies += [policy for policy, _ in self.lives if policy not in self.policies]
-        self.noisy = any(policy.browser and policy.browser.has_noise for policy in self.policies)
+        self.run = run
+        self.cascade = cascade
+        self.paper_apis = paper_apis
+        self.sent = sent
+        self.traced = "trace" in run.manifest
+
+        if policies is None and live_runs:
+            policies = []
+        self.policies = parse_policies(policies)
+        self.live_runs = _with_enforced_policies(live_runs, self.policies)
+        for live in self.live_runs:
+            if live.policy not in self.policies:
+                self.policies.append(live.policy)
+        self.has_noise = any(policy.browser and policy.browser.has_noise for policy in self.policies)
+
         self.pricer = Pricer(model)
         self.surfaces = Surfaces(self.pricer)
-        self._last: PricedBatch | None = None
+        self._last_priced: PricedBatch | None = None
+
+        self.simulations: list[SimulatedPolicy] = []
+        self.unavailable: dict[str, str] = {}
         for policy in self.policies:
             policy.measure_with(self.script_bits)
-        simulations = [SimulatedPolicy(policy, self.pricer, cascade) for policy in self.policies]
-        self.unavailable = {
-            one.policy.name: why for one in simulations if (why := one.unavailable_reason(run.manifest))
-        }
-        self.simulations = [one for one in simulations if one.policy.name not in self.unavailable]
+            simulation = SimulatedPolicy(policy, self.pricer, cascade)
+            reason = simulation.unavailable_reason(run.manifest)
+            if reason:
+                self.unavailable[policy.name] = reason
+            else:
+                self.simulations.append(simulation)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Another machine asks the question anew, with the lists that were read here."""
+    def __reduce__(self) -> tuple[Callable[[], "ComparisonConfig"], tuple[()]]:
+        """Pickles only the inputs. A cluster's worker rebuilds the rest, with the lists that were read here."""
         policies = {policy.name: policy for policy in self.policies}
-        return ComparisonConfig, (self.run, policies, (), self.pricer.model, self.cascade, self.paper_apis, self.sent)
+        rebuild = partial(
+            ComparisonConfig,
+            self.run,
+            policies,
+            self.pricer.model,
+            cascade=self.cascade,
+            paper_apis=self.paper_apis,
+            sent=self.sent,
+        )
+        return rebuild, ()
 
-    def counted(self, priced: PricedBatch) -> tuple[PricedBatch, Flows | None]:
-        """The reads that the comparison is about, and with `sent` the flows that they hang on."""
-        flows = Flows(priced) if self.sent else None
-        return flows.only_sent() if flows else priced, flows
+    @property
+    def simulated_names(self) -> list[str]:
+        """The names of the policies that this run can show, in the order of `simulations`."""
+        return [simulation.policy.name for simulation in self.simulations]
 
     def price(self, batch: Batch) -> PricedBatch:
-        if self._last is None or self._last.batch is not batch:
-            self._last = PricedBatch.of(batch, self.surfaces, self.paper_apis)
-        return self._last
+        """Prices a batch before any policy. The last result is kept, since `script_bits` asks for it again."""
+        if self._last_priced is None or self._last_priced.batch is not batch:
+            self._last_priced = PricedBatch.of(batch, self.surfaces, self.paper_apis)
+        return self._last_priced
 
     def script_bits(self, batch: Batch) -> Floats:
+        """Returns the entropy of each script's own reads, of shape (scripts,). Policies such as `entropy=20` use it."""
         return self.price(batch).script_bits
 
+    def reads_to_compare(self, priced: PricedBatch) -> tuple[PricedBatch, Flows | None]:
+        """Narrows a batch to the reads that the comparison counts.
 
-def _enforced(live: Run, given: Sequence[Policy]) -> Policy:
-    """The policy that a run blocked with: one of those given if its text or its lists are the same."""
+        Returns:
+            With `sent`, the batch cut down to the reads that leave the page, and the flows that carry them.
+            Otherwise the whole batch, and None.
+        """
+        if not self.sent:
+            return priced, None
+        flows = Flows(priced)
+        return flows.only_sent(), flows
+
+
+def _with_enforced_policies(runs: Sequence[Run], given: Sequence[Policy]) -> list[LiveRun]:
+    """Pairs each live run with the policy that it enforced. No two may have the same one."""
+    live_runs = [LiveRun(_enforced_policy(run, given), run) for run in runs]
+    policy_names = {live.policy.name for live in live_runs}
+    if len(policy_names) < len(live_runs):
+        raise InputError("Two of the --live runs blocked with the same policy. Give one run for each.")
+    return live_runs
+
+
+def _enforced_policy(live: Run, given: Sequence[Policy]) -> Policy:
+    """The policy that a run blocked with: one of those given if it is the same, and otherwise parsed anew."""
     block = live.manifest.get("block")
     if not block:
         raise InputError(f"--live needs a run that was crawled with --block; {live.path} was not.")
+    enforced_text = block["policy"]
+    for policy in given:
+        if policy.name == enforced_text:
+            return policy
 
-    def kinds(text: str) -> list[str]:
-        return [piece.partition("=")[0].strip().lower() for piece in text.split("+")]
+    # The same lists may lie under other paths, so a policy also matches by its kinds and its files' hashes.
+    enforced_hashes = [file["sha256"] for file in block["lists"]]
+    for policy in given:
+        hashes = [file.sha256 for file in policy.files]
+        if _kinds(policy.name) == _kinds(enforced_text) and hashes == enforced_hashes:
+            return policy
+    return parse_policy(enforced_text)
 
-    hashes = [file["sha256"] for file in block["lists"]]
-    alike = [
-        one
-        for one in given
-        if kinds(one.name) == kinds(block["policy"]) and [file.sha256 for file in one.files] == hashes
-    ]
-    matches = [one for one in given if one.name == block["policy"]] or alike
-    return matches[0] if matches else parse_policy(block["policy"])
+
+def _kinds(text: str) -> list[str]:
+    return [term.name for term in split_terms(text)]

@@ -1,7 +1,10 @@
-"""What leaves the pages of a batch, and what a policy leaves of that."""
+"""What leaves the pages of a batch, and what a policy leaves of that.
+
+A flow is one surface of one site going into one request, as `trace` found it. Its evidence is `unknown` if the trace
+could neither show it nor rule it out. The other flows are sure.
+"""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,94 +12,168 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fpgauge.analysis.pricing import PricedBatch, Reads
+from fpgauge.analysis.statistics import DECIMALS
 from fpgauge.blocking.policy import Policy
 from fpgauge.blocking.rule import UrlRule
 from fpgauge.common.arrays import Flags, Floats, Ints
 from fpgauge.runs.records import UNKNOWN
 
-_REQUEST = ("url", "resource_type", "frame_url", "top_url")
+# No blocker refuses the top page, and a cookie goes with whatever is asked of its site.
+_UNBLOCKABLE_TYPES = ("navigation", "cookie")
 
 
 class Flows:
-    """A batch's flows as arrays. All that an untraced site reads counts as sent."""
+    """The flows of a batch, as arrays of shape (flows,). All that an untraced site reads counts as sent.
+
+    Attributes:
+        is_traced: Which sites `trace` has done. Shape (sites,).
+    """
 
     def __init__(self, priced: PricedBatch) -> None:
-        batch, self._priced = priced.batch, priced
-        self._rows, self._site = batch.flows, batch.site_numbers(batch.flows)
-        names = self._rows.text("surface")
-        self._surface = np.array(list(map(priced.surfaces.number, names.values)), np.intp)[names.codes]
-        self._sure = ~self._rows.text("evidence").among([UNKNOWN])
-        self.traced = np.isin(np.arange(batch.size), batch.site_numbers(batch.traces))
+        batch = priced.batch
+        self._priced = priced
+        self._table = batch.flows
+        self._site = batch.site_numbers(batch.flows)
+        surface_names = self._table.text("surface")
+        surface_numbers = np.array([priced.surfaces.number(name) for name in surface_names.values], np.intp)
+        self._surface = surface_numbers[surface_names.codes]
+        self._is_sure = ~self._table.text("evidence").among([UNKNOWN])
+        self.is_traced = np.isin(np.arange(batch.size), batch.site_numbers(batch.traces))
 
-    def carry(self, reads: Reads, flows: Flags | None = None) -> Flags:
-        """Which reads some flows send on."""
-        width, flows = len(self._priced.surfaces.names), np.ones(len(self._site), bool) if flows is None else flows
-        sent = pd.Index(reads.site * width + reads.surface).isin((self._site * width + self._surface)[flows])
-        return np.asarray(sent | ~self.traced[reads.site])
+    def sent_reads(self, reads: Reads, counted_flows: Flags | None = None) -> Flags:
+        """Finds the reads that leave the page: those whose site has a flow of their surface.
 
-    def bits(self, sure: bool = False) -> Floats:
-        """Each site's bits sent; with `sure`, those that were shown to be."""
-        return self._priced.bits_of(self.carry(self._priced.priced_reads, self._sure if sure else None))
+        Args:
+            reads: Reads of this batch.
+            counted_flows: Which flows to go by. All of them by default.
+
+        Returns:
+            A flag for each of `reads`.
+        """
+        # One integer stands for each (site, surface).
+        surface_count = len(self._priced.surfaces.names)
+        read_keys = reads.site * surface_count + reads.surface
+        flow_keys = self._site * surface_count + self._surface
+        if counted_flows is not None:
+            flow_keys = flow_keys[counted_flows]
+        has_flow = pd.Index(read_keys).isin(flow_keys)
+        return np.asarray(has_flow | ~self.is_traced[reads.site])
+
+    def bits_sent(self) -> Floats:
+        """Returns the entropy that each site may send, unknown flows included. Shape (sites,)."""
+        return self._priced.bits_of(self.sent_reads(self._priced.priced_reads))
+
+    def bits_sent_sure(self) -> Floats:
+        """Returns the entropy that each site was shown to send, which is 0 if it is untraced. Shape (sites,)."""
+        surely_sent = self.sent_reads(self._priced.priced_reads, self._is_sure)
+        bits = np.minimum(self._priced.bits_of(surely_sent), self.bits_sent())
+        return np.where(self.is_traced, bits, 0)
 
     def only_sent(self) -> PricedBatch:
-        """The batch as if its sites read nothing else."""
+        """Returns the batch as if its sites read only what they send."""
         priced = self._priced
-        kept = priced.priced_reads[self.carry(priced.priced_reads)]
-        sets = priced.surfaces.sets(kept.site, kept.surface, priced.batch.size)
-        return replace(
-            priced, reads=priced.reads[self.carry(priced.reads)], priced_reads=kept, sets=sets, bits=self.bits()
-        )
+        reads = priced.reads[self.sent_reads(priced.reads)]
+        priced_reads = priced.priced_reads[self.sent_reads(priced.priced_reads)]
+        sets = priced.surfaces.sets(priced_reads.site, priced_reads.surface, priced.batch.size)
+        return replace(priced, reads=reads, priced_reads=priced_reads, sets=sets, bits=self.bits_sent())
 
-    def surviving(self, policy: Policy, gone: Flags) -> Flags:
-        """The flows whose sender is not among the scripts that are `gone`, and whose request is not refused."""
-        ids = self._rows.array("script_id")
-        left = ~(
-            (ids >= 0)
-            & np.append(gone, False)[np.where(ids >= 0, self._priced.batch.script_number(self._site, ids), -1)]
-        )
+    def surviving(self, policy: Policy, gone_scripts: Flags) -> Flags:
+        """Finds the flows that a policy leaves: their sender still runs, and their request is not refused.
+
+        Args:
+            policy: Its rules on URLs judge the requests.
+            gone_scripts: The scripts that don't run under the policy. Shape (scripts,).
+
+        Returns:
+            A flag for each flow.
+        """
+        return ~(self._sent_by(gone_scripts) | self._refused_by(policy))
+
+    def _sent_by(self, scripts: Flags) -> Flags:
+        """Which flows have one of the flagged scripts as their sender."""
+        sender_ids = self._table.array("script_id")
+        # A request that no script made has the id -1.
+        has_sender = sender_ids >= 0
+        senders = self._priced.batch.script_number(self._site[has_sender], sender_ids[has_sender])
+        is_sent_by = np.zeros(len(sender_ids), bool)
+        is_sent_by[has_sender] = scripts[senders]
+        return is_sent_by
+
+    def _refused_by(self, policy: Policy) -> Flags:
+        """Which flows go in a request that the policy refuses."""
         rules = [rule for rule in policy.rules.values() if isinstance(rule, UrlRule)]
-        if rules and len(ids):
-            which, requests = pd.factorize(pd.MultiIndex.from_arrays([self._rows.array(name) for name in _REQUEST]))
-            # No blocker refuses the top page, and a cookie goes with whatever is asked of its site.
-            refused = [
-                one[1] not in ("navigation", "cookie") and any(rule.judge(*one)[0] for rule in rules)
-                for one in requests
-            ]
-            left &= ~np.array(refused, bool)[which]
-        return np.asarray(left)
+        if not rules or not len(self._site):
+            return np.zeros(len(self._site), bool)
 
-    def recipients(self) -> Any:
-        """A row for each site and recipient: the bits that it gets, and of those the bits that it was shown to get."""
-        priced, names = self._priced, self._rows.text("recipient")
-        which, keys = pd.factorize(self._site * max(1, len(names)) + names.codes)
-        site, recipient = np.divmod(keys, max(1, len(names)))
+        # Many flows share a request, and each request is judged once.
+        columns = [self._table.array(name) for name in ("url", "resource_type", "frame_url", "top_url")]
+        request_of_flow, requests = pd.factorize(pd.MultiIndex.from_arrays(columns))
+        is_refused = np.zeros(len(requests), bool)
+        for number, (url, resource_type, frame_url, top_url) in enumerate(requests):
+            if resource_type not in _UNBLOCKABLE_TYPES:
+                is_refused[number] = any(rule.judge(url, resource_type, frame_url, top_url)[0] for rule in rules)
+        return is_refused[request_of_flow]
 
-        def bits(rows: Ints) -> Floats:
-            sets = priced.surfaces.sets(which[rows], self._surface[rows], len(keys))
-            return np.minimum(priced.surfaces.pricer.bits(sets), sent[site])
+    def recipients(self) -> pa.Table:
+        """Prices what each recipient gets from each site.
 
-        sent, tops = self.bits(), self._rows.text("top_url").hosts().domains()
-        own = pc.equal(names.dictionary.take(names.codes), tops.dictionary.take(tops.codes)).to_numpy(
-            zero_copy_only=False
+        Returns:
+            The rows of `sent.csv`: site, recipient, third_party, bits and sure_bits. Within a site, the recipient
+            that gets the most comes first.
+        """
+        recipients = self._table.text("recipient")
+        recipient_count = max(1, len(recipients))
+        pair_of_flow, pairs = pd.factorize(self._site * recipient_count + recipients.codes)
+        site_of_pair, recipient_of_pair = np.divmod(pairs, recipient_count)
+
+        # A recipient can't get more than its site sends in all.
+        bits = np.minimum(self._bits_by_group(pair_of_flow, len(pairs)), self.bits_sent()[site_of_pair])
+        sure_bits = np.minimum(self._bits_by_group(pair_of_flow, len(pairs), self._is_sure), bits)
+        first_party_flows = np.bincount(pair_of_flow, weights=self._goes_to_first_party())
+        table = pa.table(
+            {
+                "site": self._priced.batch.sites.take(site_of_pair),
+                "recipient": recipients.dictionary.take(recipient_of_pair),
+                "third_party": first_party_flows == 0,
+                "bits": bits,
+                "sure_bits": sure_bits,
+            }
         )
-        whole = bits(np.arange(len(which)))
-        columns = {
-            "site": priced.batch.sites.take(site),
-            "recipient": names.dictionary.take(recipient),
-            "third_party": np.bincount(which, own) == 0,
-        }
-        return pa.table(
-            {**columns, "bits": whole, "sure_bits": np.minimum(bits(np.flatnonzero(self._sure)), whole)}
-        ).take(np.lexsort((-whole, site)))
+        return table.take(np.lexsort((-bits, site_of_pair)))
+
+    def _bits_by_group(self, group_of_flow: Ints, group_count: int, counted_flows: Flags | None = None) -> Floats:
+        """The joint entropy of the surfaces in each group of flows."""
+        surface_of_flow = self._surface
+        if counted_flows is not None:
+            group_of_flow = group_of_flow[counted_flows]
+            surface_of_flow = surface_of_flow[counted_flows]
+        surfaces = self._priced.surfaces
+        return surfaces.pricer.bits(surfaces.sets(group_of_flow, surface_of_flow, group_count))
+
+    def _goes_to_first_party(self) -> Flags:
+        """Which flows have the top page's registrable domain as their recipient."""
+        recipients = self._table.text("recipient")
+        top_domains = self._table.text("top_url").hosts().domains()
+        recipient_of_flow = recipients.dictionary.take(recipients.codes)
+        top_domain_of_flow = top_domains.dictionary.take(top_domains.codes)
+        return np.asarray(pc.equal(recipient_of_flow, top_domain_of_flow).to_numpy(zero_copy_only=False))
 
 
-def ranked_recipients(sent: pd.DataFrame) -> pd.DataFrame:
-    """Across a run, by the bits that each gets in all."""
-    groups = sent[sent["bits"] > 0].groupby("recipient", as_index=False)
-    table = groups.agg(
+def rank_recipients(sent: pd.DataFrame) -> pd.DataFrame:
+    """Adds up what each recipient gets across a run.
+
+    Args:
+        sent: The rows of `Flows.recipients`, for all sites.
+
+    Returns:
+        The rows of `recipients.csv`, the recipient with the most bits first. Those that get nothing are left out.
+    """
+    by_recipient = sent[sent["bits"] > 0].groupby("recipient", as_index=False)
+    totals = by_recipient.agg(
         sites=("site", "size"),
         third_party_sites=("third_party", "sum"),
         bits=("bits", "sum"),
         sure_bits=("sure_bits", "sum"),
     )
-    return table.sort_values(["bits", "recipient"], ascending=[False, True], ignore_index=True).round(9)
+    ranked = totals.sort_values(["bits", "recipient"], ascending=[False, True], ignore_index=True)
+    return ranked.round(DECIMALS)

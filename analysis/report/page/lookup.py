@@ -1,92 +1,197 @@
-"""The data behind the report's search, in columns and hundredths of a bit, which keeps the file small."""
+"""The data behind the report's search, which js/lookup.js reads.
+
+To keep the page small, it is laid out in columns, bits are whole hundredths, and a text that repeats is stored once and
+referred to by its number.
+"""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import ArrayLike
 
-from fpgauge.analysis.aggregation import MOST_DETAILED_SCRIPTS, RunAggregate
-from fpgauge.analysis.compare import Comparison
+from fpgauge.analysis.aggregation import RunAggregate, ScriptDetails
+from fpgauge.common.arrays import Ints
 from fpgauge.common.wording import printable
 
-MOST_LINKS, _LONGEST_TEXT = 1_000_000, 200
+MAX_LINKS = 1_000_000
+_MAX_SCRIPTS_OF_A_SITE = 30
+_MAX_FAILED_SITES = 20_000
+_MAX_TEXT_LENGTH = 200
 
 
-def _hundredths(values: Any) -> list[int]:
-    return list(np.rint(np.asarray(values, float) * 100).astype(int).tolist())
+class Links(TypedDict):
+    """Columns with an item for each pair of a site and a host that reads there, or that gets what is sent from it."""
+
+    site: list[int]
+    host: list[int]
+    third: list[int]
+    """1 for a third party."""
+    bits: list[int]
+    part: list[int]
+    """Of `bits`, those that a reader adds to the other hosts', or that a recipient was shown to get."""
+    blocked: list[int]
+    """For readers, the number of a text in `marks`, which has a digit for each policy: 1 if it blocks the host."""
 
 
-class _Texts(dict[str, int]):
-    def __missing__(self, text: str) -> int:
-        return self.setdefault(text, len(self))
+class ScriptRow(NamedTuple):
+    """One script of a site. JSON writes it as a list."""
+
+    url: int
+    kind: str
+    host: int
+    third_party: int
+    blocked_by: list[int]
+    surfaces: list[int]
+    surface_count: int
+
+
+class SiteRow(NamedTuple):
+    """One site with its scripts. JSON writes it as a list."""
+
+    site: str
+    script_count: int
+    scripts: list[ScriptRow]
+
+
+class LookupData(TypedDict):
+    """The JSON that the page holds."""
+
+    sites: dict[str, Any]
+    reads: Links
+    gets: Links
+    failed: list[list[str]]
+    """The site and the status of each failed visit to a site that never loaded."""
+    policies: list[str]
+    cut: bool
+    """Whether `reads` or `gets` had to leave links out."""
+    details: list[SiteRow]
+    hosts: list[str]
+    texts: list[str]
+    """Script URLs and the names of surfaces."""
+    marks: list[str]
+
+
+class _TextNumbers:
+    """Numbers texts in the order in which they are first met."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+
+    def number(self, text: str) -> int:
+        return self._numbers.setdefault(text, len(self._numbers))
 
     def numbers(self, column: pd.Series) -> list[int]:
-        codes, distinct = pd.factorize(column)
-        return list(np.array([self[text] for text in distinct], int)[codes].tolist())
+        codes, distinct_texts = pd.factorize(column)
+        number_of_code = np.array([self.number(text) for text in distinct_texts], int)
+        return list(number_of_code[codes].tolist())
 
-    @property
-    def shown(self) -> list[str]:
-        return [printable(text[:_LONGEST_TEXT]) for text in self]
+    def texts(self) -> list[str]:
+        """Returns the texts by their number, shortened and made safe to show."""
+        return [printable(text[:_MAX_TEXT_LENGTH]) for text in self._numbers]
 
 
-def _links(rows: pd.DataFrame, sites: Any, hosts: _Texts, columns: tuple[str, str, str]) -> dict[str, Any]:
-    """`columns` are those of the host, of its bits, and of a part of those."""
-    rows = rows.assign(
-        at=pc.index_in(pa.array(rows["site"].astype("string")).cast(pa.string()), sites).fill_null(-1).to_numpy()
+def lookup_data(aggregate: RunAggregate, policy_titles: Mapping[str, str]) -> LookupData:
+    """Collects the data on the sites whose hosts were priced, and on those with the most bits.
+
+    Args:
+        aggregate: The figures of each site.
+        policy_titles: What to call each policy that the run can show, by its name.
+    """
+    hosts = _TextNumbers()
+    texts = _TextNumbers()
+    marks = _TextNumbers()
+
+    details = []
+    for site in aggregate.details:
+        scripts = [_script_row(script, hosts, texts) for script in site.scripts[:_MAX_SCRIPTS_OF_A_SITE]]
+        details.append(SiteRow(site.site, len(site.scripts), scripts))
+
+    sites = _searchable_sites(aggregate)
+    site_names = aggregate.names.take(sites).combine_chunks()
+
+    readers = aggregate.host_rows.rename(columns={"bits_alone": "bits", "bits_added": "part"})
+    readers["blocked"] = marks.numbers(readers["blocked"])
+    sent = aggregate.sent.reindex(columns=["site", "recipient", "third_party", "bits", "sure_bits"])
+    recipients = sent[sent["bits"] > 0].rename(columns={"recipient": "host", "sure_bits": "part"})
+
+    failed_visits = aggregate.failed_visits
+    never_loaded = failed_visits[~failed_visits["site_loaded"].astype(bool)].head(_MAX_FAILED_SITES)
+    return LookupData(
+        sites=_site_columns(aggregate, sites, site_names, list(policy_titles)),
+        reads=_links(readers, site_names, hosts),
+        gets=_links(recipients, site_names, hosts),
+        failed=never_loaded[["site", "status"]].to_numpy().tolist(),
+        policies=list(policy_titles.values()),
+        cut=max(len(readers), len(sent)) > MAX_LINKS,
+        details=details,
+        hosts=hosts.texts(),
+        texts=texts.texts(),
+        marks=marks.texts(),
     )
-    rows = rows[rows["at"] >= 0]
-    rows = rows.nlargest(MOST_LINKS, columns[1]) if len(rows) > MOST_LINKS else rows
-    return {
-        "site": rows["at"].tolist(),
-        "host": hosts.numbers(rows[columns[0]]),
-        "third": rows["third_party"].astype(int).tolist(),
-        "bits": _hundredths(rows[columns[1]]),
-        "part": _hundredths(rows[columns[2]]),
-        "blocked": rows["blocked"].tolist() if "blocked" in rows else [],
-    }
 
 
-def lookup_data(result: Comparison, tally: RunAggregate, policies: Mapping[str, str]) -> dict[str, Any]:
-    """The sites whose hosts were priced, and those with the most bits. `policies` has the title of each."""
-    bits, hosts, texts, marks = tally.column("bits"), _Texts(), _Texts(), _Texts()
-    detailed = pc.is_in(tally.names, pa.array(list(tally.details), pa.string())).to_numpy()
-    shown = np.flatnonzero(tally.column("listed") | detailed)
-    shown = shown[np.argsort(-bits[shown], kind="stable")]
-    names = tally.names.take(shown).combine_chunks()
-    figures = {"bits": "bits", "low": "low"} | (
-        {"read": "bits_read", "sent": "bits_sent"} if result.summary["flows"] else {}
+def _hundredths(bits: ArrayLike) -> list[int]:
+    rounded = np.rint(np.asarray(bits, float) * 100)
+    return list(rounded.astype(int).tolist())
+
+
+def _script_row(script: ScriptDetails, hosts: _TextNumbers, texts: _TextNumbers) -> ScriptRow:
+    return ScriptRow(
+        url=texts.number(script.url),
+        kind=script.kind,
+        host=hosts.number(script.host),
+        third_party=int(script.third_party),
+        blocked_by=script.blocked_by,
+        surfaces=[texts.number(surface) for surface in script.surfaces],
+        surface_count=script.surface_count,
     )
-    reads = tally.frame("hosts", "site", "host", "third_party", "bits_alone", "bits_added", "blocked")
-    reads["blocked"] = marks.numbers(reads["blocked"])
-    gets = result.sent.reindex(columns=["site", "recipient", "third_party", "bits", "sure_bits"])
-    details = [
-        [
-            site,
-            len(scripts),
-            [
-                [texts[url], kind, hosts[host], int(third), blocking, [texts[name] for name in surfaces], count]
-                for url, kind, host, third, blocking, surfaces, count in scripts[:MOST_DETAILED_SCRIPTS]
-            ],
-        ]
-        for site, scripts in tally.details.items()
-    ]
-    return {
-        "sites": {
-            "name": list(map(printable, names.to_pylist())),
-            **{name: _hundredths(tally.column(key)[shown]) for name, key in figures.items()},
-            **{key: tally.column(key)[shown].astype(int).tolist() for key in ("unpriced", "truncated")},
-            "removed": [_hundredths(bits[shown] - tally.column(("after", name))[shown]) for name in policies],
-        },
-        "reads": _links(reads, names, hosts, ("host", "bits_alone", "bits_added")),
-        "gets": _links(gets[gets["bits"] > 0], names, hosts, ("recipient", "bits", "sure_bits")),
-        "failed": result.failed[~result.failed["site_loaded"].astype(bool)]
-        .head(20_000)[["site", "status"]]
-        .values.tolist(),
-        "policies": list(policies.values()),
-        "cut": max(len(reads), len(gets)) > MOST_LINKS,
-        "details": details,
-        **{name: known.shown for name, known in (("hosts", hosts), ("texts", texts), ("marks", marks))},
+
+
+def _searchable_sites(aggregate: RunAggregate) -> Ints:
+    """The numbers of the sites that the page holds, the one with the most bits first."""
+    detailed_names = pa.array([site.site for site in aggregate.details], pa.string())
+    is_detailed = pc.is_in(aggregate.names, detailed_names).to_numpy()
+    sites = np.flatnonzero(aggregate.in_host_sample | is_detailed)
+    return sites[np.argsort(-aggregate.sites.bits_before[sites], kind="stable")]
+
+
+def _site_columns(aggregate: RunAggregate, sites: Ints, names: pa.Array, policies: list[str]) -> dict[str, Any]:
+    """Columns with an item for each of `sites`. `removed` has one such column for each policy."""
+    bits_before = aggregate.sites.bits_before[sites]
+    columns: dict[str, Any] = {
+        "name": [printable(name) for name in names.to_pylist()],
+        "bits": _hundredths(bits_before),
+        "low": _hundredths(aggregate.sites.bits_low[sites]),
     }
+    if aggregate.flows is not None:
+        columns["read"] = _hundredths(aggregate.flows.bits_read[sites])
+        columns["sent"] = _hundredths(aggregate.flows.bits_sent[sites])
+    columns["unpriced"] = aggregate.sites.unpriced_surfaces[sites].tolist()
+    columns["truncated"] = aggregate.sites.truncated[sites].astype(int).tolist()
+    columns["removed"] = [_hundredths(bits_before - aggregate.policies[name].bits_after[sites]) for name in policies]
+    return columns
+
+
+def _links(rows: pd.DataFrame, site_names: pa.Array, hosts: _TextNumbers) -> Links:
+    """Keeps the rows on the page's sites, and past a million only those with the most bits.
+
+    `rows` has the columns site, host, third_party, bits and part, and for readers also blocked.
+    """
+    site_of_row = pa.array(rows["site"].astype("string")).cast(pa.string())
+    site_numbers = pc.index_in(site_of_row, site_names).fill_null(-1).to_numpy()
+    rows = rows.assign(site=site_numbers)
+    rows = rows[rows["site"] >= 0]
+    if len(rows) > MAX_LINKS:
+        rows = rows.nlargest(MAX_LINKS, "bits")
+    return Links(
+        site=rows["site"].tolist(),
+        host=hosts.numbers(rows["host"]),
+        third=rows["third_party"].astype(int).tolist(),
+        bits=_hundredths(rows["bits"]),
+        part=_hundredths(rows["part"]),
+        blocked=rows["blocked"].tolist() if "blocked" in rows else [],
+    )

@@ -1,81 +1,138 @@
-"""Fills the report's template."""
+"""Fills the Jinja templates beside this file, and writes report.html."""
 
 import base64
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+import pandas as pd
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
-from fpgauge.analysis.aggregation import RunAggregate
+from fpgauge.analysis.aggregation import NO_POLICY, RunAggregate
 from fpgauge.analysis.compare import Comparison, records
 from fpgauge.common.saving import saving
 from fpgauge.common.wording import counted, printable
 from fpgauge.instrumentation import read_js
 
-from ..contents import Chart, bits_left
+from ..contents import Chart
 from ..figures.style import policy_label
-from .lookup import lookup_data
+from ..policy_charts import bits_left_table
+from .lookup import LookupData, lookup_data
 from .prose import file_index, findings, methods
 from .rankings import MOST_ROWS, missed, ranking
 
-_FILTERS: dict[str, Any] = {
-    "bits": lambda value: "–" if value is None else f"{value:.2f}".replace("-0.00", "0.00").replace("-", "−"),
-    "percent": lambda value: "–" if value is None else f"{value:.1%}",
-    "whole": "{:,}".format,
-    "counted": counted,
-    "policy": policy_label,
-    "quoted": lambda text: quote(text, errors="replace"),
-}
+_MISSING = "–"
 
 
-def _inert(value: Any) -> Any:
-    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+def write_report(comparison: Comparison, aggregate: RunAggregate, charts: Sequence[Chart], out: Path) -> None:
+    """Writes `report.html`, one file that needs no other.
 
+    Args:
+        comparison: The tables and the summary, which by now lists the folder's files.
+        aggregate: The figures of each site, for the search.
+        charts: The figures. Their SVG files must be in `out` already, since the page embeds them.
+        out: The folder.
+    """
+    summary = comparison.summary
+    bits_left = bits_left_table(summary)
+    titles = {policy: policy_label(name) for policy, name in zip(bits_left["policy"], bits_left["name"], strict=True)}
+    data = lookup_data(aggregate, {policy: titles[policy] for policy in aggregate.policies})
+    script = read_js(__package__, "lookup")
 
-def _read(name: str) -> str:
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+    sources_before = comparison.sources[comparison.sources["policy"] == NO_POLICY]
+    rankings = {by: ranking(sources_before[sources_before["by"] == by]) for by in ("api", "script", "party")}
+    sites_with_fallback = comparison.live[comparison.live["fallback_surfaces"] != ""]
+    first_failures = comparison.failed.groupby("status").head(1)
 
-
-def write_report(result: Comparison, tally: RunAggregate, charts: Sequence[Chart], out: Path) -> None:
-    settings: dict[str, Any] = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
-    environment = Environment(loader=FunctionLoader(_read), autoescape=True, finalize=_inert, **settings)
-    environment.filters |= _FILTERS
-    summary, script, left = result.summary, read_js(__package__, "lookup"), bits_left(result.summary)
-    described, sources = {policy["policy"]: policy for policy in summary["policies"]}, result.sources
-    names = dict(zip(left["policy"], map(policy_label, left["name"]), strict=True))
-    data = lookup_data(result, tally, {policy: names[policy] for policy in described if policy in names})
-    pictures = {one.name: base64.b64encode((out / f"{one.name}.svg").read_bytes()) for one in charts if one.section}
-    page = environment.get_template("report.html").render(
+    template = _environment().get_template("report.html")
+    page = template.render(
         summary=summary,
-        findings=findings(result, names),
-        defences=[
-            described.get(row["policy"], {}) | row for row in records(left.iloc[[0, *range(len(left) - 1, 0, -1)]])
-        ],
-        charts=[(chart, pictures[chart.name].decode()) for chart in charts if chart.section],
-        rankings={
-            by: ranking(sources[(sources["policy"] == "") & (sources["by"] == by)]) for by in ("api", "script", "party")
-        },
-        missed=missed(sources),
-        recipients=records(result.recipients.head(MOST_ROWS)),
-        hosts=records(result.hosts.head(MOST_ROWS)),
-        fallbacks=records(result.live[result.live["fallback_surfaces"] != ""].head(MOST_ROWS)),
-        examples=result.failed.groupby("status").head(1).set_index("status").to_dict("index"),
+        findings=findings(comparison, titles),
+        defences=_defence_rows(bits_left, summary),
+        charts=[(chart, _svg_in_base64(chart, out)) for chart in charts if chart.section],
+        rankings=rankings,
+        missed=missed(comparison.sources),
+        recipients=records(comparison.recipients.head(MOST_ROWS)),
+        hosts=records(comparison.hosts.head(MOST_ROWS)),
+        fallbacks=records(sites_with_fallback.head(MOST_ROWS)),
+        failure_examples=first_failures.set_index("status").to_dict("index"),
         methods=methods(summary),
         files=file_index(summary["files"], charts),
-        most_rows=MOST_ROWS,
-        listed=len(data["sites"]["name"]),
-        detailed=len(data["details"]),
+        max_rows=MOST_ROWS,
+        searchable_sites=len(data["sites"]["name"]),
+        detailed_sites=len(data["details"]),
         links_cut=data["cut"],
-        style=Markup(_read("report.css")),
+        style=Markup(_read_resource("report.css")),
         script=Markup(script),
-        script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
-        data=Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")),
+        script_hash=Markup(_csp_hash(script)),
+        data=Markup(_json_for_script_element(data)),
     )
     with saving(out / "report.html") as stream:
         stream.write(page.encode(errors="replace"))
+
+
+def _environment() -> Environment:
+    """Jinja, set up for text from hostile pages: HTML is escaped, and control characters are spelled out."""
+    environment = Environment(
+        loader=FunctionLoader(_read_resource),
+        autoescape=True,
+        finalize=_without_control_characters,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["bits"] = _format_bits
+    environment.filters["percent"] = _format_percent
+    environment.filters["whole"] = "{:,}".format
+    environment.filters["counted"] = counted
+    environment.filters["policy"] = policy_label
+    environment.filters["quoted"] = lambda text: quote(text, errors="replace")
+    return environment
+
+
+def _read_resource(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _without_control_characters(value: object) -> object:
+    """Jinja passes each value through this before it prints it. Markup is the report's own, and stays as it is."""
+    if isinstance(value, str) and not isinstance(value, Markup):
+        return printable(value)
+    return value
+
+
+def _format_bits(bits: float | None) -> str:
+    """Two decimals, with a true minus sign, and none before a zero."""
+    if bits is None:
+        return _MISSING
+    return f"{bits:.2f}".replace("-0.00", "0.00").replace("-", "−")
+
+
+def _format_percent(share: float | None) -> str:
+    return _MISSING if share is None else f"{share:.1%}"
+
+
+def _defence_rows(bits_left: pd.DataFrame, summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """No defence, and then the policies from the strongest to the weakest, each with its entry in the summary."""
+    no_defence, *weakest_first = records(bits_left)
+    summary_of_policy = {policy["policy"]: policy for policy in summary["policies"]}
+    return [no_defence, *(summary_of_policy[row["policy"]] | row for row in reversed(weakest_first))]
+
+
+def _svg_in_base64(chart: Chart, out: Path) -> str:
+    return base64.b64encode((out / f"{chart.name}.svg").read_bytes()).decode()
+
+
+def _csp_hash(script: str) -> str:
+    """The hash by which the page's Content Security Policy lets this one script run, and no other."""
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+
+
+def _json_for_script_element(data: LookupData) -> str:
+    """Compact JSON without any `<`, so that no text in it can close the element."""
+    return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")

@@ -1,0 +1,35 @@
+"""What each party reads on each site. A party is the registrable domain of a script's host."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from fpgauge.analysis.pricing import PricedBatch
+
+
+def parties_table(priced: PricedBatch) -> pa.Table:
+    """Prices each party's own reads.
+
+    A domain that was the top page's in one of a site's visits is a first party in all of them.
+
+    Returns:
+        The batch's rows of `parties.csv`: site, party, third_party and bits. Within a site, the most bits come first.
+    """
+    batch = priced.batch
+    parties = batch.script_parties
+    site, party, bits = priced.alone(parties.codes.astype(np.intp))
+
+    # One integer stands for each (site, party).
+    key_of_script = batch.script_site * len(parties) + parties.codes
+    first_party_keys = key_of_script[~batch.third_party_script]
+    is_third_party = ~pd.Index(site * len(parties) + party).isin(first_party_keys)
+
+    order = np.lexsort((party, -bits, site))
+    return pa.table(
+        {
+            "site": batch.sites.take(site[order]),
+            "party": parties.dictionary.take(party[order]),
+            "third_party": is_third_party[order],
+            "bits": bits[order],
+        }
+    )

@@ -1,0 +1,122 @@
+"""Each script and what it reads, for the sites with the most bits. The report lists them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpgauge.analysis.pricing import IS_VOLATILE, PricedBatch
+from fpgauge.analysis.simulation import Effect, first_copies
+from fpgauge.common.arrays import Floats, Ints
+
+DETAILED_SITES = 500
+_MAX_SURFACES_NAMED = 60
+# More surfaces of one API than this are shown as one line.
+_MAX_SURFACES_OF_AN_API = 3
+
+
+@dataclass(frozen=True)
+class ScriptDetails:
+    """One script of a site."""
+
+    url: str
+    kind: str
+    host: str
+    third_party: bool
+    blocked_by: list[int]
+    """The positions, among the simulated policies, of those under which it does not run."""
+    surfaces: list[str]
+    """The first 60 lines that name what it reads."""
+    surface_count: int
+    """How many such lines there are in all."""
+
+
+@dataclass(frozen=True)
+class SiteDetails:
+    """One site, with its scripts. The script that reads the most surfaces comes first."""
+
+    site: str
+    bits: float
+    scripts: list[ScriptDetails]
+
+
+class TopSites:
+    """Describes a batch's sites only if they may be among the 500 highest, going by the batches seen so far."""
+
+    def __init__(self) -> None:
+        self._highest_bits: Floats = np.zeros(0)
+        """Ascending, and at most 500."""
+
+    def describe(self, priced: PricedBatch, effects: Sequence[Effect]) -> list[SiteDetails]:
+        """Returns the details of the batch's highest sites, the highest first."""
+        sites = np.argsort(-priced.bits, kind="stable")[:DETAILED_SITES]
+        if len(self._highest_bits) == DETAILED_SITES:
+            bits_to_beat = self._highest_bits[0]
+            sites = sites[priced.bits[sites] > bits_to_beat]
+        self._highest_bits = np.sort(np.append(self._highest_bits, priced.bits[sites]))[-DETAILED_SITES:]
+        if not len(sites):
+            return []
+
+        scripts_of_site = _describe_scripts(priced, effects, sites)
+        return [
+            SiteDetails(priced.batch.sites[site].as_py(), float(priced.bits[site]), scripts_of_site[site])
+            for site in sites.tolist()
+        ]
+
+
+def highest_sites(details: Sequence[SiteDetails]) -> list[SiteDetails]:
+    """Returns the 500 with the most bits, the highest first. Of equal ones, the earlier stay."""
+    return sorted(details, key=lambda site: -site.bits)[:DETAILED_SITES]
+
+
+def _describe_scripts(priced: PricedBatch, effects: Sequence[Effect], sites: Ints) -> dict[int, list[ScriptDetails]]:
+    """For some sites, the scripts that read a surface that is not volatile."""
+    batch = priced.batch
+    surfaces_of_script = _surfaces_by_script(priced, effects, sites)
+    most_surfaces_first = sorted(surfaces_of_script, key=lambda script: -len(surfaces_of_script[script]))
+
+    scripts_of_site: dict[int, list[ScriptDetails]] = defaultdict(list)
+    for script in most_surfaces_first:
+        lines = _summarize_by_api(surfaces_of_script[script])
+        details = ScriptDetails(
+            url=batch.scripts.text("url")[script],
+            kind=batch.scripts.text("kind")[script],
+            host=batch.script_hosts[script],
+            third_party=bool(batch.third_party_script[script]),
+            blocked_by=[position for position, effect in enumerate(effects) if effect.removal.gone[script]],
+            surfaces=lines[:_MAX_SURFACES_NAMED],
+            surface_count=len(lines),
+        )
+        scripts_of_site[int(batch.script_site[script])].append(details)
+    return scripts_of_site
+
+
+def _surfaces_by_script(priced: PricedBatch, effects: Sequence[Effect], sites: Ints) -> dict[int, list[str]]:
+    """The distinct surfaces of each script on some sites, in the order read. Copies of a script count as the first."""
+    is_wanted = np.zeros(priced.batch.size, bool)
+    is_wanted[sites] = True
+    reads = priced.reads[is_wanted[priced.reads.site]]
+    reads = reads[priced.surfaces.codes[reads.surface] != IS_VOLATILE]
+
+    scripts, position_of_read = np.unique(reads.script, return_inverse=True)
+    script_of_read = first_copies(priced.batch, effects, scripts)[position_of_read]
+    distinct_reads = dict.fromkeys(zip(script_of_read.tolist(), reads.surface.tolist(), strict=True))
+
+    surfaces_of_script: dict[int, list[str]] = defaultdict(list)
+    for script, surface in distinct_reads:
+        surfaces_of_script[script].append(priced.surfaces.names[surface])
+    return surfaces_of_script
+
+
+def _summarize_by_api(surfaces: Sequence[str]) -> list[str]:
+    """Shortens a list of surfaces: 50 probes such as `Fonts(menlo)` become the one line `Fonts (50 questions)`."""
+    apis = [surface.partition("(")[0] for surface in surfaces]
+    surfaces_of_api = Counter(apis)
+    lines = []
+    for surface, api in zip(surfaces, apis, strict=True):
+        if surfaces_of_api[api] > _MAX_SURFACES_OF_AN_API:
+            lines.append(f"{api} ({surfaces_of_api[api]} questions)")
+        else:
+            lines.append(surface)
+    return list(dict.fromkeys(lines))

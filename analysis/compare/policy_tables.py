@@ -1,0 +1,132 @@
+"""`policies.csv` and `pairs.csv`: statistics over the sites, for each policy and for each two policies.
+
+A field of the row records below is a column of the same name.
+"""
+
+import math
+from dataclasses import asdict, dataclass, fields
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from fpgauge.analysis.aggregation import PolicyColumns, RunAggregate
+from fpgauge.analysis.simulation import ComparisonConfig
+from fpgauge.analysis.statistics import HIGH_BITS, SMALLEST_CHANGE, change_in_bits, summarize_change
+from fpgauge.common.arrays import Floats
+
+
+@dataclass(frozen=True)
+class PolicyRow:
+    """One policy. A delta is after minus before, so it is 0 or below. If it is `unavailable`, every figure is NaN."""
+
+    policy: str
+    mean_delta: float = math.nan
+    mean_delta_low: float = math.nan
+    mean_delta_high: float = math.nan
+    median_delta: float = math.nan
+    median_delta_low: float = math.nan
+    median_delta_high: float = math.nan
+    mean_bits_after: float = math.nan
+    sites_lowered: float = math.nan
+    share_above_20_before: float = math.nan
+    share_above_20_after: float = math.nan
+    scripts_blocked: float = math.nan
+    sites_touched: float = math.nan
+    """The sites on which it blocks a script."""
+    bits_per_script: float = math.nan
+    unavailable: str = ""
+    """Why the run can't show this policy's effect."""
+
+
+@dataclass(frozen=True)
+class PairRow:
+    """Two policies. The difference is the first's bits less the second's: below 0, the first removes more."""
+
+    first: str
+    second: str
+    mean: float
+    mean_low: float
+    mean_high: float
+    median: float
+    median_low: float
+    median_high: float
+    blocked_by_both: int
+    only_first: int
+    only_second: int
+    jaccard: float
+    """The scripts that both block, as a share of those that either does."""
+
+
+def policies_table(config: ComparisonConfig, aggregate: RunAggregate) -> pd.DataFrame:
+    """Returns a `PolicyRow` for each policy, in the order given."""
+    rows = []
+    for policy in config.policies:
+        if policy.name in config.unavailable:
+            rows.append(PolicyRow(policy.name, unavailable=config.unavailable[policy.name]))
+        else:
+            rows.append(_policy_row(policy.name, aggregate.sites.bits_before, aggregate.policies[policy.name]))
+
+    table = pd.DataFrame([asdict(row) for row in rows])
+    # Int64 can hold whole numbers beside the empty cells of an unavailable policy.
+    table = table.astype({"sites_lowered": "Int64", "scripts_blocked": "Int64", "sites_touched": "Int64"})
+    if config.has_noise:
+        averaged_means = {
+            name: columns.bits_after_averaged.mean()
+            for name, columns in aggregate.policies.items()
+            if columns.bits_after_averaged is not None
+        }
+        table["mean_bits_after_averaged"] = table["policy"].map(averaged_means)
+    return table
+
+
+def _policy_row(name: str, bits_before: Floats, columns: PolicyColumns) -> PolicyRow:
+    delta_bits = change_in_bits(bits_before, columns.bits_after)
+    # A policy can't add bits, and can't remove more than a site has.
+    delta = summarize_change(delta_bits, lowest=-bits_before.max(), highest=0)
+    scripts_blocked = int(columns.scripts_blocked.sum())
+    bits_removed = abs(float(delta_bits.sum()))
+    return PolicyRow(
+        policy=name,
+        mean_delta=delta.mean,
+        mean_delta_low=delta.mean_low,
+        mean_delta_high=delta.mean_high,
+        median_delta=delta.median,
+        median_delta_low=delta.median_low,
+        median_delta_high=delta.median_high,
+        mean_bits_after=float(columns.bits_after.mean()),
+        sites_lowered=int(np.count_nonzero(delta_bits < -SMALLEST_CHANGE)),
+        share_above_20_before=float(np.mean(bits_before > HIGH_BITS)),
+        share_above_20_after=float(np.mean(columns.bits_after > HIGH_BITS)),
+        scripts_blocked=scripts_blocked,
+        sites_touched=int(np.count_nonzero(columns.scripts_blocked)),
+        bits_per_script=bits_removed / scripts_blocked if scripts_blocked else math.nan,
+    )
+
+
+def pairs_table(config: ComparisonConfig, aggregate: RunAggregate) -> pd.DataFrame:
+    """Returns a `PairRow` for each two policies that the run can show."""
+    rows = [_pair_row(first, second, aggregate) for first, second in combinations(config.simulated_names, 2)]
+    return pd.DataFrame([asdict(row) for row in rows], columns=[column.name for column in fields(PairRow)])
+
+
+def _pair_row(first: str, second: str, aggregate: RunAggregate) -> PairRow:
+    first_columns = aggregate.policies[first]
+    second_columns = aggregate.policies[second]
+    differences = change_in_bits(second_columns.bits_after, first_columns.bits_after)
+    most_bits = aggregate.sites.bits_before.max()
+    difference = summarize_change(differences, lowest=-most_bits, highest=most_bits)
+
+    blocked_by_both = aggregate.counts.scripts_blocked_by_both[first, second]
+    only_first = int(first_columns.scripts_blocked.sum()) - blocked_by_both
+    only_second = int(second_columns.scripts_blocked.sum()) - blocked_by_both
+    blocked_by_either = blocked_by_both + only_first + only_second
+    return PairRow(
+        first=first,
+        second=second,
+        **asdict(difference),
+        blocked_by_both=blocked_by_both,
+        only_first=only_first,
+        only_second=only_second,
+        jaccard=blocked_by_both / blocked_by_either if blocked_by_either else math.nan,
+    )

@@ -1,0 +1,145 @@
+"""`summary.json`: the headline figures of a comparison, and the versions and hashes of all that went into it."""
+
+from collections import Counter
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fpgauge.analysis.aggregation import RunAggregate
+from fpgauge.analysis.live import live_summary
+from fpgauge.analysis.model import Model
+from fpgauge.analysis.pricing import Pricer
+from fpgauge.analysis.simulation import ComparisonConfig
+from fpgauge.analysis.statistics import HIGH_BITS, WORLD_BITS
+from fpgauge.blocking.policy import Policy
+
+JsonObject = dict[str, Any]
+
+_MAX_UNPRICED_LISTED = 1000
+
+
+def records(table: pd.DataFrame) -> list[JsonObject]:
+    """Returns a table's rows as JSON objects, in which a missing value is None."""
+    with_nulls = table.astype(object).where(table.notna(), None)
+    return [{str(column): value for column, value in row.items()} for row in with_nulls.to_dict("records")]
+
+
+def build_summary(
+    config: ComparisonConfig,
+    aggregate: RunAggregate,
+    title: str | None,
+    policies: pd.DataFrame,
+    pairs: pd.DataFrame,
+    live: pd.DataFrame,
+    notes: list[str],
+) -> JsonObject:
+    """Returns the summary of a comparison whose tables and notes are given."""
+    run = config.run
+    model = config.pricer.model
+    described_policies = [
+        row | _describe_policy(policy) for row, policy in zip(records(policies), config.policies, strict=True)
+    ]
+    return {
+        "format_version": 1,
+        "fpgauge": version("fpgauge"),
+        "title": title or run.manifest.get("title") or run.path.resolve().name,
+        "cascade": config.cascade,
+        "paper_apis": config.paper_apis,
+        "sent": config.sent,
+        "flows": _mean_flows(aggregate),
+        "sites": _site_counts(aggregate),
+        "visits": {
+            "all": aggregate.counts.visits,
+            "failed": aggregate.failures_by_status(),
+            "consent": dict(aggregate.counts.sites_by_consent),
+        },
+        "bits_before": _bits_before(aggregate),
+        "unpriced_surfaces": len(aggregate.counts.sites_by_unpriced_surface),
+        "unpriced": _most_read_unpriced(aggregate, config.pricer),
+        "policies": described_policies,
+        "pairs": records(pairs),
+        "live": records(live_summary(live)),
+        "model": _describe_model(model),
+        "run": {key: value for key, value in run.manifest.items() if key != "watched_apis"},
+        "other_model": aggregate.order_check,
+        "model_notes": model.notes,
+        "notes": notes,
+    }
+
+
+def _mean_flows(aggregate: RunAggregate) -> JsonObject | None:
+    """The mean of each column on what is sent, such as `mean_bits_sent`. None if the run is not traced."""
+    if aggregate.flows is None:
+        return None
+    return {f"mean_{name}": float(values.mean()) for name, values in vars(aggregate.flows).items()}
+
+
+def _site_counts(aggregate: RunAggregate) -> JsonObject:
+    counts = aggregate.counts
+    failed_visits = aggregate.failed_visits
+    never_loaded = failed_visits["site"][~failed_visits["site_loaded"].astype(bool)]
+    return {
+        "loaded": counts.sites,
+        "failed": never_loaded.nunique(),
+        "truncated": int(aggregate.sites.truncated.sum()),
+        "caps": dict(sorted(counts.sites_by_cap.items())),
+        "with_unpriced": int(np.count_nonzero(aggregate.sites.unpriced_surfaces)),
+        "sampled_for_hosts": counts.sampled_for_hosts,
+        "sampled_for_sources": counts.sampled_for_sources,
+        "scripts": counts.scripts,
+    }
+
+
+def _bits_before(aggregate: RunAggregate) -> JsonObject:
+    sites = aggregate.sites
+    mean = float(sites.bits_before.mean())
+    mean_published = float(sites.published_bits.mean())
+    return {
+        "mean": mean,
+        "median": float(np.median(sites.bits_before)),
+        "share_above_20": float(np.mean(sites.bits_before > HIGH_BITS)),
+        "mean_low": float(sites.bits_low.mean()),
+        "share_above_33": float(np.mean(sites.bits_before > WORLD_BITS)),
+        "mean_measured": mean - mean_published,
+        "mean_published": mean_published,
+        "mean_filled": float(sites.filled_bits.mean()),
+    }
+
+
+def _most_read_unpriced(aggregate: RunAggregate, pricer: Pricer) -> list[JsonObject]:
+    """The unpriced surfaces that the most sites read, each with the reason why it has no price."""
+    site_counts = aggregate.counts.sites_by_unpriced_surface
+    most_read_first = sorted(site_counts, key=lambda surface: (-site_counts[surface], surface))
+    return [
+        {"surface": surface, "sites": site_counts[surface], "reason": pricer.matcher.reason(surface)}
+        for surface in most_read_first[:_MAX_UNPRICED_LISTED]
+    ]
+
+
+def _describe_policy(policy: Policy) -> JsonObject:
+    """What a policy is: its description, its lists, the rules of those that were left out, and its browser."""
+    rules_left_out: Counter[str] = Counter()
+    for rule in policy.all_rules:
+        rules_left_out += Counter(rule.left_out)
+    browser = None
+    if policy.browser:
+        browser = {
+            "title": policy.browser.title,
+            "version": policy.browser.version,
+            "checked_against": policy.browser.checked_against,
+        }
+    return {
+        "about": " ".join(policy.about),
+        "lists": [asdict(file) for file in policy.files],
+        "rules_left_out": dict(rules_left_out),
+        "browser": browser,
+    }
+
+
+def _describe_model(model: Model) -> JsonObject:
+    """A model's name and hash, and how many of its variables come from each source."""
+    variables_by_source = Counter(variable.source for variable in model.variables.values())
+    return {"name": model.name, "sha256": model.sha256, "sources": dict(variables_by_source.most_common())}

@@ -1,0 +1,182 @@
+"""The figures on the policies of a comparison, and the table behind each."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from fpgauge.analysis.aggregation import RunAggregate
+from fpgauge.analysis.compare import Comparison
+from fpgauge.analysis.live import live_summary
+from fpgauge.analysis.statistics import bucket_edges, bucket_shares, bucket_table
+from fpgauge.blocking.terms import split_terms
+from fpgauge.common.arrays import Floats
+
+from .contents import DEFENCE, NOT_IN_REPORT, Chart
+from .figures import policies as figures
+from .figures.style import policy_label
+
+_MAX_KINDS_LENGTH = 40
+
+
+class BitsLeftRow(NamedTuple):
+    """A row of `figures/bits-left.csv`."""
+
+    policy: str
+    name: str
+    """What to call it: a browser's title, or else the policy's text."""
+    kind: str
+    """`browser`, `other`, or `none` for the sites as they were crawled."""
+    bits_left: float
+    bits_left_averaged: float
+    """The same, if a tracker averages a browser's noise away."""
+
+
+def policy_charts(comparison: Comparison, aggregate: RunAggregate) -> Iterator[Chart]:
+    """Yields the figures on the policies, in the report's order. There are none if the run can show no policy."""
+    shown_policies = comparison.policies[comparison.policies["unavailable"] == ""]
+    if not len(shown_policies):
+        return
+
+    yield Chart(
+        name="figures/bits-left",
+        caption="The mean bits that a site can still read under each defence.",
+        draw=figures.bits_left,
+        table=bits_left_table(comparison.summary),
+        section=NOT_IN_REPORT,
+    )
+    if aggregate.sweep is not None:
+        yield Chart(
+            name="figures/entropy-threshold",
+            caption=(
+                "The line blocks each script that reads more than the bits written beside it. "
+                "A policy above the line removes more for as much blocking."
+            ),
+            draw=figures.entropy_threshold,
+            table=aggregate.sweep,
+            section=DEFENCE,
+        )
+    yield from _delta_entropy_charts(comparison, aggregate)
+    yield Chart(
+        name="policy-summary",
+        caption="Mean and median change, with 95% intervals over sites.",
+        draw=figures.policy_summary,
+        table=shown_policies,
+        section=DEFENCE,
+    )
+    yield Chart(
+        name="policy-cost",
+        caption="Higher and further left is more protection for less blocking.",
+        draw=figures.policy_cost,
+        table=_cost_table(shown_policies, aggregate.counts.scripts),
+        section=DEFENCE,
+    )
+    if len(comparison.live):
+        yield from _live_charts(comparison.live)
+
+
+def bits_left_table(summary: Mapping[str, Any]) -> pd.DataFrame:
+    """Returns a `BitsLeftRow` for no defence, and then one for each policy. The weakest comes first."""
+    rows = [_bits_left_row(policy) for policy in summary["policies"] if not policy["unavailable"]]
+    rows.sort(key=lambda row: (row.bits_left, row.bits_left_averaged), reverse=True)
+    mean_before = summary["bits_before"]["mean"]
+    no_defence = BitsLeftRow("", "No defence", "none", mean_before, mean_before)
+    return pd.DataFrame([no_defence, *rows])
+
+
+def _bits_left_row(policy: Mapping[str, Any]) -> BitsLeftRow:
+    """`policy` is an item of the summary's `policies`."""
+    text = policy["policy"]
+    browser = policy["browser"]
+    # With another policy added, or without its list, a browser is no longer what its title says.
+    is_whole_browser = browser and len(split_terms(text)) == 1 and not text.endswith(":none")
+    return BitsLeftRow(
+        policy=text,
+        name=browser["title"] if is_whole_browser else text,
+        kind="browser" if browser else "other",
+        bits_left=policy["mean_bits_after"],
+        bits_left_averaged=policy.get("mean_bits_after_averaged", policy["mean_bits_after"]),
+    )
+
+
+def delta_entropy_table(name: str, before: Floats, after: Floats, edges: Floats) -> pd.DataFrame:
+    """Returns the table behind the paper's delta-entropy plot: how the share of sites in each bucket changes.
+
+    Args:
+        name: What made the change. It fills the column `policy`.
+        before: Each site's bits before, of shape (sites,).
+        after: The same sites' bits after.
+        edges: The buckets, from `bucket_edges`.
+    """
+    table = bucket_table(edges)
+    table.insert(0, "policy", name)
+    table["share_before"] = bucket_shares(before, edges)
+    table["share_after"] = bucket_shares(after, edges)
+    table["change"] = table["share_after"] - table["share_before"]
+    return table
+
+
+def _delta_entropy_charts(comparison: Comparison, aggregate: RunAggregate) -> list[Chart]:
+    """One figure with the policies side by side, and then one for each."""
+    bits_before = aggregate.sites.bits_before
+    edges = bucket_edges(bits_before)
+    single_charts = []
+    for number, name in enumerate(comparison.policies["policy"], start=1):
+        if name not in aggregate.policies:
+            continue
+        chart = Chart(
+            name=_delta_entropy_file_name(number, name),
+            caption=f"That of {policy_label(name)} alone.",
+            draw=figures.delta_entropy,
+            table=delta_entropy_table(name, bits_before, aggregate.policies[name].bits_after, edges),
+            section=NOT_IN_REPORT,
+        )
+        single_charts.append(chart)
+
+    side_by_side = Chart(
+        name="delta-entropy",
+        caption=(
+            "The change in the share of sites in each entropy bucket. "
+            "Blue buckets gain sites, and orange ones lose them."
+        ),
+        draw=figures.delta_entropy,
+        table=pd.concat([chart.table for chart in single_charts]),
+        section=DEFENCE,
+    )
+    return [side_by_side, *single_charts]
+
+
+def _delta_entropy_file_name(number: int, policy_name: str) -> str:
+    """For example `delta-entropy-2-filters-mask` for `filters=a.txt+mask=fonts`. It is safe whatever the name holds."""
+    kinds = [term.typed_name.lower() for term in split_terms(policy_name)]
+    safe_kinds = "-".join(re.sub("[^a-z0-9]+", "-", kind) for kind in kinds)
+    return f"delta-entropy-{number}-{safe_kinds[:_MAX_KINDS_LENGTH]}".strip("-")
+
+
+def _cost_table(policies: pd.DataFrame, script_count: int) -> pd.DataFrame:
+    """The mean bits that each policy removes, and the share of the run's scripts that it blocks for that."""
+    return pd.DataFrame(
+        {
+            "policy": policies["policy"],
+            "bits_removed": policies["mean_delta"].abs(),
+            "share_of_scripts": policies["scripts_blocked"].astype(float) / max(1, script_count),
+        }
+    )
+
+
+def _live_charts(live: pd.DataFrame) -> Iterator[Chart]:
+    yield Chart(
+        name="bits-against-breakage",
+        caption="What each policy removed when it was enforced, against the share of sites that it broke.",
+        draw=figures.bits_against_breakage,
+        table=live_summary(live),
+        section=DEFENCE,
+    )
+    yield Chart(
+        name="live-prediction",
+        caption="A site above the line read more than predicted.",
+        draw=figures.live_prediction,
+        table=live[["site", "policy", "bits_predicted", "bits_observed"]],
+        section=DEFENCE,
+    )

@@ -1,21 +1,21 @@
 from .coarsening import can_coarsen as can_coarsen, coarsened as coarsened
-from .columns import Column as Column, collect_columns as collect_columns
+from .columns import CodedColumn as CodedColumn, collect_columns as collect_columns
 from .fitting import (
-    DIGITS as DIGITS,
-    finish as finish,
+    STORED_DECIMALS as STORED_DECIMALS,
+    fill_and_save as fill_and_save,
     fit_model as fit_model,
     fit_population as fit_population,
 )
 from .fonts import FontPrices as FontPrices
-from .pair_counts import pair_counts as pair_counts
+from .loading import load_model as load_model
+from .pair_counts import CountedPair as CountedPair, count_pairs as count_pairs
 from .population import (
-    MOST_CELLS as MOST_CELLS,
-    Observed as Observed,
+    MAX_CELLS as MAX_CELLS,
+    ObservedSurface as ObservedSurface,
     Population as Population,
-    from_reports as from_reports,
-    observed as observed,
-    read_population as read_population,
+    population_from_reports as population_from_reports,
 )
+from .reading import read_population as read_population
 from .schema import (
     BUILT_IN as BUILT_IN,
     DEFAULT_MODEL as DEFAULT_MODEL,
@@ -30,5 +30,4 @@ from .schema import (
     Model as Model,
     Pair as Pair,
     Variable as Variable,
-    load_model as load_model,
 )

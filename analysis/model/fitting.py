@@ -1,11 +1,15 @@
-"""Fits a model to a population, by the paper's rules or in small-sample mode."""
+"""Fits a model to a population: the entropy of each surface, and the mutual information of each pair.
+
+The paper has two *sample rules*, and omits a pair that breaks either: each surface needs 30 samples for each of its
+values, and enough clients must have reported both. *Small-sample mode* keeps every pair, and subtracts the mutual
+information that chance alone would give.
+"""
 
 import logging
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.dependence import core_failure, correlation_test, total_variation
@@ -20,142 +24,24 @@ from fpgauge.analysis.estimators import (
 )
 from fpgauge.common.saving import check_not_overwritten
 from fpgauge.common.wording import counted
-from fpgauge.instrumentation import FONTS, PART_OF, SAME_AS, entry_of, split_surface, stand_ins, value_of
+from fpgauge.instrumentation import entry_of
 
-from .counts import COARSE_SURFACES, MOST_ROWS_KEPT, NUMERIC_SURFACES, counts_of, joint_tables
-from .names import suggestions
-from .pair_counts import pair_counts
-from .population import Observed, Population, read_population
-from .schema import FILLED_HUB, HUB, MEASURED, Counts, Model, Pair, Variable, load_model
+from .counts import COARSENABLE_SURFACES, MAX_KEPT_ROWS, CountsColumn, joint_tables, make_counts, single_surface_tables
+from .filling import fill_from_built_in
+from .names import suggest_surfaces
+from .pair_counts import count_pairs
+from .population import ObservedSurface, Population
+from .reading import read_population
+from .schema import HUB, MEASURED, Model, Pair, Variable
 
 log = logging.getLogger(__name__)
-T = TypeVar("T")
 
-DIGITS = 9
+STORED_DECIMALS = 9
+"""A model's bits are rounded to this many decimals."""
+_DISTANCE_DECIMALS = 4
 
-
-def estimate_pair(a: str, b: str, joint: Joint, omitted: str, small_sample: bool) -> Pair:
-    plug_in = round(plug_in_information(joint), DIGITS)
-    bits = None if omitted else round(corrected_information(joint), DIGITS) if small_sample else plug_in
-    return Pair(a, b, joint.n, plug_in, bits, omitted, correlation_test(joint), round(total_variation(joint), 4))
-
-
-def _variable(column: Observed, source: str) -> Variable:
-    counts = np.bincount(column.codes)[1:]
-    variable = Variable(round(plug_in_entropy(counts), DIGITS), MEASURED, source, int(counts.sum()), len(column.values))
-    if column.variation is None:
-        return variable
-    failure = core_failure(variable.n, column.stability, variable.bits, column.variation)
-    return replace(variable, core=not failure, not_core=failure)
-
-
-def _broken_rule(n: int, members: dict[str, Variable]) -> str:
-    for name, variable in members.items():
-        if not domain_is_known(variable.n, variable.k):
-            return f"{name} has {variable.k:,} values in {variable.n:,} samples, under {SAMPLES_FOR_A_VALUE} for each"
-    needed = samples_needed(*(variable.k for variable in members.values()))
-    return f"{n:,} clients reported both, and the sample rule needs {needed:,}" if n < needed else ""
-
-
-def fit_population(population: Population, name: str, *, small_sample: bool = False) -> Model:
-    names, columns = list(population), list(population.values())
-    variables = {surface: _variable(column, name) for surface, column in population.items()}
-    pairs: dict[tuple[int, int], Pair] = {}
-    tables: list[Counts] = [
-        counts_of({surface: (np.arange(len(column.values)), column.values)}, np.bincount(column.codes)[1:])
-        for surface, column in population.items()
-        if surface in NUMERIC_SURFACES
-    ]
-    for first, second, joint in pair_counts(columns):
-        if not joint.n:
-            continue
-        a, b = names[first], names[second]
-        omitted = "" if small_sample else _broken_rule(joint.n, {a: variables[a], b: variables[b]})
-        pairs[first, second] = estimate_pair(a, b, joint, omitted, small_sample)
-        if not omitted and COARSE_SURFACES & {a, b} and len(joint.counts) <= MOST_ROWS_KEPT:
-            coded = {a: (joint.rows, columns[first].values), b: (joint.columns, columns[second].values)}
-            tables.append(counts_of(coded, joint.counts))
-    tables += joint_tables(population)
-    estimates = [pairs[key] for key in sorted(pairs)]
-    hubs = [HUB] if HUB in variables else []
-    return Model(name, variables, estimates, small_sample, hubs, _notes(variables, estimates), tables=tables)
-
-
-def _notes(variables: dict[str, Variable], pairs: list[Pair]) -> list[str]:
-    notes = []
-    omitted = sum(pair.bits is None for pair in pairs)
-    if 2 * omitted > len(pairs):
-        notes.append(
-            f"The paper's sample rules omit {omitted:,} of {len(pairs):,} pairs, so bounds will be loose. "
-            "--small-sample keeps them, with a correction for bias."
-        )
-    if thin := [name for name, variable in variables.items() if not domain_is_known(variable.n, variable.k)]:
-        notes.append(
-            f"There are under {SAMPLES_FOR_A_VALUE} samples for each value of {counted(len(thin), 'surface')}, "
-            f"such as {thin[0]}. "
-            "Their entropy is too low, and their intervals can't be trusted."
-        )
-    return notes
-
-
-def filled(model: Model) -> Model:
-    """With the built-in model's figures for the surfaces that it lacks, and that none of its own decides.
-
-    The filled surfaces hang together by the built-in user agent. Where the model has its own, that one comes along
-    under another name, tied to it as the same value. No other pair joins the two populations.
-    """
-    built_in = load_model()
-    has_fonts = any(split_surface(name)[0] == FONTS for name in model.variables)
-    own = {*map(value_of, model.variables), *[FONTS] * has_fonts}
-    names = {name: name for name in built_in.variables if own.isdisjoint(stand_ins(name, (SAME_AS, PART_OF)))}
-    note = f"{len(names)} surfaces are filled in from the built-in model."
-    names.setdefault(HUB, FILLED_HUB)
-
-    def renamed(columns: dict[str, T]) -> dict[str, T]:
-        return {names[name]: column for name, column in columns.items() if name in names}
-
-    added = {name: replace(variable, filled=True) for name, variable in renamed(built_in.variables).items()}
-    pairs = [
-        replace(one, a=names[one.a], b=names[one.b]) for one in built_in.estimates if {one.a, one.b} <= names.keys()
-    ]
-    tables = [Counts(renamed(table.columns), table.counts, renamed(table.numbers)) for table in built_in.tables]
-    return replace(
-        model,
-        variables=model.variables | added,
-        estimates=[*model.estimates, *pairs],
-        hubs=[*model.hubs, names[HUB]],
-        notes=[*model.notes, note],
-        fonts=None if has_fonts else built_in.fonts,
-        tables=[*model.tables, *tables],
-    )
-
-
-def finish(model: Model, out: str | Path | None, fill: bool) -> Model:
-    """Fills in, warns and saves."""
-    for note in model.notes:
-        log.warning("%s", note)
-    model = filled(model) if fill else model
-    if out is not None:
-        model.save(out)
-    return model
-
-
-def _warn_of_unknown_names(population: Population, name: str, fill: bool) -> None:
-    unknown = [surface for surface in population if entry_of(surface) is None]
-    if not unknown:
-        return
-    if len(unknown) < len(population):
-        cause = f"{name} has {counted(len(unknown), 'column')} not named as a surface, such as {unknown[0]!r}."
-        effect = "Such a column is fitted, but can't price a crawl."
-    else:
-        cause = f"No column of {name} is named as a surface: it has {', '.join(map(repr, unknown[:8]))}."
-        if fill:
-            effect = "They are fitted, but a crawl would be priced by the filled, built-in figures alone."
-        else:
-            effect = "They are fitted, but the model would leave all of a crawl's surfaces unpriced."
-    offered = [f"{title!r} to {surface}" for title, surface in suggestions(unknown[:50]).items()][:8]
-    advice = f"Rename {', '.join(offered)}." if offered else "Name columns as surfaces, such as Navigator.userAgent."
-    log.warning("%s %s %s docs/apis.md has all names, and --any-names silences this note.", cause, effect, advice)
+_MAX_NAMES_SHOWN = 8
+_MAX_NAMES_LOOKED_UP = 50
 
 
 def fit_model(
@@ -166,15 +52,182 @@ def fit_model(
     fill: bool = False,
     any_names: bool | Literal["quiet"] = True,
 ) -> Model:
-    """Fits a model to a population table, wide or long, and saves it to `out`.
+    """Fits a model to a population table.
 
-    `small_sample` keeps the pairs that the paper's sample rules would omit, and corrects their bias.
-    `fill` takes the surfaces that the table lacks from the built-in model.
-    Columns that name no surface get a warning. `any_names="quiet"` silences it.
+    Args:
+        table: A file, `-` for standard input, or a DataFrame. It has a column for each surface and a row for each
+            client, or the columns `client`, `surface`, `value` and optionally `day`.
+        out: Where to save the model, if anywhere.
+        small_sample: Keep the pairs that the paper's sample rules would omit, and correct their bias.
+        fill: Take the surfaces that the table lacks from the built-in model.
+        any_names: Columns are fitted whatever they are called. Those that are not named as surfaces can't price a
+            crawl, and get a warning. `"quiet"` silences it, as `--any-names` does; True and False both leave it on.
+
+    Raises:
+        InputError: If the table can't be read or holds no values, or if `out` is the table or can't be written.
     """
     check_not_overwritten(table, out)
     name = "a DataFrame" if isinstance(table, pd.DataFrame) else Path(table).name
     population = read_population(table)
     if any_names != "quiet":
         _warn_of_unknown_names(population, name, fill)
-    return finish(fit_population(population, name, small_sample=small_sample), out, fill)
+    model = fit_population(population, name, small_sample=small_sample)
+    return fill_and_save(model, out, fill=fill)
+
+
+def fit_population(population: Population, name: str, *, small_sample: bool = False) -> Model:
+    """Estimates every surface, and every pair that some client reported together.
+
+    Args:
+        population: Each client's value for each surface.
+        name: The model's name, which is also the source of each of its figures.
+        small_sample: Keep the pairs that the paper's sample rules would omit, and correct their bias.
+    """
+    surfaces = list(population)
+    variables = {surface: _estimate_variable(observed, name) for surface, observed in population.items()}
+    tables = single_surface_tables(population)
+
+    pairs_by_indexes: dict[tuple[int, int], Pair] = {}
+    for first, second, joint in count_pairs(list(population.values())):
+        if joint.n == 0:
+            continue
+        a = surfaces[first]
+        b = surfaces[second]
+        omitted = "" if small_sample else _broken_sample_rule(a, b, joint.n, variables)
+        pairs_by_indexes[first, second] = estimate_pair(a, b, joint, omitted=omitted, small_sample=small_sample)
+
+        # Coarsening a surface changes its pairs, and estimating those again takes their counts.
+        can_be_coarsened = a in COARSENABLE_SURFACES or b in COARSENABLE_SURFACES
+        if can_be_coarsened and not omitted and len(joint.counts) <= MAX_KEPT_ROWS:
+            columns = {
+                a: CountsColumn(joint.rows, population[a].values),
+                b: CountsColumn(joint.columns, population[b].values),
+            }
+            tables.append(make_counts(columns, joint.counts))
+
+    pairs = [pairs_by_indexes[indexes] for indexes in sorted(pairs_by_indexes)]
+    return Model(
+        name=name,
+        variables=variables,
+        estimates=pairs,
+        small_sample=small_sample,
+        hubs=[HUB] if HUB in variables else [],
+        notes=_sample_size_notes(variables, pairs),
+        tables=tables + joint_tables(population),
+    )
+
+
+def fill_and_save(model: Model, out: str | Path | None, *, fill: bool) -> Model:
+    """Logs a fitted model's notes as warnings, fills it, and saves it.
+
+    Args:
+        model: The model, as fitted.
+        out: Where to save it, if anywhere.
+        fill: Whether to take the surfaces that it lacks from the built-in model.
+
+    Returns:
+        The model as it was saved.
+
+    Raises:
+        InputError: If `out` can't be written.
+    """
+    for note in model.notes:
+        log.warning("%s", note)
+    if fill:
+        model = fill_from_built_in(model)
+    if out is not None:
+        model.save(out)
+    return model
+
+
+def estimate_pair(a: str, b: str, joint: Joint, *, omitted: str, small_sample: bool) -> Pair:
+    """Estimates the mutual information of the surfaces `a` and `b` from their table.
+
+    `omitted` is the reason to leave the pair out of pricing, or empty to keep it.
+    """
+    plug_in = round(plug_in_information(joint), STORED_DECIMALS)
+    if omitted:
+        bits = None
+    elif small_sample:
+        bits = round(corrected_information(joint), STORED_DECIMALS)
+    else:
+        bits = plug_in
+    return Pair(
+        a=a,
+        b=b,
+        n=joint.n,
+        plug_in=plug_in,
+        bits=bits,
+        omitted=omitted,
+        test=correlation_test(joint),
+        distance=round(total_variation(joint), _DISTANCE_DECIMALS),
+    )
+
+
+def _estimate_variable(observed: ObservedSurface, source: str) -> Variable:
+    """A surface's entropy and, given data by day, whether it is a core surface."""
+    counts = observed.value_counts()
+    bits = round(plug_in_entropy(counts), STORED_DECIMALS)
+    variable = Variable(bits, MEASURED, source, n=int(counts.sum()), k=len(observed.values))
+    if observed.variation is None:
+        return variable
+    failed_criteria = core_failure(variable.n, observed.stability, bits, observed.variation)
+    return replace(variable, core=not failed_criteria, not_core=failed_criteria)
+
+
+def _broken_sample_rule(a: str, b: str, clients_with_both: int, variables: dict[str, Variable]) -> str:
+    """Why the paper would omit the pair of `a` and `b`, or an empty text if it would keep it."""
+    for surface in (a, b):
+        variable = variables[surface]
+        if not domain_is_known(variable.n, variable.k):
+            return (
+                f"{surface} has {variable.k:,} values in {variable.n:,} samples, under {SAMPLES_FOR_A_VALUE} for each"
+            )
+    clients_needed = samples_needed(variables[a].k, variables[b].k)
+    if clients_with_both < clients_needed:
+        return f"{clients_with_both:,} clients reported both, and the sample rule needs {clients_needed:,}"
+    return ""
+
+
+def _sample_size_notes(variables: dict[str, Variable], pairs: list[Pair]) -> list[str]:
+    """The caveats for a small population: that most pairs are omitted, and that some surface has too few samples."""
+    notes = []
+    omitted_count = sum(pair.bits is None for pair in pairs)
+    if omitted_count > len(pairs) / 2:
+        notes.append(
+            f"The paper's sample rules omit {omitted_count:,} of {len(pairs):,} pairs, so bounds will be loose. "
+            "--small-sample keeps them, with a correction for bias."
+        )
+    undersampled = [surface for surface, variable in variables.items() if not domain_is_known(variable.n, variable.k)]
+    if undersampled:
+        notes.append(
+            f"There are under {SAMPLES_FOR_A_VALUE} samples for each value of {counted(len(undersampled), 'surface')}, "
+            f"such as {undersampled[0]}. Their entropy is too low, and their intervals can't be trusted."
+        )
+    return notes
+
+
+def _warn_of_unknown_names(population: Population, table_name: str, fill: bool) -> None:
+    """Warns of columns whose names are not in the catalogue, since no call in a crawl can match them."""
+    unknown = [name for name in population if entry_of(name) is None]
+    if not unknown:
+        return
+
+    if len(unknown) < len(population):
+        cause = f"{table_name} has {counted(len(unknown), 'column')} not named as a surface, such as {unknown[0]!r}."
+        effect = "Such a column is fitted, but can't price a crawl."
+    else:
+        shown = ", ".join(repr(name) for name in unknown[:_MAX_NAMES_SHOWN])
+        cause = f"No column of {table_name} is named as a surface: it has {shown}."
+        if fill:
+            effect = "They are fitted, but a crawl would be priced by the filled, built-in figures alone."
+        else:
+            effect = "They are fitted, but the model would leave all of a crawl's surfaces unpriced."
+
+    suggestions = suggest_surfaces(unknown[:_MAX_NAMES_LOOKED_UP])
+    renamings = [f"{name!r} to {surface}" for name, surface in suggestions.items()]
+    if renamings:
+        advice = f"Rename {', '.join(renamings[:_MAX_NAMES_SHOWN])}."
+    else:
+        advice = "Name columns as surfaces, such as Navigator.userAgent."
+    log.warning("%s %s %s docs/apis.md has all names, and --any-names silences this note.", cause, effect, advice)

@@ -1,38 +1,30 @@
-"""The results of FingerprintJS and ThumbmarkJS as columns of our surfaces."""
+"""Recognises a table of results of FingerprintJS or ThumbmarkJS, and turns its columns into surfaces.
+
+Both libraries give a nested object of *components*, which reaches this module flattened into columns such as
+`components.platform.value`. A *location* says where under `components` a surface's value is. Everything below a
+location is one value, and a location that ends in `[0]` picks an item of a list.
+"""
 
 import json
 import logging
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from .columns import Column
-from .names import is_known, surface_named
+from .columns import CodedColumn
+from .names import is_known_title, surface_of_title
 
 log = logging.getLogger(__name__)
 
-_WEBGL = "WebGLRenderingContext.getParameter({})".format
-_MEDIA = "CSS Media Features({})".format
-_HINT = "NavigatorUAData.getHighEntropyValues({})".format
-_ZONE, _CANVAS, _SOUND = (
-    "Intl.DateTimeFormat.resolvedOptions",
-    "HTMLCanvasElement.toDataURL",
-    "AudioBuffer.getChannelData",
-)
-
-
-def _same(owner: str, members: str, path: str = "{}") -> dict[str, str]:
-    return {f"{owner}.{member}": path.format(member) for member in members.split()}
-
-
-# Each surface's place under `components`. An index picks from a list, and all that lies under a place is one value.
 FINGERPRINTJS = {
-    **_same(
-        "Navigator", "hardwareConcurrency platform deviceMemory vendor plugins languages pdfViewerEnabled", "{}.value"
-    ),
+    "Navigator.hardwareConcurrency": "hardwareConcurrency.value",
+    "Navigator.platform": "platform.value",
+    "Navigator.deviceMemory": "deviceMemory.value",
+    "Navigator.vendor": "vendor.value",
+    "Navigator.plugins": "plugins.value",
+    "Navigator.languages": "languages.value",
+    "Navigator.pdfViewerEnabled": "pdfViewerEnabled.value",
     "Navigator.language": "languages.value[0]",
     "Navigator.oscpu": "osCpu.value",
     "Navigator.cookieEnabled": "cookiesEnabled.value",
@@ -40,85 +32,176 @@ FINGERPRINTJS = {
     "Screen.colorDepth": "colorDepth.value",
     "Screen.width": "screenResolution.value[0]",
     "Screen.height": "screenResolution.value[1]",
-    **{_ZONE: "timezone.value", _CANVAS: "canvas.value", _SOUND: "audio.value", "Fonts": "fonts.value"},
-    **{_WEBGL(7936): "webGlBasics.value.vendor", _WEBGL(37445): "webGlBasics.value.vendorUnmasked"},
-    **{_WEBGL(7937): "webGlBasics.value.renderer", _WEBGL(37446): "webGlBasics.value.rendererUnmasked"},
-    **{_MEDIA("color-gamut"): "colorGamut.value", _MEDIA("dynamic-range"): "hdr.value"},
-    **{_MEDIA("prefers-reduced-motion"): "reducedMotion.value", _MEDIA("prefers-contrast"): "contrast.value"},
-    **{_MEDIA("forced-colors"): "forcedColors.value", _MEDIA("monochrome"): "monochrome.value"},
-    **{_HINT(hint): f"userAgentData.value.{hint}" for hint in ("architecture", "bitness", "model", "platformVersion")},
+    "Intl.DateTimeFormat.resolvedOptions": "timezone.value",
+    "HTMLCanvasElement.toDataURL": "canvas.value",
+    "AudioBuffer.getChannelData": "audio.value",
+    "Fonts": "fonts.value",
+    "WebGLRenderingContext.getParameter(7936)": "webGlBasics.value.vendor",
+    "WebGLRenderingContext.getParameter(37445)": "webGlBasics.value.vendorUnmasked",
+    "WebGLRenderingContext.getParameter(7937)": "webGlBasics.value.renderer",
+    "WebGLRenderingContext.getParameter(37446)": "webGlBasics.value.rendererUnmasked",
+    "CSS Media Features(color-gamut)": "colorGamut.value",
+    "CSS Media Features(dynamic-range)": "hdr.value",
+    "CSS Media Features(prefers-reduced-motion)": "reducedMotion.value",
+    "CSS Media Features(prefers-contrast)": "contrast.value",
+    "CSS Media Features(forced-colors)": "forcedColors.value",
+    "CSS Media Features(monochrome)": "monochrome.value",
+    "NavigatorUAData.getHighEntropyValues(architecture)": "userAgentData.value.architecture",
+    "NavigatorUAData.getHighEntropyValues(bitness)": "userAgentData.value.bitness",
+    "NavigatorUAData.getHighEntropyValues(model)": "userAgentData.value.model",
+    "NavigatorUAData.getHighEntropyValues(platformVersion)": "userAgentData.value.platformVersion",
 }
 THUMBMARKJS = {
-    **_same("Navigator", "platform productSub hardwareConcurrency cookieEnabled", "system.{}"),
+    "Navigator.platform": "system.platform",
+    "Navigator.productSub": "system.productSub",
+    "Navigator.hardwareConcurrency": "system.hardwareConcurrency",
+    "Navigator.cookieEnabled": "system.cookieEnabled",
     "Navigator.userAgent": "system.useragent",
     "Navigator.deviceMemory": "hardware.deviceMemory",
     "Navigator.language": "locales.languages",
     "Navigator.maxTouchPoints": "screen.maxTouchPoints",
     "Navigator.plugins": "plugins.plugins",
     "Screen.colorDepth": "screen.colorDepth",
-    **{_ZONE: "locales.timezone", _CANVAS: "canvas", _SOUND: "audio.sampleHash", "Fonts": "fonts"},
-    **{_WEBGL(7936): "hardware.videocard.vendor", _WEBGL(37445): "hardware.videocard.vendorUnmasked"},
-    **{_WEBGL(7937): "hardware.videocard.renderer", _WEBGL(37446): "hardware.videocard.rendererUnmasked"},
+    "Intl.DateTimeFormat.resolvedOptions": "locales.timezone",
+    "HTMLCanvasElement.toDataURL": "canvas",
+    "AudioBuffer.getChannelData": "audio.sampleHash",
+    "Fonts": "fonts",
+    "WebGLRenderingContext.getParameter(7936)": "hardware.videocard.vendor",
+    "WebGLRenderingContext.getParameter(37445)": "hardware.videocard.vendorUnmasked",
+    "WebGLRenderingContext.getParameter(7937)": "hardware.videocard.renderer",
+    "WebGLRenderingContext.getParameter(37446)": "hardware.videocard.rendererUnmasked",
     "WebGLRenderingContext.readPixels": "webgl",
 }
-_CAUTIONS = {
-    "FingerprintJS": " It doesn't tell the screen's sides apart, so the longer is taken as the width.",
-    "ThumbmarkJS": " It leaves out what is unstable in a browser, and those clients count as not observed.",
-}
 
 
-def _mapped(column: Column, change: Callable[[str], str]) -> Column:
-    codes, values = pd.factorize(np.array(list(map(change, column.values)), object))
-    return Column(np.append(0, codes + 1)[column.codes], list(values))
+@dataclass(frozen=True, eq=False)
+class _FingerprintLibrary:
+    name: str
+    locations: dict[str, str]
+    """Each surface's location."""
+    caution: str
+    """What a user should know about figures that come from this library."""
 
 
-def _item(text: str, index: int) -> str:
-    with suppress(ValueError, LookupError, TypeError, RecursionError):
-        items = json.loads(text)
-        # FingerprintJS sorts the screen's sides as text.
-        item = (sorted(items, key=int, reverse=True) if all(str(one).isdigit() for one in items) else items)[index]
-        return item if isinstance(item, str) else json.dumps(item)
-    return "undefined"
+_LIBRARIES = (
+    _FingerprintLibrary(
+        "FingerprintJS",
+        FINGERPRINTJS,
+        "It doesn't tell the screen's sides apart, so the longer is taken as the width.",
+    ),
+    _FingerprintLibrary(
+        "ThumbmarkJS",
+        THUMBMARKJS,
+        "It leaves out what is unstable in a browser, and those clients count as not observed.",
+    ),
+)
+
+_PATH_TO_COMPONENTS = re.compile(r"^(.*\.)?(components|fingerprintData)\.")
+_UNDEFINED = "undefined"
 
 
-def _joined(parts: list[Column]) -> Column:
+def translate_library_results(columns: dict[str, CodedColumn], table_name: str) -> dict[str, CodedColumn]:
+    """Replaces a library's components with the surfaces in them. Any other table is returned as it is.
+
+    Columns that already name a surface or a role stay, and the rest are dropped. That includes the library's
+    `visitorId`. It can't serve as the client, since it is a hash of the values, which equal devices share.
+    """
+    components = {_PATH_TO_COMPONENTS.sub("", title): column for title, column in columns.items()}
+    surfaces_by_library = {
+        library: _read_surfaces(library, components) for library in _LIBRARIES if _is_result_of(library, components)
+    }
+    if not surfaces_by_library:
+        return columns
+
+    library = max(surfaces_by_library, key=lambda candidate: len(surfaces_by_library[candidate]))
+    log.info(
+        "%s holds results of %s. Parts that match no surface are left out. %s",
+        table_name,
+        library.name,
+        library.caution,
+    )
+    known_columns = {surface_of_title(title): column for title, column in columns.items() if is_known_title(title)}
+    return known_columns | surfaces_by_library[library]
+
+
+def _is_result_of(library: _FingerprintLibrary, components: dict[str, CodedColumn]) -> bool:
+    """Whether a column is at one of the library's locations. `canvas` or `screen.colorDepth` could be in any table."""
+    for location in library.locations.values():
+        is_distinctive = "." in location and not is_known_title(location)
+        if is_distinctive and location in components:
+            return True
+    return False
+
+
+def _read_surfaces(library: _FingerprintLibrary, components: dict[str, CodedColumn]) -> dict[str, CodedColumn]:
+    """A column for each of the library's surfaces that the table has."""
+    surfaces = {}
+    for surface, location in library.locations.items():
+        column = _column_at(location, components)
+        if column is not None:
+            surfaces[surface] = column
+    return surfaces
+
+
+def _column_at(location: str, components: dict[str, CodedColumn]) -> CodedColumn | None:
+    """Each client's value at a location, or None if the table has nothing there."""
+    path, _, list_index = location.rstrip("]").partition("[")
+    parts = [column for title, column in components.items() if title == path or title.startswith(f"{path}.")]
+    if not parts:
+        return None
+    column = _combined(parts)
+    if list_index:
+        column = column.map_values(lambda text: _list_item(text, int(list_index)))
+    component = path.partition(".")[0]
+    return _with_undefined_values(column, component, components)
+
+
+def _combined(parts: list[CodedColumn]) -> CodedColumn:
+    """One column with a value for each combination of the parts' values. It is empty where all parts are."""
     if len(parts) == 1:
         return parts[0]
-    rows, codes = np.unique(np.stack([part.codes for part in parts], axis=1), axis=0, return_inverse=True)
-    return Column(codes.ravel() + int(rows[0].any()), [str(at) for at in range(len(rows) - (not rows[0].any()))])
+    rows = np.stack([part.codes for part in parts], axis=1)
+    combinations, combination_of_row = np.unique(rows, axis=0, return_inverse=True)
+    codes = combination_of_row.ravel()
+
+    # Combinations are sorted, so the empty one has code 0 if it occurs. If it doesn't, code 0 must stay free.
+    has_empty_combination = not combinations[0].any()
+    if has_empty_combination:
+        value_count = len(combinations) - 1
+    else:
+        value_count = len(combinations)
+        codes = codes + 1
+    return CodedColumn(codes, [str(number) for number in range(value_count)])
 
 
-def _surface(place: str, components: dict[str, Column]) -> Column | None:
-    path, _, index = place.rstrip("]").partition("[")
-    parts = [column for name, column in components.items() if f"{name}.".startswith(f"{path}.")]
-    found = _joined(parts) if parts else None
-    if found and index:
-        found = _mapped(found, lambda text: _item(text, int(index)))
-    # JSON drops a value that is undefined, which is an answer. One that failed has an error in its place.
-    component = path.partition(".")[0]
-    if found and (ran := components.get(f"{component}.duration")):
-        errors = [one.codes > 0 for name, one in components.items() if name.startswith(f"{component}.error")]
-        undefined = (ran.codes > 0) & (found.codes == 0) & ~np.any(errors, axis=0)
-        found = Column(
-            np.where(undefined, len(found.values) + 1, found.codes.astype(int)), [*found.values, "undefined"]
-        )
-    return found
+def _list_item(json_list: str, index: int) -> str:
+    """One item of a JSON list, as text, or `undefined` if there is none. Whole numbers count from the largest down."""
+    try:
+        items = json.loads(json_list)
+        # FingerprintJS sorts the screen's sides as text, so 900 would come before 1700.
+        if all(str(item).isdigit() for item in items):
+            items = sorted(items, key=int, reverse=True)
+        item = items[index]
+        return item if isinstance(item, str) else json.dumps(item)
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return _UNDEFINED
 
 
-def from_library(columns: dict[str, Column], name: str) -> dict[str, Column]:
-    """The surfaces in a library's results, beside the columns that name one already. Other tables stay as they are.
+def _with_undefined_values(column: CodedColumn, component: str, components: dict[str, CodedColumn]) -> CodedColumn:
+    """Fills in `undefined` where a component ran without error but has no value.
 
-    A visitor's id is not a client: it is a hash of the values, which equal devices share.
+    JSON drops a value that is undefined, yet that is an answer too: it shows that the browser lacks the API.
+    FingerprintJS gives every component that ran a `duration`, and one that failed an `error`.
     """
-    components = {re.sub(r"^(.*\.)?(components|fingerprintData)\.", "", title): one for title, one in columns.items()}
-    found = {
-        library: {surface: one for surface, place in places.items() if (one := _surface(place, components))}
-        for library, places in (("FingerprintJS", FINGERPRINTJS), ("ThumbmarkJS", THUMBMARKJS))
-        if any(place in components for place in places.values() if "." in place and not is_known(place))
-    }
-    if not found:
-        return columns
-    library = max(found, key=lambda one: len(found[one]))
-    log.info("%s holds results of %s. Parts that match no surface are left out.%s", name, library, _CAUTIONS[library])
-    own = {surface_named(title): one for title, one in columns.items() if is_known(title)}
-    return own | found[library]
+    durations = components.get(f"{component}.duration")
+    if durations is None:
+        return column
+    failed = np.zeros(len(column.codes), bool)
+    for title, other_column in components.items():
+        if title.startswith(f"{component}.error"):
+            failed |= other_column.codes > 0
+
+    is_undefined = (durations.codes > 0) & (column.codes == 0) & ~failed
+    undefined_code = len(column.values) + 1
+    codes = np.where(is_undefined, undefined_code, column.codes.astype(int))
+    return CodedColumn(codes, [*column.values, _UNDEFINED])

@@ -1,79 +1,147 @@
-"""Counts every pair of surfaces, on the clients that reported both."""
+"""Counts the two-way table of every pair of surfaces, on the clients that reported both.
+
+The plain way takes a pass over all clients for each pair. To save passes, surfaces with few values are combined into
+*packs*. A pack is like one surface whose value is the combination of its members' values. One pass counts the table
+of two packs, and summing that small table gives the table of each pair of their members.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import combinations, combinations_with_replacement
-from typing import Any
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fpgauge.analysis.estimators import Joint
+from fpgauge.common.arrays import Ints
 
-from .population import Observed
+from .columns import Codes
+from .population import ObservedSurface
 
-# Columns with few values are packed into one, so that a single pass over the clients counts several pairs.
-_LARGEST_PACK = 512
-_SPARSE = 0.1
-
-Counted = Iterator[tuple[int, int, Joint]]
-
-
-def _directly(first: NDArray[Any], second: NDArray[Any]) -> Joint:
-    joint = Joint.of_codes(first, second)
-    both = (joint.rows > 0) & (joint.columns > 0)
-    return Joint(joint.rows[both] - 1, joint.columns[both] - 1, joint.counts[both])
+_MAX_PACK_SIZE = 512
+"""The most combinations of codes that a pack may have."""
+_SPARSE_SHARE = 0.1
+"""A surface that a smaller share of the clients reported is counted on those clients alone, and is never packed."""
 
 
-def _packs(sizes: dict[int, int]) -> list[list[int]]:
-    packs: list[list[int]] = []
-    for column in sorted(sizes, key=lambda column: -sizes[column]):
-        room = (pack for pack in packs if math.prod(sizes[member] for member in pack) * sizes[column] <= _LARGEST_PACK)
-        if (pack := next(room, None)) is None:
-            packs.append([column])
+class CountedPair(NamedTuple):
+    """Two surfaces, by their index, and their table. The table's rows are the first's values, numbered from 0."""
+
+    first: int
+    second: int
+    joint: Joint
+
+
+@dataclass(frozen=True)
+class _SurfacePack:
+    members: list[int]
+    """The indexes of its surfaces."""
+    shape: list[int]
+    """Each member's number of codes, including 0 for "not observed"."""
+    codes: Codes
+    """Shape (clients,). Each client's combination of the members' codes, as a flat index into `shape`."""
+
+    @property
+    def size(self) -> int:
+        """The number of combinations."""
+        return math.prod(self.shape)
+
+    def sum_to_member(self, table: Ints, position: int) -> Ints:
+        """Sums a table with a row for each combination into one with a row for each code of one member."""
+        combinations_before = math.prod(self.shape[:position])
+        # The axes are: the members before this one, this member, the members after it, and the table's columns.
+        by_member = table.reshape(combinations_before, self.shape[position], -1, table.shape[1])
+        return np.asarray(by_member.sum(axis=(0, 2)))
+
+
+def count_pairs(surfaces: Sequence[ObservedSurface]) -> Iterator[CountedPair]:
+    """Counts every pair of surfaces.
+
+    Args:
+        surfaces: The surfaces of one population.
+
+    Yields:
+        Each pair once, in no particular order, with `first < second`. Its table is empty if no client reported both.
+    """
+    reporting_count = [np.count_nonzero(surface.codes) for surface in surfaces]
+    clients_of_sparse_surface = {}
+    code_count_of_packed_surface = {}
+    for index, surface in enumerate(surfaces):
+        code_count = len(surface.values) + 1
+        if reporting_count[index] < _SPARSE_SHARE * len(surface.codes):
+            clients_of_sparse_surface[index] = np.flatnonzero(surface.codes)
+        elif code_count <= _MAX_PACK_SIZE:
+            code_count_of_packed_surface[index] = code_count
+
+    yield from _count_packed_pairs(_make_packs(surfaces, code_count_of_packed_surface))
+
+    for first, second in combinations(range(len(surfaces)), 2):
+        if first in code_count_of_packed_surface and second in code_count_of_packed_surface:
+            continue
+        first_codes = surfaces[first].codes
+        second_codes = surfaces[second].codes
+        rarer = first if reporting_count[first] < reporting_count[second] else second
+        if rarer in clients_of_sparse_surface:
+            first_codes = first_codes[clients_of_sparse_surface[rarer]]
+            second_codes = second_codes[clients_of_sparse_surface[rarer]]
+        yield CountedPair(first, second, _count_one_pair(first_codes, second_codes))
+
+
+def _count_one_pair(first_codes: Codes, second_codes: Codes) -> Joint:
+    """Counts all clients, and then drops the row and the column for "not observed"."""
+    joint = Joint.of_codes(first_codes, second_codes)
+    both_observed = (joint.rows > 0) & (joint.columns > 0)
+    return Joint(joint.rows[both_observed] - 1, joint.columns[both_observed] - 1, joint.counts[both_observed])
+
+
+def _make_packs(surfaces: Sequence[ObservedSurface], code_count_of: dict[int, int]) -> list[_SurfacePack]:
+    """Packs the surfaces whose indexes are in `code_count_of`. The largest go first, into the first pack with room."""
+    groups: list[list[int]] = []
+    for index in sorted(code_count_of, key=lambda index: -code_count_of[index]):
+        for members in groups:
+            size = math.prod(code_count_of[member] for member in members)
+            if size * code_count_of[index] <= _MAX_PACK_SIZE:
+                members.append(index)
+                break
         else:
-            pack.append(column)
+            groups.append([index])
+
+    packs = []
+    for members in groups:
+        shape = [code_count_of[member] for member in members]
+        member_codes = [surfaces[member].codes for member in members]
+        codes = np.ravel_multi_index(member_codes, shape).astype(np.uint16)
+        packs.append(_SurfacePack(members, shape, codes))
     return packs
 
 
-def _margin(table: NDArray[Any], shape: list[int], axis: int) -> NDArray[Any]:
-    """Sums a table's rows, which stand for a whole pack, down to one of its columns."""
-    return np.asarray(table.reshape(math.prod(shape[:axis]), shape[axis], -1, table.shape[1]).sum(axis=(0, 2)))
+def _count_packed_pairs(packs: list[_SurfacePack]) -> Iterator[CountedPair]:
+    """Counts each pack against itself and every later pack, with one pass over the clients for each."""
+    for index, row_pack in enumerate(packs):
+        # Every table has rows of the same length, so that this product serves for all of this pack's tables.
+        row_start_of_client = row_pack.codes.astype(np.intp) * _MAX_PACK_SIZE
+        for column_pack in packs[index:]:
+            cell_of_client = row_start_of_client + column_pack.codes
+            cells = np.bincount(cell_of_client, minlength=row_pack.size * _MAX_PACK_SIZE)
+            table = cells.reshape(row_pack.size, _MAX_PACK_SIZE)[:, : column_pack.size]
+            yield from _pairs_of_members(table, row_pack, column_pack)
 
 
-def _packed(columns: Sequence[Observed], sizes: dict[int, int]) -> Counted:
-    packs = _packs(sizes)
-    shapes = [[sizes[member] for member in pack] for pack in packs]
-    codes = [
-        np.ravel_multi_index([columns[member].codes for member in pack], shape).astype(np.uint16)
-        for pack, shape in zip(packs, shapes, strict=True)
-    ]
-    for p, q in combinations_with_replacement(range(len(packs)), 2):
-        if p == q:
-            scaled = codes[p].astype(np.intp) * _LARGEST_PACK
-        height, width = math.prod(shapes[p]), math.prod(shapes[q])
-        table = np.bincount(scaled + codes[q], minlength=height * _LARGEST_PACK).reshape(height, -1)[:, :width]
-        for i, first in enumerate(packs[p]):
-            rows = _margin(table, shapes[p], i).T
-            for j, second in enumerate(packs[q]):
-                if p != q or i < j:
-                    yield second, first, Joint.of_table(_margin(rows, shapes[q], j)[1:, 1:])
-
-
-def pair_counts(columns: Sequence[Observed]) -> Counted:
-    """Each pair's positions, the lower first, and its table. Values are numbered from 0."""
-    seen = [np.count_nonzero(column.codes) for column in columns]
-    sparse = {
-        at: np.flatnonzero(column.codes) for at, column in enumerate(columns) if seen[at] < _SPARSE * len(column.codes)
-    }
-    small = {
-        at: len(column.values) + 1
-        for at, column in enumerate(columns)
-        if at not in sparse and len(column.values) < _LARGEST_PACK
-    }
-    for a, b, joint in _packed(columns, small):
-        yield (a, b, joint) if a < b else (b, a, Joint(joint.columns, joint.rows, joint.counts))
-    for a, b in combinations(range(len(columns)), 2):
-        if a not in small or b not in small:
-            clients = sparse.get(a if seen[a] < seen[b] else b, slice(None))
-            yield a, b, _directly(columns[a].codes[clients], columns[b].codes[clients])
+def _pairs_of_members(table: Ints, row_pack: _SurfacePack, column_pack: _SurfacePack) -> Iterator[CountedPair]:
+    """Sums the table of two packs into the table of each pair with one member from each."""
+    for row_position, row_member in enumerate(row_pack.members):
+        # Shape (the column pack's combinations, the row member's codes).
+        by_row_member = row_pack.sum_to_member(table, row_position).T
+        for column_position, column_member in enumerate(column_pack.members):
+            # Against itself, a pack would give each pair twice, and each surface with itself.
+            if row_pack is column_pack and column_position <= row_position:
+                continue
+            # Shape (the column member's codes, the row member's codes). Code 0 is "not observed".
+            pair_table = column_pack.sum_to_member(by_row_member, column_position)
+            joint = Joint.of_table(pair_table[1:, 1:])
+            if column_member < row_member:
+                yield CountedPair(column_member, row_member, joint)
+            else:
+                transposed = Joint(joint.columns, joint.rows, joint.counts)
+                yield CountedPair(row_member, column_member, transposed)

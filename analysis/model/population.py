@@ -1,193 +1,132 @@
-"""A population: each client's value for each surface, as numbers."""
+"""A population: each client's value for each surface. A model is fitted to one.
 
-import logging
-import unicodedata
-from collections.abc import Callable
+A *client* is one browser. A *report* is one value that a client gave for a surface, perhaps on a known day.
+"""
+
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from fpgauge.analysis.dependence import daily_variation
 from fpgauge.common.arrays import Floats, Ints
 from fpgauge.common.errors import InputError
-from fpgauge.common.wording import counted
-from fpgauge.inputs.text import source_name
-from fpgauge.instrumentation import spelled
 
-from .columns import Column, read_columns, rereadable
-from .libraries import from_library
-from .names import CLIENT_NAMES, surface_named
-from .schema import MOST_SURFACES
+from .columns import CodedColumn, Codes
+from .schema import MAX_SURFACES
 
-log = logging.getLogger(__name__)
-
-MOST_CELLS = 2_000_000_000
+MAX_CELLS = 2_000_000_000
+"""The limit on clients × surfaces."""
 
 
 @dataclass(frozen=True)
-class Observed:
-    """One surface. Code 0 means not observed, and code i the value `values[i - 1]`."""
+class ObservedSurface:
+    """One surface's value on each client of a population."""
 
-    codes: NDArray[Any]
+    codes: Codes
+    """Shape (clients,). Code 0 means not observed, and code i the value `values[i - 1]`."""
     values: list[str]
+    """The distinct values. Some client has each."""
     stability: float = 1.0
-    """The share of its clients that reported only one value."""
+    """Of the clients that reported the surface, the share that reported only one value."""
     variation: float | None = None
-    """How much its number of clients varies by day; None without data by day."""
+    """The coefficient of variation of its number of clients by day; None without data by day."""
+
+    @classmethod
+    def compacted(
+        cls, codes: Codes, values: list[str], stability: float = 1.0, variation: float | None = None
+    ) -> "ObservedSurface":
+        """Makes one without the values that no client has, and with the smallest integer type for its codes."""
+        is_used = np.bincount(codes, minlength=len(values) + 1) > 0
+        is_used[0] = True  # "Not observed" keeps code 0, even if every client was observed.
+        new_code_of_code = (np.cumsum(is_used) - 1).astype(np.min_scalar_type(is_used.sum()))
+        used_values = [values[index] for index in np.flatnonzero(is_used[1:])]
+        return cls(new_code_of_code[codes], used_values, stability, variation)
+
+    def value_counts(self) -> Ints:
+        """The number of clients with each of `values`."""
+        return np.bincount(self.codes)[1:]
 
 
-Population = dict[str, Observed]
+Population = dict[str, ObservedSurface]
+"""By the surface's name. All surfaces list the same clients in the same order."""
 
 
-def observed(
-    codes: NDArray[Any], values: list[str], stability: float = 1.0, variation: float | None = None
-) -> Observed:
-    """Drops the values that no client has, and takes the smallest type for the codes."""
-    used = np.bincount(codes, minlength=len(values) + 1) > 0
-    used[0] = True
-    renumbered = (np.cumsum(used) - 1).astype(np.min_scalar_type(used.sum()))
-    return Observed(renumbered[codes], [values[at] for at in np.flatnonzero(used[1:])], stability, variation)
+def population_from_reports(clients: Ints, surfaces: CodedColumn, values: CodedColumn, days: Ints | None) -> Population:
+    """Builds a population from one row for each report.
 
+    A client that reported several values for a surface counts with its first: that of the earliest day, and within a
+    day that of the earliest row.
 
-def _clients_by_day(clients: Ints, days: Ints, count: int) -> Floats:
-    return np.bincount(pd.unique(clients * count + days) % count, minlength=count).astype(float)
+    Args:
+        clients: Shape (reports,). Each report's client, numbered from 0.
+        surfaces: Each report's surface. A report without one is ignored.
+        values: Each report's value. A report without one is ignored.
+        days: Shape (reports,). Each report's day, numbered from 0 in order of time, or None if days are unknown.
 
+    Raises:
+        InputError: If there are too many surfaces or clients.
+    """
+    client_count = int(clients.max()) + 1
+    _check_size(client_count, len(surfaces.values))
 
-def from_reports(clients: Ints, surfaces: Column, values: Column, days: Ints | None) -> Population:
-    """From one row for each report. A client that reported several values counts with its first."""
-    size, population = int(clients.max()) + 1, {}
-    if len(surfaces.values) > MOST_SURFACES or size * len(surfaces.values) > MOST_CELLS:
-        raise InputError(
-            f"{size:,} clients and {len(surfaces.values):,} surfaces are past the limits of {MOST_SURFACES:,} surfaces "
-            f"and {MOST_CELLS:,} cells. Leave out rare surfaces, or take a sample of the clients."
-        )
-    day_count = 0 if days is None else int(days.max()) + 1
-    active = None if days is None or day_count < 2 else _clients_by_day(clients, days, day_count)
-    rows = np.argsort(surfaces.codes, kind="stable") if days is None else np.lexsort((days, surfaces.codes))
-    groups = np.split(rows, np.cumsum(np.bincount(surfaces.codes, minlength=len(surfaces.values) + 1))[:-1])
-    for name, group in zip(surfaces.values, groups[1:], strict=True):
-        group = group[values.codes[group] > 0]
-        if not len(group):
+    active_clients_by_day = None
+    if days is not None and days.max() > 0:
+        active_clients_by_day = _count_clients_by_day(clients, days, day_count=int(days.max()) + 1)
+
+    population = {}
+    for surface, all_rows in zip(surfaces.values, _rows_by_surface(surfaces, days), strict=True):
+        rows = all_rows[values.codes[all_rows] > 0]
+        if len(rows) == 0:
             continue
-        who, (what, used) = clients[group], pd.factorize(values.codes[group])
-        codes = np.zeros(size, np.min_scalar_type(len(used)))
-        first = ~pd.Index(who).duplicated()
-        codes[who[first]] = what[first] + 1
-        stability = 1 - len(pd.unique(who[codes[who] != what + 1])) / np.count_nonzero(first)
+        client_of_report = clients[rows]
         variation = None
-        if active is not None and days is not None:
-            variation = daily_variation(_clients_by_day(who, days[group], day_count), active)
-        population[name] = observed(codes, [values.values[code - 1] for code in used], float(stability), variation)
+        if days is not None and active_clients_by_day is not None:
+            clients_by_day = _count_clients_by_day(client_of_report, days[rows], len(active_clients_by_day))
+            variation = daily_variation(clients_by_day, active_clients_by_day)
+        reported_values = CodedColumn(values.codes[rows], values.values)
+        population[surface] = _first_values(client_of_report, reported_values, client_count, variation)
     return population
 
 
-def _day_numbers(days: Column, name: str) -> Ints:
-    """Days in their order, from numbers, ISO dates or times, or any other text."""
-    if not days.codes.all():
-        raise InputError(f"{name} has a row without a day. Fill in the day column, or leave it out.")
-    texts = pd.Series([text.strip() for text in days.values])
-    keys: Any = pd.to_numeric(texts, errors="coerce")
-    if keys.isna().any():
-        keys = texts.str.replace(r"^(\d{4}-\d\d-\d\d)[T ].*", r"\1", regex=True)
-    return np.asarray(pd.factorize(keys.to_numpy()[days.codes - 1], sort=True)[0])
-
-
-def _stacked(columns: dict[str, Column]) -> tuple[Column, Column]:
-    starts = np.cumsum([0, *(len(column.values) for column in columns.values())])
-    codes = [
-        np.where(column.codes, column.codes + start, 0) for column, start in zip(columns.values(), starts, strict=False)
-    ]
-    names = np.repeat(np.arange(1, len(columns) + 1, dtype=np.uint16), len(codes[0]))
-    values = [value for column in columns.values() for value in column.values]
-    return Column(names, list(columns)), Column(np.concatenate(codes), values)
-
-
-def _population(columns: dict[str, Column], name: str, surface_of: Callable[[str], str]) -> Population:
-    roles = {column.lower(): column for column in columns}
-    client = next((columns.pop(roles[key]) for key in CLIENT_NAMES if key in roles), None)
-    day = columns.pop(roles["day"]) if "day" in roles else None
-    long = {"surface", "value"} <= roles.keys()
-    if long and client is None:
-        raise InputError(f"{name} has surface and value columns, but no client column.")
-    if "surface" in roles and not long:
-        raise InputError(f"{name} has a surface column, but no value column.")
-    if len(columns) > MOST_SURFACES:
-        raise InputError(f"{name} has {len(columns):,} surfaces; the limit is {MOST_SURFACES:,}.")
-    if client is None or not columns or (not long and day is None and len(client.values) == len(client.codes)):
-        return {surface_of(surface): observed(column.codes, column.values) for surface, column in columns.items()}
-    if not client.codes.all():
-        raise InputError(f"{name} has a row without a client.")
-    clients, days = client.codes.astype(np.intp) - 1, None if day is None else _day_numbers(day, name)
-    if long:
-        surfaces, values = columns[roles["surface"]], columns[roles["value"]]
-    else:
-        surfaces, values = _stacked(columns)
-        clients, days = np.tile(clients, len(columns)), None if days is None else np.tile(days, len(columns))
-    merged, names = pd.factorize(np.array([surface_of(text.strip()) for text in surfaces.values], object))
-    return from_reports(clients, Column(np.append(0, merged + 1)[surfaces.codes], list(names)), values, days)
-
-
-def _warn_of_typing(surface: str, column: Observed) -> None:
-    """Values are never tidied, since browsers differ in small ways too. What looks like a slip is named."""
-    plain: dict[str, str] = {}
-    for value in column.values[:1000]:
-        if (other := plain.setdefault(" ".join(unicodedata.normalize("NFKC", value).split()), value)) != value:
-            return log.warning("%s has %.60r and %.60r, which count as two values.", surface, other, value)
-    if column.codes[-1] and (last := column.values[column.codes[-1] - 1]).strip().lower() in ("total", "sum"):
-        log.warning("The last row has %r for %s, and counts as a client.", last, surface)
-
-
-def _read(source: str | Path | pd.DataFrame, name: str, literal: bool) -> Population:
-    columns = read_columns(source, name, literal)
-    if not literal:
-        columns = from_library(columns, name)
-    surface_of = spelled if literal else surface_named
-    if len({surface_of(column) for column in columns}) < len(columns):
-        raise InputError(f"{name} has two columns for one surface, spelled in different cases.")
-    has_rows = any(column.values for column in columns.values())
-    population = _population(columns, name, surface_of) if has_rows else {}
-    population = {surface: column for surface, column in population.items() if column.values}
-    if not population:
-        raise InputError(f"{name} holds no values. It needs a header, and a row for each client or report.")
-    return population
-
-
-def _read_either_way(source: str | Path | pd.DataFrame, name: str) -> Population:
-    """Reads a table with guesses about its layout. If it is then refused, a guess may be why: reads it literally."""
-    try:
-        return _read(source, name, literal=False)
-    except InputError as refusal:
-        try:
-            population = _read(source, name, literal=True)
-        except InputError:
-            raise refusal from None
-        # Any JSON object is a literal table of one client, also a wrapper around faulty records.
-        if len(next(iter(population.values())).codes) == 1:
-            raise
-        log.warning(
-            "%s is read literally: its first full row is the header, names stay as written, and a nested object is "
-            "one value. Check its surfaces. With its layout guessed, it would be refused: %s",
-            name,
-            refusal,
+def _check_size(client_count: int, surface_count: int) -> None:
+    if surface_count > MAX_SURFACES or client_count * surface_count > MAX_CELLS:
+        raise InputError(
+            f"{client_count:,} clients and {surface_count:,} surfaces are past the limits of {MAX_SURFACES:,} surfaces "
+            f"and {MAX_CELLS:,} cells. Leave out rare surfaces, or take a sample of the clients."
         )
-        return population
 
 
-def read_population(source: str | Path | pd.DataFrame) -> Population:
-    """A wide or long table, from a file or a DataFrame."""
-    name = "The table" if isinstance(source, pd.DataFrame) else source_name(source)
-    with rereadable(source) as table:
-        population = _read_either_way(table, name)
-    clients = counted(len(next(iter(population.values())).codes), "client")
-    shown = ", ".join(list(population)[:5]) + ", …" * (len(population) > 5)
-    log.info("%s: %s, and %s: %s", name, clients, counted(len(population), "surface"), shown)
-    for surface, column in population.items():
-        _warn_of_typing(surface, column)
-    spellings: dict[str, str] = {}
-    if twin := next((one for one in population if spellings.setdefault(one.casefold(), one) != one), None):
-        log.warning("%r and %r differ only in case, and count as two surfaces.", spellings[twin.casefold()], twin)
-    return population
+def _count_clients_by_day(clients: Ints, days: Ints, day_count: int) -> Floats:
+    """The number of distinct clients that reported on each day. Shape (day_count,)."""
+    # One integer stands for a client and a day, so that several reports on one day count once.
+    client_days = pd.unique(clients * day_count + days)
+    return np.bincount(client_days % day_count, minlength=day_count).astype(float)
+
+
+def _rows_by_surface(surfaces: CodedColumn, days: Ints | None) -> list[Ints]:
+    """For each of `surfaces.values`, the rows of its reports, by day and otherwise in their own order."""
+    sorted_rows = np.argsort(surfaces.codes, kind="stable") if days is None else np.lexsort((days, surfaces.codes))
+    rows_per_code = np.bincount(surfaces.codes, minlength=len(surfaces.values) + 1)
+    rows_by_code = np.split(sorted_rows, np.cumsum(rows_per_code)[:-1])
+    # Code 0 holds the rows without a surface.
+    return rows_by_code[1:]
+
+
+def _first_values(
+    client_of_report: Ints, reported_values: CodedColumn, client_count: int, variation: float | None
+) -> ObservedSurface:
+    """Gives each client the first value that it reported for one surface, and measures how many kept that value."""
+    # `reported_values.values` has the texts of all surfaces. This surface's own are numbered anew, from 1.
+    value_index_of_report, shared_codes = pd.factorize(reported_values.codes)
+    code_of_report = value_index_of_report + 1
+    values = [reported_values.values[code - 1] for code in shared_codes]
+
+    is_first_report = ~pd.Index(client_of_report).duplicated()
+    code_of_client = np.zeros(client_count, np.min_scalar_type(len(values)))
+    code_of_client[client_of_report[is_first_report]] = code_of_report[is_first_report]
+
+    differs_from_first = code_of_report != code_of_client[client_of_report]
+    unstable_clients = pd.unique(client_of_report[differs_from_first])
+    stability = 1 - len(unstable_clients) / np.count_nonzero(is_first_report)
+    return ObservedSurface.compacted(code_of_client, values, float(stability), variation)

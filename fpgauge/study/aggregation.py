@@ -11,18 +11,17 @@ import pyarrow as pa
 
 from fpgauge.analysis.estimators import entropy_interval, plug_in_entropy
 from fpgauge.analysis.model import (
-    DIGITS,
-    Column,
+    STORED_DECIMALS,
+    CodedColumn,
     Model,
-    Observed,
+    ObservedSurface,
     Population,
     Variable,
     collect_columns,
-    finish,
+    fill_and_save,
     fit_population,
-    from_reports,
     load_model,
-    observed,
+    population_from_reports,
 )
 from fpgauge.analysis.pricing import IS_UNPRICED, Pricer, Surfaces
 from fpgauge.analysis.statistics import HIGH_BITS, bucket_edges, bucket_table
@@ -62,20 +61,20 @@ def without_rare_values(population: Population, fewest: int) -> tuple[Population
         rows.append((surface, counts.sum(), counts[~common].sum(), np.count_nonzero(~common), bias))
         if common.any():
             codes = np.where(np.append(False, common)[column.codes], column.codes, 0)
-            kept[surface] = observed(codes, column.values, column.stability, column.variation)
+            kept[surface] = ObservedSurface.compacted(codes, column.values, column.stability, column.variation)
     return kept, pd.DataFrame(
         rows, columns=["surface", "clients", "clients_discarded", "values_discarded", "bias_bits"]
     )
 
 
-def _with_rare_values(variable: Variable, column: Observed) -> Variable:
+def _with_rare_values(variable: Variable, column: ObservedSurface) -> Variable:
     """Phase 3 is planned on all reports: a client gives a rare value away too, and more clients make it common."""
     counts = np.bincount(column.codes)[1:]
     # Values seen once or twice tell how many were never seen (Chao 1984).
     once, twice = (int(np.count_nonzero(counts == times)) for times in (1, 2))
     unseen = once * (once - 1) // (2 * (twice + 1))
     _, high = entropy_interval(plug_in_entropy(counts), int(counts.sum()), len(counts) + unseen)
-    return replace(variable, most_bits=round(high, DIGITS), values_seen=len(counts))
+    return replace(variable, most_bits=round(high, STORED_DECIMALS), values_seen=len(counts))
 
 
 def study_model(population: Population, name: str, fewest: int, small_sample: bool) -> tuple[Model, pd.DataFrame]:
@@ -97,12 +96,12 @@ def study_model(population: Population, name: str, fewest: int, small_sample: bo
     return replace(model, variables=variables, notes=[note, *model.notes], tables=[]), discarded
 
 
-def _columns(store: Store, table: str, names: list[str]) -> dict[str, Column]:
+def _columns(store: Store, table: str, names: list[str]) -> dict[str, CodedColumn]:
     batches = (pa.record_batch(list(map(pa.array, zip(*rows, strict=True))), names) for rows in store.rows(table))
     return collect_columns(batches, table)
 
 
-def _session_bits(names: dict[str, Column], model: Model) -> pd.DataFrame:
+def _session_bits(names: dict[str, CodedColumn], model: Model) -> pd.DataFrame:
     if not names:
         return pd.DataFrame({"site": pd.Series(dtype=str), "bits": pd.Series(dtype=float), "unpriced": 0})
     surfaces, sites = Surfaces(Pricer(model)), names["site"]
@@ -174,11 +173,11 @@ def aggregate(
         raise InputError(f"{database} has no reports from the last four weeks.")
     if reports:
         days = pd.factorize(np.array(reports["day"].values, int), sort=True)[0][reports["day"].codes - 1]
-        population = from_reports(
+        population = population_from_reports(
             reports["client"].codes.astype(np.intp) - 1, reports["surface"], reports["value"], days
         )
         fitted, discarded = study_model(population, f"study {Path(database).name}", min_clients, small_sample)
-        fitted = finish(fitted, out, fill)
+        fitted = fill_and_save(fitted, out, fill=fill)
     else:
         fitted, discarded = load_model(model), without_rare_values({}, min_clients)[1]
         log.warning(

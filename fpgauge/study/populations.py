@@ -1,6 +1,6 @@
 """Populations whose true entropies are known, to simulate a study on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fpgauge.analysis.estimators import Joint, plug_in_entropy, plug_in_information
-from fpgauge.analysis.model import MEASURED, Model, Pair, Variable, pair_counts, read_population
+from fpgauge.analysis.model import MEASURED, Model, Pair, Variable, count_pairs, read_population
 
 _READ_SHARE = 0.97
 
@@ -24,7 +24,7 @@ class Truth:
     draw: Callable[[int, np.random.Generator], NDArray[Any]]
 
 
-def _exact_model(counts: dict[str, Any], joints: list[tuple[int, int, Joint]]) -> Model:
+def _exact_model(counts: dict[str, Any], joints: Sequence[tuple[int, int, Joint]]) -> Model:
     names = list(counts)
     variables = {name: Variable(plug_in_entropy(some), MEASURED, "exact", k=len(some)) for name, some in counts.items()}
     pairs = [Pair(names[a], names[b], 1, bits := plug_in_information(joint), bits) for a, b, joint in joints]
@@ -36,7 +36,7 @@ def tabled(table: str | Path | pd.DataFrame) -> Truth:
     population = read_population(table)
     codes = np.stack([column.codes for column in population.values()])
     counts = {name: np.bincount(column.codes)[1:] for name, column in population.items()}
-    joints = [counted for counted in pair_counts(list(population.values())) if counted[2].n]
+    joints = [counted for counted in count_pairs(list(population.values())) if counted[2].n]
     return Truth(_exact_model(counts, joints), lambda n, rng: codes[:, rng.integers(codes.shape[1], size=n)])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fpgauge.analysis.model import MOST_CELLS, Column, Model, from_reports
+from fpgauge.analysis.model import MAX_CELLS, CodedColumn, Model, population_from_reports
 from fpgauge.analysis.pricing import Pricer, SurfaceSets
 from fpgauge.common.arrays import Flags
 from fpgauge.common.errors import InputError
@@ -79,7 +79,9 @@ class _Field:
         clients, surfaces, values, days = map(np.concatenate, zip(*self._reports, strict=True))
         texts = list(map(str, range(values.max(initial=0))))
         population = (
-            from_reports(clients, Column(surfaces, self.names), Column(values, texts), days) if len(clients) else {}
+            population_from_reports(clients, CodedColumn(surfaces, self.names), CodedColumn(values, texts), days)
+            if len(clients)
+            else {}
         )
         return study_model(population, "simulated study", fewest, small_sample)
 
@@ -131,7 +133,7 @@ def simulate(
     in_second = study.clients
     third = plan_pairs(study.aggregate(min_clients, small_sample)[0], max_bits, margin)
     needed = sum(own.clients for own in third.lists)
-    if needed > MOST_CLIENTS or (needed + clients) * len(study.names) > MOST_CELLS:
+    if needed > MOST_CLIENTS or (needed + clients) * len(study.names) > MAX_CELLS:
         raise InputError(
             f"Phase 3 would take {needed:,} clients, which is more than can be simulated ({MOST_CLIENTS:,})."
         )

@@ -13,7 +13,7 @@ from scipy import stats
 
 import fpgauge
 from fpgauge import study
-from fpgauge.analysis.model import observed
+from fpgauge.analysis.model import ObservedSurface
 from fpgauge.study.aggregation import study_model
 from fpgauge.study.store import Store
 from support.clean_browser import clean_browser
@@ -287,6 +287,6 @@ def test_a_clients_earlier_value_counts_and_old_databases_favour_no_value(tmp_pa
 def test_a_studys_interval_covers_what_was_discarded(rare):
     shares = np.r_[np.full(20, 0.5 / 20), np.full(rare, 0.5 / rare)]
     codes = np.random.default_rng(0).choice(len(shares), 6000, p=shares) + 1
-    model, _ = study_model({"Screen.width": observed(codes, [""] * len(shares))}, "a study", 50, False)
+    model, _ = study_model({"Screen.width": ObservedSurface.compacted(codes, [""] * len(shares))}, "a study", 50, False)
     found = fpgauge.entropy(["Screen.width"], model)
     assert found.interval[0] < found.bits < 4.4 < stats.entropy(shares, base=2) < found.interval[1]

@@ -1,7 +1,8 @@
-"""Commands about models and single sets of surfaces."""
+"""The commands `entropy`, `model fit` and `model show`. A command's docstring is its help text."""
 
+import math
+from collections.abc import Mapping
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -11,9 +12,9 @@ import fpgauge
 from . import terminal
 from .terminal import Fill, JsonOption, ModelOption, SmallSample, say, show_json, show_table
 
-
-def _kind(row: Any) -> str:
-    return str(row.kind) + (", filled" if row.filled else "")
+_BITS_TO_NUMBER_EVERYONE = 33
+"""2³³ is about the number of people on Earth."""
+_CORE_LABELS = {True: "core", False: "not core", None: ""}
 
 
 def entropy(
@@ -26,64 +27,57 @@ def entropy(
     """Price a set of surfaces, and show the tree used."""
     from fpgauge.analysis.pricing import estimate_fields
 
-    loaded = fpgauge.load_model(model)
-    found = SimpleNamespace(**estimate_fields(surfaces, loaded))
+    loaded_model = fpgauge.load_model(model)
+    # `fpgauge.entropy` gives the same fields, but loads pandas, which takes longer than the pricing does.
+    estimate = estimate_fields(surfaces, loaded_model)
     if as_json:
-        return show_json(vars(found))
-    low, high = found.interval
-    terminal.show(terminal.bits_range(found.bits_low, found.bits, len(found.unpriced)))
-    terminal.show(
-        f"The upper bound has a 95% interval of {low:.2f} to {high:.2f}. "
-        f"Measured: {found.measured_bits:.2f}. Published: {found.published_bits:.2f}."
-    )
-    terminal.show(f"Equation 1 on these surfaces: {found.chow_liu_bits:.2f}. Their plain sum: {found.naive_bits:.2f}.")
-    if found.bits > 33:
-        terminal.show(
-            "33 bits would number everyone on Earth, so this bound is loose. It doesn't show that anyone is unique."
-        )
-    if found.hubs:
-        terminal.show(f"Adding {', '.join(found.hubs)} lowers the bound, which holds for the smaller set too.")
+        show_json(estimate)
+        return
+    _show_bounds(estimate)
     terminal.show()
-    rows = [
-        [
-            row.surface,
-            row.bits,
-            _kind(row),
-            f"as {row.priced_as}: " * (row.priced_as not in ("", row.surface)) + row.source,
-        ]
-        for row in (SimpleNamespace(**fields) for fields in found.surfaces)
-    ]
-    show_table(["Surface", ">Bits", "Kind", "Source"], rows)
-    if len(found.tree):
-        show_table(["Tree: parent", "Child", ">Shared bits", "Basis"], (edge.values() for edge in found.tree))
-    for note in loaded.notes:
+    _show_surfaces_and_tree(estimate)
+    for note in loaded_model.notes:
         say(note)
 
 
-def show_model(model: "fpgauge.Model") -> None:
-    surfaces: Any = model.surfaces
-    core = {True: "core", False: "not core", None: ""}
-    rows = [
-        [
-            row.surface,
-            row.bits,
-            f"{row.low:.2f} to {row.high:.2f}" if row.n else None,
-            row.n or None,
-            row.k or None,
-            _kind(row),
-            core[row.core],
-        ]
-        for row in surfaces.itertuples()
-    ]
-    show_table(["Surface", ">Bits", ">95% interval", ">Clients", ">Values", "Kind", ""], rows)
-    omitted = [pair for pair in model.estimates if pair.bits is None]
-    possible, observed = len(rows) * (len(rows) - 1) // 2, len(model.estimates)
+def _show_bounds(estimate: Mapping[str, Any]) -> None:
+    """Prints the figures of an estimate, which has the fields of `fpgauge.Estimate`."""
+    terminal.show(terminal.bits_range(estimate["bits_low"], estimate["bits"], len(estimate["unpriced"])))
+    low, high = estimate["interval"]
     terminal.show(
-        f"Of {possible:,} pairs, {observed - len(omitted):,} are estimated, {len(omitted):,} omitted and "
-        f"{possible - observed:,} never observed."
+        f"The upper bound has a 95% interval of {low:.2f} to {high:.2f}. "
+        f"Measured: {estimate['measured_bits']:.2f}. Published: {estimate['published_bits']:.2f}."
     )
-    if omitted:
-        terminal.show(f"Omitted, for example: {omitted[0].a} with {omitted[0].b}, as {omitted[0].omitted}.")
+    terminal.show(
+        f"Equation 1 on these surfaces: {estimate['chow_liu_bits']:.2f}. Their plain sum: {estimate['naive_bits']:.2f}."
+    )
+    if estimate["bits"] > _BITS_TO_NUMBER_EVERYONE:
+        terminal.show(
+            f"{_BITS_TO_NUMBER_EVERYONE} bits would number everyone on Earth, so this bound is loose. "
+            "It doesn't show that anyone is unique."
+        )
+    if estimate["hubs"]:
+        hubs = ", ".join(estimate["hubs"])
+        terminal.show(f"Adding {hubs} lowers the bound, which holds for the smaller set too.")
+
+
+def _show_surfaces_and_tree(estimate: Mapping[str, Any]) -> None:
+    """Prints what each surface of an estimate is worth alone, and the edges of its Chow-Liu tree."""
+    surface_rows = []
+    for row in estimate["surfaces"]:
+        source = row["source"]
+        if row["priced_as"] not in ("", row["surface"]):
+            source = f"as {row['priced_as']}: {source}"
+        surface_rows.append([row["surface"], row["bits"], _kind_label(row["kind"], row["filled"]), source])
+    show_table(["Surface", ">Bits", "Kind", "Source"], surface_rows)
+
+    edge_rows = [[edge["parent"], edge["child"], edge["shared_bits"], edge["basis"]] for edge in estimate["tree"]]
+    if edge_rows:
+        show_table(["Tree: parent", "Child", ">Shared bits", "Basis"], edge_rows)
+
+
+def _kind_label(kind: str, filled: bool) -> str:
+    return f"{kind}, filled" if filled else kind
 
 
 def fit(
@@ -99,9 +93,10 @@ def fit(
     ] = False,
 ) -> None:
     """Fit a model to your own population."""
-    show_model(
-        fpgauge.fit_model(table, out, small_sample=small_sample, fill=fill, any_names="quiet" if any_names else True)
+    model = fpgauge.fit_model(
+        table, out, small_sample=small_sample, fill=fill, any_names="quiet" if any_names else True
     )
+    show_model(model)
     say(f"The model is in {out}")
 
 
@@ -111,9 +106,35 @@ def show(
     cluster_bits: Annotated[float, Option(metavar="BITS", help="The shared bits that join a cluster.")] = 2.0,
 ) -> None:
     """List a model's surfaces, and draw it."""
-    loaded = fpgauge.load_model(model)
+    loaded_model = fpgauge.load_model(model)
     if out is not None:
-        fpgauge.draw_model(out, loaded, cluster_bits=cluster_bits)
-    show_model(loaded)
-    for note in [*loaded.notes, *([f"The figures and tables are in {out}"] if out else [])]:
+        fpgauge.draw_model(out, loaded_model, cluster_bits=cluster_bits)
+    show_model(loaded_model)
+    for note in loaded_model.notes:
         say(note)
+    if out is not None:
+        say(f"The figures and tables are in {out}")
+
+
+def show_model(model: "fpgauge.Model") -> None:
+    """Prints a table of a model's surfaces, and how many of its pairs are estimated."""
+    rows = []
+    for row in model.surfaces.to_dict("records"):
+        # A published figure has no interval, clients or values. The table shows None as a dash.
+        interval = f"{row['low']:.2f} to {row['high']:.2f}" if row["n"] else None
+        clients = row["n"] or None
+        values = row["k"] or None
+        kind = _kind_label(row["kind"], row["filled"])
+        rows.append([row["surface"], row["bits"], interval, clients, values, kind, _CORE_LABELS[row["core"]]])
+    show_table(["Surface", ">Bits", ">95% interval", ">Clients", ">Values", "Kind", ""], rows)
+
+    possible_count = math.comb(len(model.variables), 2)
+    observed_count = len(model.estimates)
+    omitted = [pair for pair in model.estimates if pair.bits is None]
+    terminal.show(
+        f"Of {possible_count:,} pairs, {observed_count - len(omitted):,} are estimated, {len(omitted):,} omitted and "
+        f"{possible_count - observed_count:,} never observed."
+    )
+    if omitted:
+        example = omitted[0]
+        terminal.show(f"Omitted, for example: {example.a} with {example.b}, as {example.omitted}.")

@@ -1,164 +1,186 @@
-"""The blocklist of a given size that removes the most bits from a run."""
+"""The blocklist of a given size that removes the most bits from a run, with what each entry gains."""
 
 import logging
-import math
 import zlib
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.model import Model
-from fpgauge.analysis.pricing import PricedBatch, Pricer, Reads, Surfaces
+from fpgauge.analysis.pricing import Pricer, Surfaces
 from fpgauge.analysis.simulation import SimulatedPolicy
 from fpgauge.blocking.policy import PolicySpec, parse_policy
-from fpgauge.common.arrays import Flags, Floats
+from fpgauge.common.arrays import Floats, Ints
 from fpgauge.common.errors import InputError
-from fpgauge.common.hosts import host_and_parents, host_of, is_public_suffix, normal_host
-from fpgauge.runs.batch import batches
-from fpgauge.runs.reader import Run, count_visits
+from fpgauge.common.hosts import host_and_parents, is_public_suffix, normal_host
+from fpgauge.runs.reader import Run
 
-from .search import Objective, ScriptGroup, best_hosts
+from .objective import Objective
+from .sample import RunSample, sample_run, with_parent_domains
+from .search import best_hosts
 
 log = logging.getLogger(__name__)
 
-MOST_SITES = 20_000
 FOLDS = 5
-_MOST_SITES_FOR_ALL_FOLDS = 1000
+"""The number of folds that the sites are divided into for cross-validation."""
+# Each fold costs a whole search, so a larger sample is tested on its first fold only.
+_MAX_SITES_FOR_ALL_FOLDS = 1000
+_GAIN_COLUMN_DECIMALS = 9
 
 
 @dataclass(frozen=True)
 class Blocklist:
-    """Bits are means over sites."""
+    """The result of `fpgauge.optimize`. All bits are means over the sampled sites."""
 
     entries: pd.DataFrame
-    """host, sites, first_party, gain, total_gain, held_out_gain (of a list this long, chosen without those sites)"""
+    """A row for each host of the list, most useful first, with these columns:
+
+    - host: the entry, which covers its subdomains too.
+    - sites: on how many sites it blocks a script with a priced read.
+    - first_party: whether it covers any site's own scripts.
+    - gain: the bits that it removes on top of the entries above it.
+    - total_gain: the bits that it and the entries above it remove.
+    - held_out_gain: the total gain of a list this long, on sites that were left out when that list was chosen.
+    """
     missed: pd.DataFrame
-    """host, sites, first_party, gain, total_gain: what to add to the policy given as `against`"""
+    """The hosts to add to the policy given as `against`, with the columns of `entries` except held_out_gain."""
     sites: int
+    """The number of sampled sites."""
     bits_before: float
+    """The bits of a site when nothing is blocked."""
     exact: bool
     """Whether every possible list was tried."""
 
 
-@dataclass
-class _Web:
-    """The sampled sites, with scripts grouped by the hosts that they load from."""
-
-    groups: list[ScriptGroup] = field(default_factory=list)
-    before: list[float] = field(default_factory=list)
-
-    def add(self, priced: PricedBatch, reads: Reads, bits: Floats, chosen: Flags) -> None:
-        batch, reads = priced.batch, reads[chosen[reads.site]]
-        number = np.cumsum(chosen) - 1 + len(self.before)
-        redirects, grouped = batch.scripts.arrow("redirects"), defaultdict(set)
-        hosts = {
-            script: frozenset(
-                [batch.script_hosts[script], *map(host_of, redirects[script].as_py())] if batch.is_code[script] else ()
-            )
-            for script in np.unique(reads.script).tolist()
-        }
-        for site, script, surface in zip(
-            number[reads.site].tolist(), reads.script.tolist(), reads.surface.tolist(), strict=True
-        ):
-            grouped[site, hosts[script]].add(surface)
-        ordered = sorted(grouped, key=lambda key: key[0])
-        self.groups += [ScriptGroup(site, names, np.array(sorted(grouped[site, names]))) for site, names in ordered]
-        self.before += bits[chosen].tolist()
-
-    def objective(self, surfaces: Surfaces, eligible: Callable[[str], bool], sites: Flags | None = None) -> Objective:
-        """An entry covers its subdomains, as it will in the written list."""
-        sites = np.ones(len(self.before), bool) if sites is None else sites
-        number = np.cumsum(sites) - 1
-        groups = [
-            replace(group, site=number[group.site], hosts=frozenset(filter(eligible, _with_parents(group.hosts))))
-            for group in self.groups
-            if sites[group.site]
-        ]
-        return Objective(groups, np.array(self.before)[sites], surfaces)
-
-    def hosts(self, sites: Flags | None = None) -> set[str]:
-        """The hosts that scripts load from, and each domain under which two branches of them meet."""
-        seen = {host for group in self.groups if sites is None or sites[group.site] for host in group.hosts}
-        branches = {link for host in seen for link in pairwise(host_and_parents(host))}
-        return seen | {parent for parent, count in Counter(parent for _, parent in branches).items() if count > 1}
-
-
-def _with_parents(hosts: frozenset[str]) -> set[str]:
-    return {parent for host in hosts for parent in host_and_parents(host)}
-
-
-def _curve(objective: Objective, hosts: Sequence[str], length: int) -> list[float]:
-    """The bits that the first 1, 2, ... entries remove, summed over sites."""
-    return [float((objective.before - objective.after(hosts[:count])).sum()) for count in range(1, length + 1)]
-
-
-def _entries(objective: Objective, hosts: Sequence[str], first_parties: set[str]) -> pd.DataFrame:
-    total = np.array(_curve(objective, hosts, len(hosts))) / len(objective.before)
-    columns = {
-        "host": hosts,
-        "sites": [len(objective.sites_of([host])) for host in hosts],
-        "first_party": [host in first_parties for host in hosts],
-        "gain": np.diff(total, prepend=0),
-        "total_gain": total,
-    }
-    return pd.DataFrame(columns).round(9)
-
-
-def _held_out(web: _Web, folds: Sequence[int], surfaces: Surfaces, allowed: set[str], size: int, length: int) -> Floats:
-    """Cross-validation: each fold's sites are scored by a list that was chosen on the others."""
-    totals, count = np.zeros(length), 0
-    for fold in range(FOLDS if len(folds) <= _MOST_SITES_FOR_ALL_FOLDS else 1):
-        tested = np.array(folds) == fold
-        if tested.any() and not tested.all():
-            eligible = (allowed & web.hosts(~tested)).__contains__
-            hosts, _ = best_hosts(web.objective(surfaces, eligible, ~tested), size)
-            totals += _curve(web.objective(surfaces, eligible, tested), hosts, length)
-            count += int(tested.sum())
-    return np.round(totals / count, 9) if count else np.full(length, np.nan)
-
-
 def choose_blocklist(
-    run: Run, size: int, model: Model, spared: Mapping[str, str], third_party: bool, against: PolicySpec | None
+    run: Run, size: int, model: Model, allowed_domains: set[str], third_party: bool, against: PolicySpec | None
 ) -> Blocklist:
-    surfaces = Surfaces(Pricer(model))
-    given = SimulatedPolicy(parse_policy(against), surfaces.pricer, cascade=False) if against is not None else None
-    if given and (given.unavailable_reason(run.manifest) or not given.policy.blocks_only):
-        reason = given.unavailable_reason(run.manifest)
-        raise InputError(f"--against needs a policy that blocks scripts of this run. {reason}".strip())
-    stride = math.ceil(count_visits(run) / MOST_SITES)
-    web, rest, names, first_parties = _Web(), _Web(), [], set()
-    for batch in batches(run):
-        chosen = np.array([zlib.crc32(site.encode()) % stride == 0 for site in batch.site_names], bool)
-        priced = PricedBatch.of(batch, surfaces)
-        web.add(priced, priced.priced_reads, priced.bits, chosen)
-        names += [batch.site_names[at] for at in np.flatnonzero(chosen)]
-        own = batch.script_hosts.codes[batch.is_code & ~batch.third_party_script & chosen[batch.script_site]]
-        first_parties |= _with_parents(frozenset(batch.script_hosts.pick(np.unique(own))))
-        if given:
-            effect = given.apply(priced)
-            rest.add(priced, priced.priced_reads[effect.kept], effect.bits, chosen)
-    if not names:
+    """Chooses the hosts whose blocking removes the most bits from a run.
+
+    Args:
+        run: The run.
+        size: The most entries that the list may have.
+        model: The model to price with.
+        allowed_domains: Domains that must not be blocked, wholly or in part.
+        third_party: Whether to leave out every host that covers a site's own scripts.
+        against: A policy for which to find the hosts that it misses, if any.
+
+    Raises:
+        InputError: No site of the run loaded, or `against` is not a policy that blocks scripts of this run.
+    """
+    pricer = Pricer(model)
+    policy = None if against is None else _blocking_policy(against, pricer, run)
+    sample = sample_run(run, Surfaces(pricer), policy)
+    if not sample.site_names:
         raise InputError(f"No site of {run.path} loaded, so there is nothing to choose from.")
-    barred = _with_parents(frozenset(spared)) | (first_parties if third_party else set())
-    # Only a valid host may go into a list, where any other text could be read as a rule.
-    allowed = {
-        host
-        for host in web.hosts() - barred
-        if normal_host(host) == host and not is_public_suffix(host) and spared.keys().isdisjoint(host_and_parents(host))
-    }
-    objective = web.objective(surfaces, allowed.__contains__)
+
+    eligible_hosts = _eligible_hosts(sample, allowed_domains, third_party)
+    objective = sample.sites.objective(eligible_hosts)
     hosts, exact = best_hosts(objective, size)
     if len(hosts) < size:
         log.warning(
             "The list has %d entries, not %d: no further host was found that removes any bits.", len(hosts), size
         )
-    folds = np.argsort(np.argsort([zlib.crc32(name[::-1].encode()) for name in names])) % FOLDS
-    entries = _entries(objective, hosts, first_parties)
-    entries["held_out_gain"] = _held_out(web, folds.tolist(), surfaces, allowed, size, len(hosts))
-    left = rest.objective(surfaces, allowed.__contains__) if given else objective
-    missed = _entries(left, best_hosts(left, size)[0] if given else [], first_parties)
-    return Blocklist(entries, missed, len(names), float(np.mean(web.before)), exact)
+    entries = _entries_table(objective, hosts, sample.first_party_hosts)
+    entries["held_out_gain"] = _held_out_gains(sample, eligible_hosts, size, entry_count=len(hosts))
+
+    if policy is None:
+        missed = _entries_table(objective, [], sample.first_party_hosts)
+    else:
+        objective_after_policy = sample.sites_after_policy.objective(eligible_hosts)
+        missed_hosts = best_hosts(objective_after_policy, size).hosts
+        missed = _entries_table(objective_after_policy, missed_hosts, sample.first_party_hosts)
+
+    return Blocklist(
+        entries=entries,
+        missed=missed,
+        sites=len(sample.site_names),
+        bits_before=float(np.mean(sample.sites.bits_before)),
+        exact=exact,
+    )
+
+
+def _blocking_policy(against: PolicySpec, pricer: Pricer, run: Run) -> SimulatedPolicy:
+    """Parses the `against` policy, and checks that it only blocks scripts and that the run can show its effect."""
+    simulated = SimulatedPolicy(parse_policy(against), pricer, cascade=False)
+    unavailable_reason = simulated.unavailable_reason(run.manifest)
+    if unavailable_reason or not simulated.policy.blocks_only:
+        raise InputError(f"--against needs a policy that blocks scripts of this run. {unavailable_reason}".strip())
+    return simulated
+
+
+def _eligible_hosts(sample: RunSample, allowed_domains: set[str], third_party: bool) -> set[str]:
+    """The hosts that may go into the list."""
+    # An entry covers its subdomains, so a domain above an allowed one would block it.
+    excluded = with_parent_domains(allowed_domains)
+    if third_party:
+        excluded |= sample.first_party_hosts
+
+    eligible = set()
+    for host in sample.sites.candidate_hosts() - excluded:
+        # Only a valid host may go into a list, where any other text could be read as a rule.
+        if normal_host(host) != host or is_public_suffix(host):
+            continue
+        is_under_allowed_domain = not allowed_domains.isdisjoint(host_and_parents(host))
+        if not is_under_allowed_domain:
+            eligible.add(host)
+    return eligible
+
+
+def _entries_table(objective: Objective, hosts: Sequence[str], first_party_hosts: set[str]) -> pd.DataFrame:
+    """The table of `Blocklist.entries` for a list, without held_out_gain."""
+    total_gain = _bits_removed_by_length(objective, hosts, len(hosts)) / objective.site_count
+    columns = {
+        "host": hosts,
+        "sites": [len(objective.sites_of([host])) for host in hosts],
+        "first_party": [host in first_party_hosts for host in hosts],
+        "gain": np.diff(total_gain, prepend=0),
+        "total_gain": total_gain,
+    }
+    return pd.DataFrame(columns).round(_GAIN_COLUMN_DECIMALS)
+
+
+def _bits_removed_by_length(objective: Objective, hosts: Sequence[str], max_length: int) -> Floats:
+    """Shape (max_length,): the bits that the first 1, 2, ... hosts of a list remove, summed over the sites."""
+    bits_removed = np.zeros(max_length)
+    for index in range(max_length):
+        bits_after = objective.bits_after(hosts[: index + 1])
+        bits_removed[index] = (objective.bits_before - bits_after).sum()
+    return bits_removed
+
+
+def _held_out_gains(sample: RunSample, eligible_hosts: set[str], size: int, entry_count: int) -> Floats:
+    """Cross-validates the search: scores each fold's sites by a list of `size` that was chosen on the other folds.
+
+    Returns:
+        Shape (entry_count,): the mean bits that the first 1, 2, ... entries remove. NaN if there is only one site.
+    """
+    fold_of_site = _folds(sample.site_names)
+    folds_to_test = FOLDS if len(fold_of_site) <= _MAX_SITES_FOR_ALL_FOLDS else 1
+    bits_removed = np.zeros(entry_count)
+    tested_site_count = 0
+    for fold in range(folds_to_test):
+        is_held_out = fold_of_site == fold
+        if not is_held_out.any() or is_held_out.all():
+            continue
+        training_sites = sample.sites.subset(~is_held_out)
+        held_out_sites = sample.sites.subset(is_held_out)
+        training_hosts = eligible_hosts & training_sites.candidate_hosts()
+
+        hosts = best_hosts(training_sites.objective(training_hosts), size).hosts
+        bits_removed += _bits_removed_by_length(held_out_sites.objective(training_hosts), hosts, entry_count)
+        tested_site_count += int(is_held_out.sum())
+
+    if tested_site_count == 0:
+        return np.full(entry_count, np.nan)
+    return np.round(bits_removed / tested_site_count, _GAIN_COLUMN_DECIMALS)
+
+
+def _folds(site_names: list[str]) -> Ints:
+    """Shape (sites,): each site's fold. Sites are dealt out in the order of a hash, so the folds are of equal size."""
+    # The name is reversed, so this is not the hash that chose the sample.
+    hashes = [zlib.crc32(name[::-1].encode()) for name in site_names]
+    rank_of_site = np.argsort(np.argsort(hashes))
+    return rank_of_site % FOLDS

@@ -1,161 +1,165 @@
 """The search for the hosts whose blocking removes the most bits.
 
-Two scripts that read the same surface cover for each other: blocking either removes nothing. So a move may add
-several hosts at once, and the greedy list is then improved by exchanges.
+A small case is searched exhaustively. Otherwise a list is built greedily from the moves of `moves.py`, and then
+improved by exchanges: drop one host, and fill the list greedily again.
 """
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from fpgauge.analysis.pricing import Surfaces, SurfaceSets
-from fpgauge.common.arrays import Flags, Floats, Ints, spans
-
-Move = frozenset[str]
+from .moves import Move, promising_moves
+from .objective import Objective
 
 MOST_LISTS_TRIED = 3000
-_MOST_MOVES = 300
-_LARGEST_BUNDLE = 6
-_MOST_EXCHANGED = 20
-_GAIN = 1e-7
+"""The search is exhaustive if there are at most this many possible lists. On many sites, the limit is lower."""
+# Beyond this many sites, the limit on lists falls in proportion.
+_SITES_AT_FULL_LIMIT = 100
+# Counting the lists of up to this many hosts is enough to pass the limit, and avoids huge binomials.
+_MAX_COUNTED_LENGTH = 20
+
+# An exchange drops one of this many last hosts. A list that may be longer is not restarted from bundles.
+_MAX_EXCHANGED_HOSTS = 20
+_BUNDLE_STARTS = 5
+
+# A smaller gain is rounding noise. Gains are compared at this precision too, so that noise breaks no ties.
+_MIN_GAIN = 1e-7
+_GAIN_DECIMALS = 7
 
 
-@dataclass(frozen=True)
-class ScriptGroup:
-    """Scripts of one site that stand or fall together: any one of `hosts` on the list blocks them."""
+class HostSearchResult(NamedTuple):
+    """The best list that was found."""
 
-    site: int
-    hosts: frozenset[str]
-    surfaces: Ints
-
-
-class Objective:
-    """Some sites, and the bits that any list of hosts leaves of them. `groups` are in the order of their sites."""
-
-    def __init__(self, groups: Sequence[ScriptGroup], before: Floats, surfaces: Surfaces) -> None:
-        self._groups, self._surfaces, self.before = groups, surfaces, before
-        self._site = np.array([group.site for group in groups], np.intp)
-        self._first_group = np.searchsorted(self._site, np.arange(len(before) + 1))
-        self._first_read = np.cumsum([0, *(len(group.surfaces) for group in groups)])
-        self._reads = np.concatenate([np.zeros(0, np.intp), *(group.surfaces for group in groups)])
-        rows = defaultdict(list)
-        for row, group in enumerate(groups):
-            for host in group.hosts:
-                rows[host].append(row)
-        self._rows = {host: np.array(some) for host, some in rows.items()}
-
-    def _blocked(self, hosts: Iterable[str]) -> Ints:
-        return np.concatenate([np.zeros(0, np.intp), *(self._rows[host] for host in hosts if host in self._rows)])
-
-    def sites_of(self, hosts: Iterable[str]) -> Ints:
-        return np.unique(self._site[self._blocked(hosts)])
-
-    def _sets(self, sites: Ints, open_rows: Flags) -> SurfaceSets:
-        rows, of_site = spans(self._first_group, sites)
-        reads, owners = spans(self._first_read, rows[open_rows[rows]])
-        return self._surfaces.sets(of_site[open_rows[rows]][owners], self._reads[reads], len(sites))
-
-    def _open_rows(self, hosts: Iterable[str]) -> Flags:
-        open_rows = np.ones(len(self._site), bool)
-        open_rows[self._blocked(hosts)] = False
-        return open_rows
-
-    def after(self, hosts: Collection[str]) -> Floats:
-        """Each site's bits under a list."""
-        sites = np.arange(len(self.before))
-        return np.minimum(self.before, self._surfaces.pricer.bits(self._sets(sites, self._open_rows(hosts))))
-
-    def gains(self, listed: Collection[str], moves: Sequence[Collection[str]]) -> Floats:
-        """The bits that each move would remove on top of a list. All are priced in one batch."""
-        now, open_rows, pieces, sites = self.after(listed), self._open_rows(listed), [], []
-        for move in moves:
-            trial = open_rows.copy()
-            trial[self._blocked(move)] = False
-            sites.append(self.sites_of(move))
-            pieces.append(self._sets(sites[-1], trial))
-        if not moves:
-            return np.zeros(0)
-        touched, owners = np.concatenate(sites), np.repeat(np.arange(len(moves)), list(map(len, sites)))
-        after = np.minimum(self.before[touched], self._surfaces.pricer.bits(SurfaceSets.joined(pieces)))
-        return np.bincount(owners, now[touched] - after, len(moves)).astype(float)
-
-    def moves(self, size: int) -> list[Move]:
-        """Single hosts, and bundles that are together the only readers of something, by what is at stake."""
-        stakes: defaultdict[Move, float] = defaultdict(float)
-        readers: defaultdict[tuple[int, int], set[Move]] = defaultdict(set)
-        codes, entropies = self._surfaces.codes, self._surfaces.pricer.entropies
-        for group in self._groups:
-            for code in set(codes[group.surfaces].tolist()):
-                readers[group.site, code].add(group.hosts)
-        reach = Counter({host: len(rows) for host, rows in self._rows.items()})
-        for (_, code), options in readers.items():
-            worth = 1.0 if code < 0 else entropies[code]
-            for host in set().union(*options):
-                stakes[frozenset([host])] += worth / len(options)
-            if all(options) and len(options) <= min(size, _LARGEST_BUNDLE):
-                bundle = frozenset(max(sorted(hosts), key=reach.__getitem__) for hosts in options)
-                stakes[bundle] += worth / len(bundle) if len(bundle) > 1 else 0
-        ranked = sorted(stakes, key=lambda move: (-stakes[move], sorted(move)))
-        singles, bundles = ([move for move in ranked if (len(move) > 1) == several] for several in (False, True))
-        return singles[: max(_MOST_MOVES, 3 * size)] + bundles[:_MOST_MOVES]
-
-    @property
-    def hosts(self) -> list[str]:
-        return sorted(self._rows)
+    hosts: list[str]
+    """The hosts, most useful first."""
+    exact: bool
+    """Whether every possible list was tried."""
 
 
-def _extended(objective: Objective, start: Sequence[str], moves: Sequence[Move], size: int) -> list[str]:
-    """Adds the move with the most bits for each new host, while one fits and removes any."""
-    listed = list(start)
-    sites = {move: objective.sites_of(move) for move in moves}
-    known: dict[Move, float] = {}
-    while len(listed) < size:
-        new = {move: rest for move in moves if 0 < len(rest := move.difference(listed)) <= size - len(listed)}
-        stale = [move for move in new if move not in known]
-        known |= dict(zip(stale, objective.gains(listed, [new[move] for move in stale]), strict=True))
-        best = max(new, key=lambda move: round(known[move] / len(new[move]), 7), default=None)
-        if best is None or known[best] < _GAIN:
-            break
-        listed += sorted(new[best])
-        changed = np.zeros(len(objective.before), bool)
-        changed[sites[best]] = True
-        known = {move: gain for move, gain in known.items() if not changed[sites[move]].any()}
-    return listed
+def best_hosts(objective: Objective, size: int) -> HostSearchResult:
+    """Searches for the list that removes the most bits.
+
+    Args:
+        objective: The sites, and the hosts that may be listed.
+        size: The most hosts that the list may have. It has fewer if no further host removes any bits.
+    """
+    moves = promising_moves(objective, size)
+    exact = _can_try_every_list(objective, size)
+    hosts = _exhaustive_search(objective, size) if exact else _greedy_search(objective, moves, size)
+    return HostSearchResult(_most_useful_first(objective, hosts, moves), exact)
 
 
-def greedy_hosts(objective: Objective, size: int) -> list[str]:
-    """The greedy list, then any better one that comes of dropping a host, or of starting with a bundle."""
-    moves = objective.moves(size)
-    best = _extended(objective, [], moves, size)
-    left = objective.after(best).sum()
-    bundles = [move for move in moves if len(move) > 1] if size <= _MOST_EXCHANGED else []
-    order = np.argsort(-objective.gains([], bundles), kind="stable")[:5]
-    starts = [sorted(bundles[at]) for at in order]
-    starts += [[host for host in best if host != dropped] for dropped in best[-_MOST_EXCHANGED:]]
+def _can_try_every_list(objective: Objective, size: int) -> bool:
+    """Whether there are few enough lists and sites for an exhaustive search."""
+    host_count = len(objective.hosts)
+    max_length = min(size, host_count, _MAX_COUNTED_LENGTH)
+    list_count = sum(math.comb(host_count, length) for length in range(1, max_length + 1))
+    if list_count > MOST_LISTS_TRIED:
+        return False
+    return list_count * objective.site_count <= MOST_LISTS_TRIED * _SITES_AT_FULL_LIMIT
+
+
+def _exhaustive_search(objective: Objective, size: int) -> list[str]:
+    """The best of all lists of up to `size` hosts. Of equally good lists, the shortest wins."""
+    max_length = min(size, len(objective.hosts))
+    all_lists: list[tuple[str, ...]] = []
+    for length in range(max_length + 1):
+        all_lists += combinations(objective.hosts, length)
+    gains = objective.gains(blocklist=[], additions=all_lists)
+    best_index = int(np.round(gains, _GAIN_DECIMALS).argmax())
+    return list(all_lists[best_index])
+
+
+def _greedy_search(objective: Objective, moves: Sequence[Move], size: int) -> list[str]:
+    """The greedy list, or a better one that comes of dropping a host from it, or of starting with a bundle."""
+    best_list = _extend_greedily(objective, [], moves, size)
+    best_bits_left = objective.bits_after(best_list).sum()
+
+    # A stack of partial lists that are still to be filled and tried.
+    starts = []
+    if size <= _MAX_EXCHANGED_HOSTS:
+        starts += _best_bundles(objective, moves)
+    starts += _with_one_host_dropped(best_list)
+
     while starts:
-        trial = _extended(objective, starts.pop(), moves, size)
-        if (remaining := objective.after(trial).sum()) < left - _GAIN:
-            best, left = trial, remaining
-            starts += [[host for host in best if host != dropped] for dropped in best[-_MOST_EXCHANGED:]]
-    return best
+        trial_list = _extend_greedily(objective, starts.pop(), moves, size)
+        bits_left = objective.bits_after(trial_list).sum()
+        if bits_left < best_bits_left - _MIN_GAIN:
+            best_list = trial_list
+            best_bits_left = bits_left
+            starts += _with_one_host_dropped(best_list)
+    return best_list
 
 
-def best_hosts(objective: Objective, size: int) -> tuple[list[str], bool]:
-    """At most `size` hosts, best first, and whether every possible list was tried."""
-    hosts = objective.hosts
-    sizes = range(1, min(size, len(hosts)) + 1)
-    count = sum(math.comb(len(hosts), chosen) for chosen in sizes[:20])
-    exact = count <= MOST_LISTS_TRIED and count * len(objective.before) <= 100 * MOST_LISTS_TRIED
-    if exact:
-        lists = [(), *(some for chosen in sizes for some in combinations(hosts, chosen))]
-        best = list(lists[int(np.round(objective.gains([], lists), 7).argmax())])
-    else:
-        best = greedy_hosts(objective, size)
-    within = [move for move in objective.moves(size) if move <= set(best)]
-    ordered = _extended(objective, [], within, len(best))
-    rest = [host for host in best if host not in ordered]
-    return ordered + (rest if objective.gains(ordered, [rest])[0] > _GAIN else []), exact
+def _best_bundles(objective: Objective, moves: Sequence[Move]) -> list[list[str]]:
+    """The few bundles that remove the most bits by themselves, best first, each as a list of hosts."""
+    bundles = [move for move in moves if len(move) > 1]
+    gains = objective.gains(blocklist=[], additions=bundles)
+    best_first = np.argsort(-gains, kind="stable")
+    return [sorted(bundles[index]) for index in best_first[:_BUNDLE_STARTS]]
+
+
+def _with_one_host_dropped(blocklist: list[str]) -> list[list[str]]:
+    """For each of a list's last hosts, a copy of the list without that host."""
+    shorter_lists = []
+    for dropped in blocklist[-_MAX_EXCHANGED_HOSTS:]:
+        shorter_lists.append([host for host in blocklist if host != dropped])
+    return shorter_lists
+
+
+def _extend_greedily(objective: Objective, start: Sequence[str], moves: Sequence[Move], size: int) -> list[str]:
+    """Extends a list by the move with the most bits for each new host, again and again, up to `size` hosts.
+
+    It stops early when no move fits, or when the best one removes nothing.
+    """
+    blocklist = list(start)
+    sites_of_move = {move: objective.sites_of(move) for move in moves}
+    gain_of_move: dict[Move, float] = {}
+    while len(blocklist) < size:
+        new_hosts_of_move = _moves_that_fit(moves, blocklist, size)
+        if not new_hosts_of_move:
+            break
+        unpriced_moves = [move for move in new_hosts_of_move if move not in gain_of_move]
+        gains = objective.gains(blocklist, [new_hosts_of_move[move] for move in unpriced_moves])
+        gain_of_move.update(zip(unpriced_moves, gains, strict=True))
+
+        gain_per_host = {}
+        for move, new_hosts in new_hosts_of_move.items():
+            gain_per_host[move] = round(gain_of_move[move] / len(new_hosts), _GAIN_DECIMALS)
+        best_move = max(gain_per_host, key=gain_per_host.__getitem__)
+        if gain_of_move[best_move] < _MIN_GAIN:
+            break
+        blocklist += sorted(new_hosts_of_move[best_move])
+
+        # A move's gain still holds if it touches none of the sites that have just changed.
+        site_has_changed = np.zeros(objective.site_count, bool)
+        site_has_changed[sites_of_move[best_move]] = True
+        for move in list(gain_of_move):
+            if site_has_changed[sites_of_move[move]].any():
+                del gain_of_move[move]
+    return blocklist
+
+
+def _moves_that_fit(moves: Sequence[Move], blocklist: list[str], size: int) -> dict[Move, frozenset[str]]:
+    """The moves that add a host to a list without making it longer than `size`, each with the hosts that it adds."""
+    room = size - len(blocklist)
+    new_hosts_of_move = {}
+    for move in moves:
+        new_hosts = move.difference(blocklist)
+        if 0 < len(new_hosts) <= room:
+            new_hosts_of_move[move] = new_hosts
+    return new_hosts_of_move
+
+
+def _most_useful_first(objective: Objective, hosts: list[str], moves: Sequence[Move]) -> list[str]:
+    """Orders a list by building it again greedily. Hosts that this leaves over go last, unless they remove nothing."""
+    moves_within_list = [move for move in moves if move.issubset(hosts)]
+    ordered = _extend_greedily(objective, [], moves_within_list, len(hosts))
+    left_over = [host for host in hosts if host not in ordered]
+    (left_over_gain,) = objective.gains(ordered, [left_over])
+    if left_over_gain > _MIN_GAIN:
+        return ordered + left_over
+    return ordered

@@ -1,12 +1,9 @@
 from .attribution import attributed as attributed
+from .description import SURFACE_COLUMNS as SURFACE_COLUMNS, describe as describe
+from .estimate import Estimate as Estimate, entropy as entropy, estimate_fields as estimate_fields
 from .matching import IS_FONT as IS_FONT, IS_UNPRICED as IS_UNPRICED, IS_VOLATILE as IS_VOLATILE
-from .one_set import (
-    SURFACE_COLUMNS as SURFACE_COLUMNS,
-    Estimate as Estimate,
-    describe as describe,
-    entropy as entropy,
-    estimate_fields as estimate_fields,
-)
-from .pricer import Pricer as Pricer, SurfaceSets as SurfaceSets
-from .reads import Reads as Reads, Surfaces as Surfaces
+from .pricer import Pricer as Pricer
+from .reads import Reads as Reads
+from .sets import SurfaceSets as SurfaceSets
 from .sites import PricedBatch as PricedBatch, default_script_bits as default_script_bits
+from .surfaces import Surfaces as Surfaces

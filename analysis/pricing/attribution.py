@@ -1,4 +1,10 @@
-"""Divides each site's bits among its reads, so that the parts add up."""
+"""Divides each site's bits among its reads, so that the parts add up. See "Shares" in docs/method.md.
+
+The bits are first divided among *values*: the site's font probes as one value, its breakpoints as another, and each
+variable that it reads. In an array over values, the column of a price code is `code - IS_FONT`.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,38 +12,105 @@ import pandas as pd
 from fpgauge.common.arrays import Floats, Ints
 from fpgauge.instrumentation import FONTS
 
-from .matching import IS_FONT
-from .pricer import SurfaceSets
-from .reads import Reads, Surfaces
+from .matching import IS_BREAKPOINT, IS_FONT
+from .pricer import Pricer
+from .reads import Reads
+from .sets import SurfaceSets
+from .surfaces import Surfaces
 
+_BREAKPOINTS_COLUMN = IS_BREAKPOINT - IS_FONT
+_FIRST_VARIABLE_COLUMN = -IS_FONT
+_VIEWPORT_WIDTH = "Window.innerWidth"
 
-def _value_bits(surfaces: Surfaces, sets: SurfaceSets, bits: Floats) -> Floats:
-    """A row for each set, and a column for its fonts, its thresholds and each variable.
-
-    Each starts at its own entropy. What the bound saves on their sum is taken from each in proportion to the most that
-    it shares with another of the set, so one that is tied to nothing keeps its whole price.
-    """
-    pricer = surfaces.pricer
-    asked = pricer.bits(SurfaceSets(np.zeros_like(sets.members), np.zeros(len(bits)), sets.thresholds))
-    own = np.column_stack([sets.fonts, asked, sets.members * pricer.entropies])
-    stand_ins = [max(pricer.matcher.lookup(name), 0) for name in (FONTS, "Window.innerWidth")]
-    variables = np.array([*stand_ins, *range(len(pricer.names))])
-    information = pricer.information[np.ix_(variables, variables)]
-    information[1, 2 + stand_ins[1]] = information[2 + stand_ins[1], 1] = np.inf
-    shared = np.zeros_like(own)
-    for column in np.flatnonzero(own.any(axis=0)):
-        shared = np.maximum(shared, np.minimum(own[:, [column]], information[column]))
-    shared = np.minimum(shared, own)
-    saved = (own.sum(axis=1) - bits) / np.maximum(shared.sum(axis=1), 1e-12)
-    parts = own - shared * np.clip(saved, 0, 0.999)[:, None]
-    return np.asarray(parts * (bits / np.maximum(parts.sum(axis=1), 1e-12))[:, None])
+# A value keeps a sliver of what it shares, so that even values that share everything have parts to scale up.
+_MAX_DISCOUNT = 0.999
+# The least that a sum may be when it is a divisor.
+_MIN_DIVISOR = 1e-12
 
 
 def attributed(surfaces: Surfaces, reads: Reads, apis: Ints, bits: Floats) -> Floats:
-    """Each priced read's part of its site's `bits`. The pairs of script and API that read a value share it evenly."""
-    which, sites = pd.factorize(reads.site)
-    values = _value_bits(surfaces, surfaces.sets(which, reads.surface, len(sites)), bits[sites])
-    cells = which * values.shape[1] + surfaces.codes[reads.surface] - IS_FONT
-    pairs = pd.factorize(reads.script * (int(apis.max(initial=0)) + 1) + apis)[0]
-    first = ~pd.Index(pairs * values.size + cells).duplicated()
-    return np.asarray(first * values.ravel()[cells] / np.bincount(cells[first], minlength=values.size)[cells])
+    """Gives each read its part of its site's bits.
+
+    The (script, API) pairs that read a value share it evenly. A pair's part goes to its first read of the value.
+
+    Args:
+        surfaces: The index that numbers the surfaces of the reads.
+        reads: Priced reads only.
+        apis: Shape (reads,): a number for the API of each read's call.
+        bits: Shape (sites of the batch,): the bits to divide.
+
+    Returns:
+        Shape (reads,), in bits.
+    """
+    set_of_read, sites = pd.factorize(reads.site)
+    sets = surfaces.sets(set_of_read, reads.surface, len(sites))
+    value_bits = _value_bits(surfaces.pricer, sets, bits[sites])
+
+    # A cell is one value on one site, as an index into the flattened `value_bits`.
+    column_of_read = surfaces.codes[reads.surface] - IS_FONT
+    cell_of_read = set_of_read * value_bits.shape[1] + column_of_read
+    cell_count = value_bits.size
+
+    # A reader is a (script, API) pair.
+    api_count = int(apis.max(initial=0)) + 1
+    reader_of_read, _ = pd.factorize(reads.script * api_count + apis)
+    is_first_read = ~pd.Index(reader_of_read * cell_count + cell_of_read).duplicated()
+    readers_of_cell = np.bincount(cell_of_read[is_first_read], minlength=cell_count)
+
+    even_part = value_bits.ravel()[cell_of_read] / readers_of_cell[cell_of_read]
+    return np.where(is_first_read, even_part, 0.0)
+
+
+def _value_bits(pricer: Pricer, sets: SurfaceSets, bits: Floats) -> Floats:
+    """Shape (sets, values): each set's `bits`, divided among its values.
+
+    Each value starts at its own entropy. What the bound saves on their sum is taken from each in proportion to the most
+    that it shares with another value of the set. So a value that is tied to nothing keeps its whole price.
+    """
+    bits_alone = _value_bits_alone(pricer, sets)
+    shared_bits = _largest_shared_bits(bits_alone, _value_information(pricer))
+
+    saved_bits = bits_alone.sum(axis=1) - bits
+    discount = saved_bits / np.maximum(shared_bits.sum(axis=1), _MIN_DIVISOR)
+    discount = np.clip(discount, 0, _MAX_DISCOUNT)
+    parts = bits_alone - shared_bits * discount[:, None]
+
+    # Where the discount was clipped, the parts don't add up to the set's bits until they are scaled.
+    scale = bits / np.maximum(parts.sum(axis=1), _MIN_DIVISOR)
+    return np.asarray(parts * scale[:, None])
+
+
+def _value_bits_alone(pricer: Pricer, sets: SurfaceSets) -> Floats:
+    """Shape (sets, values): what each value is worth by itself, or 0 where a set doesn't read it."""
+    only_breakpoints = replace(sets, members=np.zeros_like(sets.members), font_bits=np.zeros(len(sets)))
+    breakpoint_bits = pricer.bits(only_breakpoints)
+    variable_bits = sets.members * pricer.entropies
+    return np.column_stack([sets.font_bits, breakpoint_bits, variable_bits])
+
+
+def _value_information(pricer: Pricer) -> Floats:
+    """Shape (values, values): the most that two values can share.
+
+    Font probes borrow the mutual information of all fonts, and breakpoints that of the viewport's width. In a model
+    without such a variable, variable 0 takes its place.
+    """
+    fonts_variable = max(pricer.matcher.lookup(FONTS), 0)
+    width_variable = max(pricer.matcher.lookup(_VIEWPORT_WIDTH), 0)
+    variable_of_column = np.array([fonts_variable, width_variable, *range(len(pricer.names))])
+    information: Floats = pricer.information[np.ix_(variable_of_column, variable_of_column)]
+
+    # Breakpoints share all that they are worth with the width itself.
+    width_column = _FIRST_VARIABLE_COLUMN + width_variable
+    information[_BREAKPOINTS_COLUMN, width_column] = np.inf
+    information[width_column, _BREAKPOINTS_COLUMN] = np.inf
+    return information
+
+
+def _largest_shared_bits(bits_alone: Floats, information: Floats) -> Floats:
+    """Shape (sets, values): the most that each value shares with any one other value of its set."""
+    shared_bits = np.zeros_like(bits_alone)
+    for other in np.flatnonzero(bits_alone.any(axis=0)):
+        # Two values share no more than either is worth, which is 0 in a set that doesn't read it.
+        shared_with_other = np.minimum(bits_alone[:, [other]], information[other])
+        shared_bits = np.maximum(shared_bits, shared_with_other)
+    return np.minimum(shared_bits, bits_alone)

@@ -1,8 +1,13 @@
-"""Which of a model's variables prices a surface."""
+"""Finds the variable of a model that prices a surface.
+
+The catalogue links a surface to others that can stand in for it (docs/method.md, "Links between surfaces"). A surface
+is priced as the nearest one that the model has. The result is a *price code*: that variable's number, or one of the
+negative constants below.
+"""
 
 from collections.abc import Iterator
 
-from fpgauge.analysis.model import BUILT_IN, FILLED_HUB, HUB, MEASURED, Model
+from fpgauge.analysis.model import BUILT_IN, FILLED_HUB, HUB, MEASURED, VOLATILE, Model
 from fpgauge.instrumentation import (
     FONTS,
     PART_OF,
@@ -17,73 +22,135 @@ from fpgauge.instrumentation import (
     value_of,
 )
 
-# What `Matcher.lookup` gives for a surface that is no variable of the model. The first two have a price.
-IS_THRESHOLD, IS_FONT, IS_VOLATILE, IS_UNPRICED = -1, -2, -3, -4
+# Callers rely on the order of these codes: a surface costs bits if its code is at least `IS_FONT`.
+IS_BREAKPOINT = -1
+"""The price code of a media query's breakpoint."""
+IS_FONT = -2
+"""The price code of a probe for one font."""
+IS_VOLATILE = -3
+"""The price code of a surface that is worth 0 bits, such as a scroll position."""
+IS_UNPRICED = -4
+"""The price code of a surface whose worth is not known."""
 
 
 class Matcher:
+    """Matches surfaces to the variables of one model.
+
+    Attributes:
+        position: The number of each variable, by its name.
+        has_fonts: Whether the model can price probes for single fonts.
+    """
+
     def __init__(self, model: Model) -> None:
         self._model = model
-        self.position = {name: at for at, name in enumerate(model.variables)}
-        # Names for one value are one variable: the one with the most bits.
-        ordered = sorted(model.variables, key=lambda name: model.variables[name].bits)
-        self._by_value = {value_of(name): self.position[name] for name in ordered}
+        self.position = {name: variable for variable, name in enumerate(model.variables)}
         self.has_fonts = model.fonts is not None and FONTS in self.position
 
-    def _chain(self, surface: str) -> list[str]:
-        entry, whole = entry_of(surface), stand_ins(surface)
-        if entry and entry.codec:
-            # As in the paper, codecs cost the platform once. A figure of their own serves only without that.
-            return whole[::-1]
-        return stand_ins(surface, (SAME_AS, PART_OF)) if self._model.first_rules else whole
-
-    def threshold(self, surface: str) -> Threshold | None:
-        """The threshold that a surface is or is priced as, if the model has what it asks about."""
-        found = next(filter(None, map(threshold_of, self._chain(surface))), None)
-        known = found and not self._model.first_rules and all(name in self._by_value for name in found.dimensions)
-        return found if known else None
+        # If several variables are names for one value, the one with the most bits prices it, by coming last here.
+        fewest_bits_first = sorted(model.variables, key=lambda name: model.variables[name].bits)
+        self._variable_of_value = {value_of(name): self.position[name] for name in fewest_bits_first}
 
     def lookup(self, surface: str) -> int:
-        """The variable that prices a surface, or why there is none."""
+        """Finds a surface's price code.
+
+        Args:
+            surface: A surface's name, such as `WorkerNavigator.platform`.
+
+        Returns:
+            The number of the variable that prices it, or `IS_BREAKPOINT`, `IS_FONT`, `IS_VOLATILE` or `IS_UNPRICED`.
+        """
         api, selector = split_surface(surface)
-        if api == FONTS and self.has_fonts and selector is not None and surface not in self.position:
+        is_font_probe = api == FONTS and selector is not None
+        if is_font_probe and self.has_fonts and surface not in self.position:
             return IS_FONT
-        chain = self._chain(surface)
-        for name in [*chain, *[FONTS] * (api == FONTS)]:
-            if threshold_of(name) and self.threshold(name):
-                return IS_THRESHOLD
-            if (value := value_of(name)) in self._by_value:
-                return self._by_value[value]
-        entry = entry_of(chain[-1])
-        return IS_VOLATILE if entry and entry.no_price and entry.no_price.kind == "volatile" else IS_UNPRICED
+
+        candidates = self._stand_ins(surface)
+        if api == FONTS:
+            candidates = [*candidates, FONTS]
+        for name in candidates:
+            if threshold_of(name) and self.breakpoint_of(name):
+                return IS_BREAKPOINT
+            variable = self._variable_of_value.get(value_of(name))
+            if variable is not None:
+                return variable
+
+        entry = entry_of(self._stand_ins(surface)[-1])
+        if entry and entry.no_price and entry.no_price.kind == VOLATILE:
+            return IS_VOLATILE
+        return IS_UNPRICED
+
+    def breakpoint_of(self, surface: str) -> Threshold | None:
+        """The breakpoint that a surface is or is priced as. None if there is none, or if the model can't price it."""
+        if self._model.first_rules:
+            return None
+        for stand_in in self._stand_ins(surface):
+            media_breakpoint = threshold_of(stand_in)
+            if media_breakpoint is None:
+                continue
+            model_has_dimensions = all(name in self._variable_of_value for name in media_breakpoint.dimensions)
+            return media_breakpoint if model_has_dimensions else None
+        return None
 
     def is_exact(self, surface: str) -> bool:
-        """Whether a read tells all that it is priced at. One that is priced as a finer value may tell much less."""
+        """Whether a surface reveals all that it is priced at. One that is priced as a finer value may reveal less."""
         code = self.lookup(surface)
-        return (
-            code == IS_FONT
-            or (code == IS_THRESHOLD and bool(threshold_of(surface)))
-            or self._by_value.get(value_of(surface)) == code
-        )
+        if code == IS_FONT:
+            return True
+        if code == IS_BREAKPOINT:
+            return threshold_of(surface) is not None
+        return self._variable_of_value.get(value_of(surface)) == code
 
     def implied_surfaces(self, surface: str) -> list[str]:
-        """A surface, and the other values that its answer holds, unless the model has measured the whole answer."""
-        own = self._model.variables.get(surface)
-        return [surface] if self._model.first_rules or (own and own.kind == MEASURED) else implied_surfaces(surface)
+        """Lists a surface and the other values that its answer holds, as a date format also holds the locale.
+
+        If the model has measured the whole answer, that figure includes the other values, so they are left out.
+        """
+        if self._model.first_rules:
+            return [surface]
+        variable = self._model.variables.get(surface)
+        if variable is not None and variable.kind == MEASURED:
+            return [surface]
+        return implied_surfaces(surface)
 
     def reason(self, surface: str) -> str:
-        """Why a surface has no price."""
-        entry = entry_of(self._chain(surface)[-1])
-        if split_surface(surface)[1] == "?" and self.lookup(surface) == IS_UNPRICED:
-            return "its arguments were not recorded"
-        if entry and entry.no_price and (entry.no_price.kind == "volatile" or self._model.name in BUILT_IN):
-            return entry.no_price.text
-        return "not in this model" if split_surface(surface)[0] in catalogue().entries else "not a known surface"
+        """Says why a surface has no price.
 
-    def covered(self) -> Iterator[tuple[int, int]]:
-        """Each variable that another of the model decides, with that other."""
-        for name, at in self.position.items():
-            finer = [HUB] if name == FILLED_HUB else stand_ins(value_of(name))
-            other = next((found for link in finer if (found := self._by_value.get(value_of(link), at)) != at), None)
-            if other is not None:
-                yield at, other
+        Args:
+            surface: A surface whose price code is `IS_VOLATILE` or `IS_UNPRICED`.
+
+        Returns:
+            A phrase for the user, such as "not in this model".
+        """
+        api, selector = split_surface(surface)
+        if selector == "?" and self.lookup(surface) == IS_UNPRICED:
+            return "its arguments were not recorded"
+
+        entry = entry_of(self._stand_ins(surface)[-1])
+        no_price = entry.no_price if entry else None
+        # A volatile surface is volatile in any model. The catalogue's other reasons are about the built-in models.
+        if no_price and (no_price.kind == VOLATILE or self._model.name in BUILT_IN):
+            return no_price.text
+
+        if api in catalogue().entries:
+            return "not in this model"
+        return "not a known surface"
+
+    def determined_pairs(self) -> Iterator[tuple[int, int]]:
+        """Yields (coarse, fine) for each variable that the catalogue links to another variable, which determines it."""
+        for name, coarse in self.position.items():
+            finer_surfaces = [HUB] if name == FILLED_HUB else stand_ins(value_of(name))
+            for surface in finer_surfaces:
+                fine = self._variable_of_value.get(value_of(surface))
+                if fine is not None and fine != coarse:
+                    yield coarse, fine
+                    break
+
+    def _stand_ins(self, surface: str) -> list[str]:
+        """A surface and those that may stand in for it, in the order in which to try them."""
+        entry = entry_of(surface)
+        if entry and entry.codec:
+            # As in the paper, codecs cost the platform once. A codec's own figure serves only in a model without that.
+            return stand_ins(surface)[::-1]
+        if self._model.first_rules:
+            return stand_ins(surface, (SAME_AS, PART_OF))
+        return stand_ins(surface)

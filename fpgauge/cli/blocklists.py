@@ -1,7 +1,7 @@
-"""Commands that make blocklists, and manage the downloaded ones."""
+"""Commands that make blocklists, and manage the downloaded ones. A command's docstring is its help text."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -10,7 +10,10 @@ from fpgauge.common.wording import counted
 
 from .terminal import ModelOption, RunArgument, say, show, show_table
 
-_MOST_SHOWN = 20
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MAX_SIGNATURES_SHOWN = 20
 
 
 def optimize(
@@ -28,21 +31,27 @@ def optimize(
     model: ModelOption = None,
 ) -> None:
     """Choose the script hosts whose blocking removes the most bits."""
-    found = fpgauge.optimize(**locals())
-    search = "Every possible list was tried." if found.exact else "The search was greedy, with exchanges."
-    show(f"{found.sites:,} sites, with {found.bits_before:.2f} bits on average. Gains are bits a site. {search}")
+    blocklist = fpgauge.optimize(
+        run, size, out, model=model, allow=allow, third_party=third_party, against=against, format=format
+    )
+    sample = f"{blocklist.sites:,} sites, with {blocklist.bits_before:.2f} bits on average."
+    search = "Every possible list was tried." if blocklist.exact else "The search was greedy, with exchanges."
+    show(f"{sample} Gains are bits a site. {search}")
     show()
 
-    def rows(table: Any) -> list[list[Any]]:
-        return [
-            [host, sites, "yes" if own else "", *gains] for host, sites, own, *gains in table.itertuples(index=False)
-        ]
-
-    headers = [">Sites", "First party", ">Gain", ">Total"]
-    show_table(["Host", *headers, ">Held out"], rows(found.entries))
+    shared_headers = [">Sites", "First party", ">Gain", ">Total"]
+    show_table(["Host", *shared_headers, ">Held out"], _host_rows(blocklist.entries))
     if against:
-        show_table(["Missed by the policy", *headers], rows(found.missed))
+        show_table(["Missed by the policy", *shared_headers], _host_rows(blocklist.missed))
     show(f"List: {out}")
+
+
+def _host_rows(entries: "pd.DataFrame") -> list[list[object]]:
+    """The rows to print for `Blocklist.entries` or `Blocklist.missed`."""
+    rows = []
+    for host, sites, first_party, *gains in entries.itertuples(index=False):
+        rows.append([host, sites, "yes" if first_party else "", *gains])
+    return rows
 
 
 def signatures(
@@ -52,20 +61,23 @@ def signatures(
     model: ModelOption = None,
 ) -> None:
     """Find the canvas strings that fingerprinters draw."""
-    found = fpgauge.signatures(**locals())
-    rows = [
-        (text, "" if known else "new", len(sites), hosts[0] + f" and {len(hosts) - 1} more" * (len(hosts) > 1), bits)
-        for text, sites, hosts, bits, known in found.head(_MOST_SHOWN).itertuples(index=False)
-    ]
+    table = fpgauge.signatures(run, out, min_bits=min_bits, model=model)
+    rows = _signature_rows(table.head(_MAX_SIGNATURES_SHOWN))
     if rows:
         show_table(["Signature", "", ">Sites", "Script host", ">Bits"], rows)
-    say(f"{counted(len(found), 'signature')} in {out}, {len(found) - found['known'].sum():,} of them new.")
+    new_count = len(table) - table["known"].sum()
+    say(f"{counted(len(table), 'signature')} in {out}, {new_count:,} of them new.")
 
 
-def _show_lists(table: Any) -> None:
-    for name, date, sha256, licence, path in table.itertuples(index=False):
-        show(f"{name}: {f'downloaded {date}, SHA-256 {sha256}' if date else 'not downloaded yet'}")
-        show(f"  {licence}; {path}")
+def _signature_rows(table: "pd.DataFrame") -> list[list[object]]:
+    """The rows to print for a table from `fpgauge.signatures`. Only the first host of each is named."""
+    rows = []
+    for signature, sites, hosts, bits, known in table.itertuples(index=False):
+        hosts_text = hosts[0]
+        if len(hosts) > 1:
+            hosts_text += f" and {len(hosts) - 1} more"
+        rows.append([signature, "" if known else "new", len(sites), hosts_text, bits])
+    return rows
 
 
 def lists_update() -> None:
@@ -76,3 +88,11 @@ def lists_update() -> None:
 def lists_show() -> None:
     """Show which lists are downloaded, and where."""
     _show_lists(fpgauge.show_lists())
+
+
+def _show_lists(table: "pd.DataFrame") -> None:
+    """Prints two lines for each list in a table from `fpgauge.show_lists`."""
+    for name, date, sha256, licence, path in table.itertuples(index=False):
+        status = f"downloaded {date}, SHA-256 {sha256}" if date else "not downloaded yet"
+        show(f"{name}: {status}")
+        show(f"  {licence}; {path}")

@@ -1,4 +1,7 @@
-"""Seeded random models and runs, with every feature that pricing and policies depend on."""
+"""Seeded random models and runs, with every feature that pricing and policies depend on.
+
+Each function takes a `random.Random` as `rng`.
+"""
 
 import itertools
 from collections import Counter
@@ -8,84 +11,164 @@ from fpgauge.analysis.model.fonts import font_data
 from fpgauge.runs.records import Visit
 from support.runs import AUDIO, CANVAS, draws, script, site
 
-MEASURED = [
-    *(f"Navigator.{name}" for name in ("userAgent", "platform", "vendor", "deviceMemory", "hardwareConcurrency")),
-    *("Screen.width", "Screen.height", "Screen.colorDepth", "Window.innerWidth", "Window.innerHeight", "Fonts"),
+USER_AGENT = "Navigator.userAgent"
+PLATFORM = "Navigator.platform"
+WIDTH = "Window.innerWidth"
+HEIGHT = "Window.innerHeight"
+
+MEASURED_APIS = [
+    USER_AGENT,
+    PLATFORM,
+    "Navigator.vendor",
+    "Navigator.deviceMemory",
+    "Navigator.hardwareConcurrency",
+    "Screen.width",
+    "Screen.height",
+    "Screen.colorDepth",
+    WIDTH,
+    HEIGHT,
 ]
-FONTS = ["arial", "calibri", "menlo", "roboto"]
+MEASURED_VARIABLES = [*MEASURED_APIS, "Fonts"]
+KNOWN_FONTS = ["arial", "calibri", "menlo", "roboto"]
+UNKNOWN_FONTS = ["other", "another", "a third", "a fourth", "a fifth"]
+
 CALLS = [
-    *MEASURED[:-1],
-    *(CANVAS, AUDIO, "HTMLCanvasElement.toBlob", "WorkerNavigator.platform", "Screen.pixelDepth"),
-    *("Window.scrollX", "Gamepad.id", ("HTMLMediaElement.canPlayType", ["video/mp4"])),
-    *(("Fonts", [name]) for name in (*FONTS, "other", "another", "a third", "a fourth", "a fifth")),
-    *(
-        ("CSS Media Features", args)
-        for args in (["device-width"], ["width", "<600"], ["width", "<1024"], ["height", "<700"], ["orientation"])
-    ),
-    *(
-        ("Window.matchMedia", [f"({query})"])
-        for query in (
-            "min-width: 600px",
-            "width: 800px",
-            "min-width: 9vw",
-            "max-aspect-ratio: 3/2",
-            "max-height: 500px",
-        )
-    ),
-    *(draws(text) for text in ("Total", "a Centillion")),
+    *MEASURED_APIS,
+    # Published figures.
+    CANVAS,
+    AUDIO,
+    # Other ways to a value that the model has.
+    "HTMLCanvasElement.toBlob",
+    "WorkerNavigator.platform",
+    "Screen.pixelDepth",
+    # A volatile surface, an unpriced one, and a codec, which is priced as the platform.
+    "Window.scrollX",
+    "Gamepad.id",
+    ("HTMLMediaElement.canPlayType", ["video/mp4"]),
+    *(("Fonts", [name]) for name in KNOWN_FONTS + UNKNOWN_FONTS),
+    # Media queries of style sheets.
+    ("CSS Media Features", ["device-width"]),
+    ("CSS Media Features", ["width", "<600"]),
+    ("CSS Media Features", ["width", "<1024"]),
+    ("CSS Media Features", ["height", "<700"]),
+    ("CSS Media Features", ["orientation"]),
+    # Media queries of scripts.
+    ("Window.matchMedia", ["(min-width: 600px)"]),
+    ("Window.matchMedia", ["(width: 800px)"]),
+    ("Window.matchMedia", ["(min-width: 9vw)"]),
+    ("Window.matchMedia", ["(max-aspect-ratio: 3/2)"]),
+    ("Window.matchMedia", ["(max-height: 500px)"]),
+    # Drawn text, without and with a known signature.
+    draws("Total"),
+    draws("a Centillion"),
 ]
+"""What a random script may call, as `support.runs.script` takes it."""
+
 HOSTS = ["tracker.test", "cdn.tracker.test", "nottracker.test", "cdn.test", "ads.test"]
 
 
 def model(rng):
-    """Some pairs are missing, some omitted, and some share more than one of the two holds."""
-    variables = {
-        name: Variable(rng.uniform(0.2, 5), "measured", "random", rng.choice([10**5, 10**7]), rng.randint(2, 50))
-        for name in MEASURED
-    }
-    clients = Counter({frozenset(rng.sample(FONTS, rng.randrange(5))): rng.randint(1, 50) for _ in range(12)})
-    fonts = font_data(clients + Counter([frozenset(FONTS)]), cap_bits=4.5, cap_fonts=7)
-    variables["Fonts"] = Variable(fonts.curve[len(FONTS)], "measured", "random", 10**6, 16)
-    variables |= {name: Variable(rng.uniform(1, 9), "published", "random") for name in (CANVAS, AUDIO)}
+    """A model with measured and published variables, fonts, one table, and up to two hubs."""
+    variables = {}
+    for name in MEASURED_VARIABLES:
+        bits = rng.uniform(0.2, 5)
+        variables[name] = Variable(bits, "measured", "random", n=rng.choice([10**5, 10**7]), k=rng.randint(2, 50))
+
+    fonts = _fonts(rng)
+    all_fonts_bits = fonts.curve[len(KNOWN_FONTS)]
+    variables["Fonts"] = Variable(all_fonts_bits, "measured", "random", n=10**6, k=16)
+    for name in (CANVAS, AUDIO):
+        variables[name] = Variable(rng.uniform(1, 9), "published", "random")
+
+    pairs = _pairs(rng, variables)
+    table = _viewport_table(rng)
+    hub_count = rng.randrange(3)
+    return Model("random", variables, pairs, hubs=[USER_AGENT, PLATFORM][:hub_count], fonts=fonts, tables=[table])
+
+
+def _fonts(rng):
+    """Font data in which each known font is on at least one client."""
+    clients_by_fonts = Counter()
+    for _ in range(12):
+        installed = frozenset(rng.sample(KNOWN_FONTS, rng.randrange(5)))
+        clients_by_fonts[installed] = rng.randint(1, 50)
+    clients_by_fonts[frozenset(KNOWN_FONTS)] += 1
+    return font_data(clients_by_fonts, cap_bits=4.5, cap_fonts=7)
+
+
+def _pairs(rng, variables):
+    """Some pairs are missing, some are omitted, and some share more than one of the two holds."""
     pairs = []
-    for a, b in itertools.combinations(MEASURED, 2):
-        if rng.random() < (0.8 if a == MEASURED[0] else 0.3):
-            bits = min(variables[a].bits, variables[b].bits) * rng.uniform(0.3, 1.15)
-            pairs.append(Pair(a, b, 2 * 10**6, bits * 1.02, bits if rng.random() < 0.9 else None))
-    numbers = {"Window.innerWidth": [360, 600, 800, 1280], "Window.innerHeight": [400, 600, 900]}
-    widths = [rng.randrange(4) for _ in range(20)]
-    columns = {
-        name: [(code + (rng.random() < 0.3)) % 3 for code in widths] for name in (*MEASURED[:2], "Window.innerHeight")
-    }
-    table = Counts(columns | {"Window.innerWidth": widths}, [rng.randint(1, 5) for _ in widths], numbers)
-    return Model("random", variables, pairs, hubs=MEASURED[: rng.randrange(3)], fonts=fonts, tables=[table])
+    for first, second in itertools.combinations(MEASURED_VARIABLES, 2):
+        chance_observed = 0.8 if first == USER_AGENT else 0.3
+        if rng.random() >= chance_observed:
+            continue
+        most_possible = min(variables[first].bits, variables[second].bits)
+        bits = most_possible * rng.uniform(0.3, 1.15)
+        is_omitted = rng.random() >= 0.9
+        pairs.append(Pair(first, second, n=2 * 10**6, plug_in=bits * 1.02, bits=None if is_omitted else bits))
+    return pairs
 
 
-def session(rng, host):
-    def urls(share):
-        return [f"https://{rng.choice([*HOSTS, host])}/x"] if rng.random() < share else []
+def _viewport_table(rng):
+    """A table of 20 rows, in which the user agent, the platform and the height mostly follow the width."""
+    width_codes = [rng.randrange(4) for _ in range(20)]
+    columns = {}
+    for name in (USER_AGENT, PLATFORM, HEIGHT):
+        columns[name] = [_noisy_code(rng, code) for code in width_codes]
+    columns[WIDTH] = width_codes
+    counts = [rng.randint(1, 5) for _ in width_codes]
+    numbers = {WIDTH: [360, 600, 800, 1280], HEIGHT: [400, 600, 900]}
+    return Counts(columns, counts, numbers)
 
-    def earlier(count, share):
-        return [number for number in range(count) if rng.random() < share]
 
-    scripts = [
-        script(
-            urls(1)[0],
-            *rng.sample(CALLS, rng.randrange(8)),
-            kind=rng.choice(["external"] * 4 + ["stylesheet"]),
-            stack=earlier(number, 0.1),
-            parent_ids=earlier(number, 0.15),
-            redirects=urls(0.15),
-            frame_chain=urls(0.15),
-        )
-        for number in range(rng.randrange(7))
-    ]
-    made = site(host, *scripts)
-    made.visits.append(Visit(host, f"https://{host}/2", rng.choice(["ok", "timeout"]), page=2))
-    for call, order in zip(made.calls, rng.sample(range(len(made.calls)), len(made.calls)), strict=True):
-        call.order, call.page = order, rng.choice([1, 1, 1, 2])
-    return made
+def _noisy_code(rng, code):
+    """One of three codes, which follows `code` seven times in ten."""
+    if rng.random() < 0.3:
+        code += 1
+    return code % 3
 
 
 def sessions(rng, count):
+    """The sessions of the sites s0.test, s1.test and so on."""
     return [session(rng, f"s{number}.test") for number in range(count)]
+
+
+def session(rng, host):
+    """A site with up to six scripts, whose calls come in a random order on two pages. The second may have failed."""
+    scripts = [_script(rng, host, number) for number in range(rng.randrange(7))]
+    site_session = site(host, *scripts)
+    site_session.visits.append(Visit(host, f"https://{host}/2", rng.choice(["ok", "timeout"]), page=2))
+
+    call_count = len(site_session.calls)
+    orders = rng.sample(range(call_count), call_count)
+    for call, order in zip(site_session.calls, orders, strict=True):
+        call.order = order
+        call.page = rng.choice([1, 1, 1, 2])
+    return site_session
+
+
+def _script(rng, site_host, number):
+    """A site's script with this number. Earlier scripts may have loaded it, or be on the stack of its calls."""
+
+    def maybe_url(chance):
+        """A list of one URL, or an empty list."""
+        if rng.random() >= chance:
+            return []
+        host = rng.choice([*HOSTS, site_host])
+        return [f"https://{host}/x"]
+
+    def earlier_scripts(chance):
+        return [earlier for earlier in range(number) if rng.random() < chance]
+
+    (url,) = maybe_url(chance=1)
+    calls = rng.sample(CALLS, rng.randrange(8))
+    return script(
+        url,
+        *calls,
+        kind=rng.choice(["external"] * 4 + ["stylesheet"]),
+        stack=earlier_scripts(chance=0.1),
+        parent_ids=earlier_scripts(chance=0.15),
+        redirects=maybe_url(chance=0.15),
+        frame_chain=maybe_url(chance=0.15),
+    )

@@ -1,90 +1,73 @@
-"""What a price says about itself, and the paths that random runs don't reach."""
+"""What an `Estimate` says about itself: the row of each surface, the plain sum and the interval."""
 
 import math
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import fpgauge
-from fpgauge.analysis.estimators import Joint
-from fpgauge.analysis.pricing.reads import in_paper
-from fpgauge.blocking.policy import parse_policy
-from support.runs import AUDIO, BITS, CANVAS, ZONE, after, script, site, write
+from support.runs import AUDIO, BITS, CANVAS
 
-WIDTH, BREAKPOINT = "Window.innerWidth", "CSS Media Features(width<601)"
-
-
-def test_each_surface_says_what_prices_it():
-    model, names = (
-        fpgauge.load_model(),
-        ["HTMLCanvasElement.toBlob", "Fonts(calibri)", BREAKPOINT, "Window.scrollX", "Gamepad.id"],
-    )
-    table = fpgauge.entropy(names).surfaces
-    assert list(table.surface) == names and list(table.priced_as) == [CANVAS, "Fonts", WIDTH, "", ""]
-    assert list(table.kind) == ["published", "measured", "measured", "volatile", "unpriced"]
-    assert list(table.filled) == [False] * 5
-    assert list(table.bits) == pytest.approx(
-        [8.546, fpgauge.entropy(names[1]).bits, 0.92, 0, math.nan], abs=0.005, nan_ok=True
-    )
-    assert list(table.source[1:3]) == ["the font formula", f"a threshold, on {model.variables[WIDTH].source}"]
-    assert table.source[0].startswith(model.variables[CANVAS].source) and table.source[4] != "not in this model"
-    own = replace(model, name="mine", variables={CANVAS: model.variables[CANVAS]}, estimates=[], hubs=[], tables=[])
-    reasons = fpgauge.entropy([AUDIO, "Gamepad.id", "Window.scrollX"], own).surfaces.source
-    assert list(reasons) == ["not in this model", "not in this model", table.source[3]]
+WIDTH = "Window.innerWidth"
+CANVAS_ALIAS = "HTMLCanvasElement.toBlob"
+FONT_PROBE = "Fonts(calibri)"
+BREAKPOINT = "CSS Media Features(width<601)"
+VOLATILE = "Window.scrollX"
+UNPRICED = "Gamepad.id"
+ONE_OF_EACH_KIND = [CANVAS_ALIAS, FONT_PROBE, BREAKPOINT, VOLATILE, UNPRICED]
 
 
-def test_a_threshold_is_in_the_plain_sum_unless_its_size_is():
-    alone = fpgauge.entropy([BREAKPOINT])
-    assert fpgauge.entropy([BREAKPOINT, CANVAS]).naive_bits == pytest.approx(alone.bits + BITS[CANVAS])
+@pytest.fixture(scope="module")
+def rows():
+    """The table of surfaces under the built-in model, indexed by surface."""
+    return fpgauge.entropy(ONE_OF_EACH_KIND).surfaces.set_index("surface")
+
+
+def test_each_surface_says_what_prices_it(rows):
+    assert list(rows.index) == ONE_OF_EACH_KIND
+    assert list(rows.priced_as) == [CANVAS, "Fonts", WIDTH, "", ""]
+    assert list(rows.kind) == ["published", "measured", "measured", "volatile", "unpriced"]
+    assert list(rows.filled) == [False] * 5
+
+
+def test_each_surface_has_the_bits_that_it_is_worth_alone(rows):
+    expected = [8.546, fpgauge.entropy(FONT_PROBE).bits, 0.92, 0, math.nan]
+
+    assert list(rows.bits) == pytest.approx(expected, abs=0.005, nan_ok=True)
+
+
+def test_each_surface_names_its_source(rows):
+    variables = fpgauge.load_model().variables
+
+    assert rows.source[CANVAS_ALIAS].startswith(variables[CANVAS].source)
+    assert rows.source[FONT_PROBE] == "the font formula"
+    assert rows.source[BREAKPOINT] == f"a threshold, on {variables[WIDTH].source}"
+    assert rows.source[UNPRICED] != "not in this model"
+
+
+def test_a_users_model_keeps_the_catalogues_reason_only_for_a_volatile_surface(rows):
+    built_in = fpgauge.load_model()
+    only_canvas = {CANVAS: built_in.variables[CANVAS]}
+    model = replace(built_in, name="mine", variables=only_canvas, estimates=[], hubs=[], tables=[])
+
+    reasons = fpgauge.entropy([AUDIO, UNPRICED, VOLATILE], model).surfaces.source
+
+    assert list(reasons) == ["not in this model", "not in this model", rows.source[VOLATILE]]
+
+
+def test_a_breakpoint_is_in_the_plain_sum():
+    breakpoint_bits = fpgauge.entropy([BREAKPOINT]).bits
+
+    assert fpgauge.entropy([BREAKPOINT, CANVAS]).naive_bits == pytest.approx(breakpoint_bits + BITS[CANVAS])
+
+
+def test_a_breakpoint_is_not_in_the_plain_sum_if_its_dimension_is():
     assert fpgauge.entropy([BREAKPOINT, WIDTH]).naive_bits == fpgauge.entropy([WIDTH]).bits
-    low, high = alone.interval
-    assert 0 < low < alone.bits < high and high - alone.bits == pytest.approx(alone.bits - low)
 
 
-def test_the_papers_apis_with_canvas(tmp_path):
-    assert [in_paper(name) for name in ("Screen.width", "HTMLCanvasElement.toBlob", "Date.toString")] == [
-        True,
-        True,
-        False,
-    ]
-    run = write(
-        tmp_path, [site("a.test", script("https://a.test/a.js", "OffscreenCanvas.convertToBlob", "Date.toString"))]
-    )
-    assert after(run, "acar", paper_apis=True) == {"a.test": BITS[CANVAS]}
+def test_a_breakpoints_interval_is_symmetric():
+    estimate = fpgauge.entropy([BREAKPOINT])
+    low, high = estimate.interval
 
-
-def test_calls_that_each_read_none_or_several_surfaces(tmp_path):
-    asks = ("Window.matchMedia", ["(min-width: 601px) and (min-height: 700px)"]), ("Window.matchMedia", ["print"])
-    run = write(tmp_path, [site("a.test", script("https://a.test/a.js", *asks))])
-    reads = fpgauge.explain(run, "a.test").reads
-    assert sorted(reads.surface) == [f"CSS Media Features({one}, scripted)" for one in ("height<700", "width<601")]
-    assert after(run, "mask=CSS Media Features(width<601, scripted)+mask=Window.innerHeight") == {"a.test": 0}
-
-
-def test_shuffling_a_large_table_keeps_its_margins_and_loses_its_tie():
-    shuffled = Joint.of_codes([0, 1], [0, 1], [60_000, 20_000]).shuffled(np.random.default_rng(0))
-    assert np.sort(shuffled.counts) / 80_000 == pytest.approx([1 / 16, 3 / 16, 3 / 16, 9 / 16], abs=0.01)
-
-
-@pytest.mark.parametrize(
-    ("policy", "why"),
-    [
-        ("acar", "drawn text"),
-        ("budget=3", "call order"),
-        ("mask=fonts", "these surfaces"),
-        (f"mask={ZONE}", ""),
-        ("third-party", ""),
-    ],
-)
-def test_what_an_imported_run_cannot_show(tmp_path, policy, why):
-    facts = {"lacks": ["drawn text", "call order"], "watched_apis": [ZONE], "source": "Tool"}
-    run = write(tmp_path, [site("a.test", script("https://t.test/t.js", ZONE))], **facts)
-    assert fpgauge.compare(run, policy).policies.unavailable[0] == (why and f"Tool data has no record of {why}")
-
-
-def test_a_policys_text():
-    assert parse_policy("mask=Fonts(a+b),gpu+mask=audio").masks == ["Fonts(a+b)", "gpu", "audio"]
-    for text in ("budget=inf", "budget=-1", "budget=nan"):
-        with pytest.raises(fpgauge.InputError, match="number of bits"):
-            parse_policy(text)
+    assert 0 < low < estimate.bits < high
+    assert high - estimate.bits == pytest.approx(estimate.bits - low)

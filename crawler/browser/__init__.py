@@ -1,4 +1,4 @@
-"""Chromium itself: finding it, its switches and identity, and the DevTools connection."""
+"""Chromium itself: finding it, its switches, profile and user agent, and the DevTools connection to it."""
 
 from .cdp import Connection as Connection, Json as Json, ProtocolError as ProtocolError, TargetGone as TargetGone
 from .identity import quiet_identity as quiet_identity

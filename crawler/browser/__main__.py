@@ -1,4 +1,4 @@
-"""Makes sure of a browser. `make browser` runs this."""
+"""Finds a browser, or installs one, and prints its path. `make browser` runs this."""
 
 import logging
 import sys

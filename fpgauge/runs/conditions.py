@@ -1,29 +1,78 @@
-"""The conditions of a crawl that shape what it measures, as its manifest holds them."""
+"""How the conditions of two crawls differ, according to their manifests.
+
+A *condition* is anything that shapes what a crawl measures: an option, the blocking policy, the browser's major
+version or the API catalogue. Each goes by the name that messages show, such as `--dwell` or `browser version`.
+"""
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
-# These decide only whether a site loads.
-REACH = ("--timeout", "--allow-private")
-BLOCKING = ("--block", "the hashes of --block's lists")
-# These say where the pages came from, and what is kept beside the calls.
-BOOKKEEPING = ("--replay", "--record", "--screenshots", "--browser-args", "--resolver")
+from .crawl_options import FORMAT_1_OPTIONS, OPTIONS
+from .option_declarations import OptionRole, flag_of
+
+_POLICY = "--block"
+_LIST_HASHES = "the hashes of --block's lists"
+_HASH_DIGITS_SHOWN = 12
 
 
-def _conditions(manifest: Mapping[str, Any]) -> dict[str, object]:
-    options, block = {"consent": "ignore", "resolver": None} | manifest.get("options", {}), manifest.get("block") or {}
-    return {
-        # The browser's version is compared in place of its path.
-        **{f"--{name.replace('_', '-')}": value for name, value in options.items() if name != "browser"},
-        **dict(zip(BLOCKING, (block.get("policy"), [file["sha256"] for file in block.get("lists", ())]), strict=True)),
-        "browser version": manifest.get("browser", {}).get("version", "").partition(".")[0],
-        "API catalogue": manifest.get("catalogue_sha256", "")[:12],
-    }
+def _conditions_with(role: OptionRole) -> tuple[str, ...]:
+    return tuple(flag_of(name) for name, option in OPTIONS.items() if option.declaration.role is role)
+
+
+API_CATALOGUE = "API catalogue"
+BLOCKING = (_POLICY, _LIST_HASHES)
+"""The conditions that say what a crawl blocked."""
+REACH = _conditions_with(OptionRole.REACH)
+"""The conditions that decide only whether a site loads."""
+BOOKKEEPING = _conditions_with(OptionRole.BOOKKEEPING)
+"""The conditions that say where the pages came from, and what is kept beside the calls."""
+_NEVER_COMPARED = _conditions_with(OptionRole.STORED_ONLY)
 
 
 def differences(
     first: Mapping[str, Any], second: Mapping[str, Any], ignored: Collection[str] = ()
 ) -> dict[str, tuple[object, object]]:
-    """Each condition in which two crawls differ, with its two values."""
-    old, new = _conditions(first), _conditions(second)
-    return {name: (old[name], new.get(name)) for name in old if name not in ignored and old[name] != new.get(name)}
+    """Finds the conditions of one crawl that have another value in a second crawl.
+
+    Args:
+        first: The first run's manifest. Only the conditions that it has are compared.
+        second: The second run's manifest. A condition that it lacks counts as None.
+        ignored: Conditions to leave out, such as `REACH`.
+
+    Returns:
+        The first and the second value of each condition that differs, such as `{"--dwell": (3.0, 1.0)}`.
+    """
+    second_conditions = _conditions(second)
+    differing = {}
+    for name, first_value in _conditions(first).items():
+        second_value = second_conditions.get(name)
+        if name not in ignored and first_value != second_value:
+            differing[name] = (first_value, second_value)
+    return differing
+
+
+def _conditions(manifest: Mapping[str, Any]) -> dict[str, object]:
+    """The value of each condition of one crawl."""
+    conditions: dict[str, object] = {}
+    options = _defaults_of_later_options() | manifest.get("options", {})
+    for name, value in options.items():
+        if flag_of(name) not in _NEVER_COMPARED:
+            conditions[flag_of(name)] = value
+
+    block = manifest.get("block") or {}
+    conditions[_POLICY] = block.get("policy")
+    conditions[_LIST_HASHES] = [file["sha256"] for file in block.get("lists", ())]
+
+    full_version = manifest.get("browser", {}).get("version", "")
+    conditions["browser version"] = full_version.partition(".")[0]
+    conditions[API_CATALOGUE] = manifest.get("catalogue_sha256", "")[:_HASH_DIGITS_SHOWN]
+    return conditions
+
+
+def _defaults_of_later_options() -> dict[str, object]:
+    """The stored options that an older manifest may lack. A crawl from before an option behaved as its default does."""
+    return {
+        name: option.to_manifest(option.default)
+        for name, option in OPTIONS.items()
+        if option.is_stored and name not in FORMAT_1_OPTIONS
+    }

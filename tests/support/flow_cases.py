@@ -1,4 +1,8 @@
-"""Pages whose flows are known from their construction. Each has a tracker's script, which sends to sink.test or doesn't."""
+"""Pages whose flows are known from their construction.
+
+The case NAME is served as https://NAME.test/. It loads a tracker's script, which sends some surfaces to sink.test, or
+none. A hand-written script starts with `PRELUDE`, so it reads many more surfaces than it sends.
+"""
 
 from dataclasses import dataclass, field
 
@@ -6,217 +10,326 @@ import fpgauge
 from support.outside import LIBRARIES, npm_file
 from support.web import Reply
 
-WIDTH, HEIGHT, CORES, MEMORY = (
-    "Screen.width",
-    "Screen.height",
-    "Navigator.hardwareConcurrency",
-    "Navigator.deviceMemory",
-)
-CANVAS, ZONE, AGENT = "HTMLCanvasElement.toDataURL", "Date.getTimezoneOffset", "Navigator.userAgent"
+WIDTH = "Screen.width"
+HEIGHT = "Screen.height"
+COLOR_DEPTH = "Screen.colorDepth"
+CORES = "Navigator.hardwareConcurrency"
+MEMORY = "Navigator.deviceMemory"
+AGENT = "Navigator.userAgent"
+LANGUAGE = "Navigator.language"
+CANVAS = "HTMLCanvasElement.toDataURL"
+ZONE = "Date.getTimezoneOffset"
+COLOR_SCHEME = "CSS Media Features(prefers-color-scheme)"
 EVERYTHING = "all that the library reads"
-# Each script reads all of these, whatever it sends.
+
 PRELUDE = """
-const w = screen.width, h = screen.height, cores = navigator.hardwareConcurrency, memory = navigator.deviceMemory, agent = navigator.userAgent,
-  zone = new Date().getTimezoneOffset(), language = navigator.language, depth = screen.colorDepth;
-const pad = document.createElement('canvas'); pad.getContext('2d').fillText('Hello', 2, 20); const picture = pad.toDataURL();
-const SINK = 'https://sink.test/in', send = (value) => fetch(`${SINK}?v=${encodeURIComponent(value)}`);
+const width = screen.width;
+const height = screen.height;
+const cores = navigator.hardwareConcurrency;
+const memory = navigator.deviceMemory;
+const agent = navigator.userAgent;
+const zone = new Date().getTimezoneOffset();
+const language = navigator.language;
+const depth = screen.colorDepth;
+const canvas = document.createElement('canvas');
+canvas.getContext('2d').fillText('Hello', 2, 20);
+const picture = canvas.toDataURL();
+
+const SINK = 'https://sink.test/in';
+const send = (value) => fetch(`${SINK}?v=${encodeURIComponent(value)}`);
 const hash = (text) => [...`${text}`].reduce((sum, letter) => (Math.imul(sum, 31) + letter.charCodeAt(0)) >>> 0, 7).toString(36);
-const hex = (buffer) => [...new Uint8Array(buffer)].map((byte) => byte.toString(16).padStart(2, '0')).join(''), bytes = (text) => new TextEncoder().encode(text);
+const hex = (buffer) => [...new Uint8Array(buffer)].map((byte) => byte.toString(16).padStart(2, '0')).join('');
+const bytes = (text) => new TextEncoder().encode(text);
+const startWorker = (code) => new Worker(URL.createObjectURL(new Blob([code])));
+const embed = (tag, src) => document.body.append(Object.assign(document.createElement(tag), {src}));
 """
-GL = "const gl = document.createElement('canvas').getContext('webgl'); gl.getExtension('WEBGL_debug_renderer_info');"
-PROBE = """const span = document.body.appendChild(document.createElement('span')); span.textContent = 'mmmlli'; span.style.fontSize = '48px';
-const size = (family) => ((span.style.fontFamily = family), span.offsetWidth), plain = size('monospace'), has = ['Menlo', 'Calibri'].map((name) => size(`${name}, monospace`) !== plain);"""
+OPEN_WEBGL = """
+const gl = document.createElement('canvas').getContext('webgl');
+gl.getExtension('WEBGL_debug_renderer_info');
+"""
+PROBE_FONTS = """
+const span = document.body.appendChild(document.createElement('span'));
+span.textContent = 'mmmlli';
+span.style.fontSize = '48px';
+const widthIn = (family) => {
+  span.style.fontFamily = family;
+  return span.offsetWidth;
+};
+const fallbackWidth = widthIn('monospace');
+const hasFonts = ['Menlo', 'Calibri'].map((name) => widthIn(`${name}, monospace`) !== fallbackWidth);
+"""
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Case:
-    code: str
     sent: set | str
-    """The surfaces that reach sink.test."""
+    """The surfaces that reach sink.test, or `EVERYTHING`."""
+    code: str = ""
+    """The tracker's script, after the prelude or the library."""
     markup: str = ""
+    """What the page holds before that script."""
     pages: dict = field(default_factory=dict)
+    """Other pages that the case needs."""
     library: str = ""
+    """The real library, from `LIBRARIES`, that takes the prelude's place."""
 
 
-def library(name, call, sent):
-    return Case(call, sent, library=name)
+def run_library(name):
+    """A JavaScript promise of a library's result."""
+    _, call = LIBRARIES[name]
+    return f"Promise.resolve({call})"
 
 
-def anonymous(name):
-    return library(
-        name,
-        f"Promise.resolve({LIBRARIES[name][1]}).then(() => fetch(`https://sink.test/in?t=${{Date.now()}}&id=${{Math.random()}}`))",
-        set(),
-    )
+def library_sending_its_id(name, id_expression):
+    code = f"{run_library(name)}.then((result) => fetch('https://sink.test/in?id=' + {id_expression}))"
+    return Case(library=name, code=code, sent=EVERYTHING)
 
 
-TELL = "then((id) => fetch(`https://sink.test/in?id=${id}`))"
+def library_sending_only_noise(name):
+    send_noise = "fetch(`https://sink.test/in?t=${Date.now()}&id=${Math.random()}`)"
+    return Case(library=name, code=f"{run_library(name)}.then(() => {send_noise})", sent=set())
+
+
 CASES = {
-    "query": Case("fetch(`${SINK}?sr=${w}x${h}`)", {WIDTH, HEIGHT}),
-    "path": Case("new Image().src = `https://sink.test/p/${w}/${cores}.gif`", {WIDTH, CORES}),
-    "subdomain": Case("fetch(`https://${hash(h)}.sink.test/in`).catch(() => {})", {HEIGHT}),
+    # The ways out of a page.
+    "query": Case(code="fetch(`${SINK}?sr=${width}x${height}`)", sent={WIDTH, HEIGHT}),
+    "path": Case(code="new Image().src = `https://sink.test/p/${width}/${cores}.gif`", sent={WIDTH, CORES}),
+    "subdomain": Case(code="fetch(`https://${hash(height)}.sink.test/in`).catch(() => {})", sent={HEIGHT}),
     "json": Case(
-        "fetch(SINK, {method: 'POST', headers: {'content-type': 'application/json'}, body: JSON.stringify({agent, at: Date.now()})})",
-        {AGENT},
+        code="""
+            const body = JSON.stringify({agent, at: Date.now()});
+            fetch(SINK, {method: 'POST', headers: {'content-type': 'application/json'}, body});
+        """,
+        sent={AGENT},
     ),
-    "xhr": Case("const x = new XMLHttpRequest(); x.open('POST', SINK); x.send(`m=${memory}`)", {MEMORY}),
-    "header": Case("fetch(SINK, {headers: {'x-device': cores}})", {CORES}),
-    "beacon": Case("navigator.sendBeacon(SINK, new Blob([language]))", {"Navigator.language"}),
-    "leaving": Case("addEventListener('pagehide', () => navigator.sendBeacon(SINK, `${w}`))", {WIDTH}),
+    "xhr": Case(
+        code="""
+            const request = new XMLHttpRequest();
+            request.open('POST', SINK);
+            request.send(`m=${memory}`);
+        """,
+        sent={MEMORY},
+    ),
+    "header": Case(code="fetch(SINK, {headers: {'x-device': cores}})", sent={CORES}),
+    "beacon": Case(code="navigator.sendBeacon(SINK, new Blob([language]))", sent={LANGUAGE}),
+    "leaving": Case(code="addEventListener('pagehide', () => navigator.sendBeacon(SINK, `${width}`))", sent={WIDTH}),
     "form-data": Case(
-        "const form = new FormData(); form.set('z', zone); fetch(SINK, {method: 'POST', body: form})", {ZONE}
+        code="""
+            const form = new FormData();
+            form.set('z', zone);
+            fetch(SINK, {method: 'POST', body: form});
+        """,
+        sent={ZONE},
     ),
     "form": Case(
-        "const form = document.forms[0]; form.v.value = hash(w); form.submit()",
-        {WIDTH},
-        "<iframe name=f></iframe><form method=post target=f action=https://sink.test/in><input name=v></form>",
+        markup="<iframe name=f></iframe><form method=post target=f action=https://sink.test/in><input name=v></form>",
+        code="""
+            const form = document.forms[0];
+            form.v.value = hash(width);
+            form.submit();
+        """,
+        sent={WIDTH},
     ),
-    "navigation": Case("setTimeout(() => (location.href = `${SINK}?v=${hash(cores)}`), 50)", {CORES}),
-    "frame": Case(
-        "document.body.append(Object.assign(document.createElement('iframe'), {src: `${SINK}?d=${depth}`}))",
-        {"Screen.colorDepth"},
-    ),
-    "script": Case(
-        "document.body.append(Object.assign(document.createElement('script'), {src: `https://sink.test/a.js?h=${h}`}))",
-        {HEIGHT},
-    ),
+    "navigation": Case(code="setTimeout(() => (location.href = `${SINK}?v=${hash(cores)}`), 50)", sent={CORES}),
+    "frame": Case(code="embed('iframe', `${SINK}?d=${depth}`)", sent={COLOR_DEPTH}),
+    "script": Case(code="embed('script', `https://sink.test/a.js?h=${height}`)", sent={HEIGHT}),
     "socket": Case(
-        "const socket = new WebSocket('wss://sink.test/in'); socket.onopen = () => socket.send(bytes(hash(picture)))",
-        {CANVAS},
+        code="""
+            const socket = new WebSocket('wss://sink.test/in');
+            socket.onopen = () => socket.send(bytes(hash(picture)));
+        """,
+        sent={CANVAS},
     ),
     "cookie": Case(
-        "",
-        {CORES},
-        "<iframe src=https://sink.test/jar></iframe>",
-        {
-            "sink.test/jar": "<script>document.cookie = `c=${navigator.hardwareConcurrency * 3}; secure; samesite=none`; fetch('/in')</script>"
+        markup="<iframe src=https://sink.test/jar></iframe>",
+        pages={
+            "sink.test/jar": """<script>
+                document.cookie = `c=${navigator.hardwareConcurrency * 3}; secure; samesite=none`;
+                fetch('/in');
+            </script>"""
         },
+        sent={CORES},
     ),
+    # Values that are read or sent by another realm or script.
     "worker": Case(
-        "new Worker(URL.createObjectURL(new Blob([`fetch('${SINK}?p=' + btoa(navigator.platform))`])))",
-        {"WorkerNavigator.platform"},
+        code="startWorker(`fetch('${SINK}?p=' + btoa(navigator.platform))`)",
+        sent={"WorkerNavigator.platform"},
     ),
-    "worker-zone": Case(
-        "new Worker(URL.createObjectURL(new Blob([`fetch('${SINK}?v=' + new Date().getTimezoneOffset() * 3)`])))",
-        {ZONE},
-    ),
+    "worker-zone": Case(code="startWorker(`fetch('${SINK}?v=' + new Date().getTimezoneOffset() * 3)`)", sent={ZONE}),
     "other-site": Case(
-        "",
-        {WIDTH, HEIGHT, ZONE, "Window.devicePixelRatio", "CSS Media Features(prefers-color-scheme)"},
-        "<iframe src=https://widget.test/></iframe>",
-        {
-            "widget.test/": "<script>fetch(`https://sink.test/in?a=${screen.width}&b=${screen.height}&c=${devicePixelRatio}&d=${new Date().getTimezoneOffset()}&e=${matchMedia('(prefers-color-scheme: dark)').matches}`)</script>"
+        markup="<iframe src=https://widget.test/></iframe>",
+        pages={
+            "widget.test/": """<script>
+                const display = `a=${screen.width}&b=${screen.height}&c=${devicePixelRatio}`;
+                const zone = new Date().getTimezoneOffset();
+                const isDark = matchMedia('(prefers-color-scheme: dark)').matches;
+                fetch(`https://sink.test/in?${display}&d=${zone}&e=${isDark}`);
+            </script>"""
         },
+        sent={WIDTH, HEIGHT, ZONE, "Window.devicePixelRatio", COLOR_SCHEME},
     ),
     "to-worker": Case(
-        "new Worker(URL.createObjectURL(new Blob([`onmessage = (event) => fetch('${SINK}?v=' + event.data * 7)`]))).postMessage(w)",
-        {WIDTH},
+        code="startWorker(`onmessage = (event) => fetch('${SINK}?v=' + event.data * 7)`).postMessage(width)",
+        sent={WIDTH},
     ),
     "message": Case(
-        "onmessage = (event) => event.source.postMessage(hash(h), '*')",
-        {HEIGHT},
-        "<iframe src=https://relay.test/></iframe>",
-        {
-            "relay.test/": "<script>onmessage = (event) => fetch(`https://sink.test/in?v=${event.data}`); setTimeout(() => parent.postMessage(0, '*'), 50)</script>"
+        markup="<iframe src=https://relay.test/></iframe>",
+        code="onmessage = (event) => event.source.postMessage(hash(height), '*')",
+        pages={
+            "relay.test/": """<script>
+                onmessage = (event) => fetch(`https://sink.test/in?v=${event.data}`);
+                setTimeout(() => parent.postMessage(0, '*'), 50);
+            </script>"""
         },
+        sent={HEIGHT},
     ),
     "storage": Case(
-        "localStorage.kept = hash(memory)",
-        {MEMORY},
-        "<script>onload = () => fetch(`https://sink.test/in?v=${localStorage.kept}`)</script>",
+        markup="<script>onload = () => fetch(`https://sink.test/in?v=${localStorage.kept}`)</script>",
+        code="localStorage.kept = hash(memory)",
+        sent={MEMORY},
     ),
-    "base64": Case("send(btoa(JSON.stringify({w, agent})))", {WIDTH, AGENT}),
-    "hex": Case("send(hex(bytes(language)))", {"Navigator.language"}),
+    # Values that are encoded, hashed or encrypted.
+    "base64": Case(code="send(btoa(JSON.stringify({w: width, agent})))", sent={WIDTH, AGENT}),
+    "hex": Case(code="send(hex(bytes(language)))", sent={LANGUAGE}),
     "gzip": Case(
-        "new Response(new Blob([`${w},${h}`]).stream().pipeThrough(new CompressionStream('gzip'))).arrayBuffer().then((body) => fetch(SINK, {method: 'POST', body}))",
-        {WIDTH, HEIGHT},
+        code="""
+            const stream = new Blob([`${width},${height}`]).stream().pipeThrough(new CompressionStream('gzip'));
+            new Response(stream).arrayBuffer().then((body) => fetch(SINK, {method: 'POST', body}));
+        """,
+        sent={WIDTH, HEIGHT},
     ),
-    "hash": Case("send(hash(picture))", {CANVAS}),
-    "sha": Case("crypto.subtle.digest('SHA-256', bytes(`${cores}|${zone}`)).then(hex).then(send)", {CORES, ZONE}),
-    "salted": Case("send(hash(`${Math.random()}${Date.now()}${w}`))", {WIDTH}),
+    "hash": Case(code="send(hash(picture))", sent={CANVAS}),
+    "sha": Case(
+        code="crypto.subtle.digest('SHA-256', bytes(`${cores}|${zone}`)).then(hex).then(send)",
+        sent={CORES, ZONE},
+    ),
+    "salted": Case(code="send(hash(`${Math.random()}${Date.now()}${width}`))", sent={WIDTH}),
     "aes": Case(
-        "crypto.subtle.importKey('raw', crypto.getRandomValues(new Uint8Array(16)), 'AES-GCM', false, ['encrypt']).then((key) => crypto.subtle.encrypt({name: 'AES-GCM', iv: crypto.getRandomValues(new Uint8Array(12))}, key, bytes(agent))).then(hex).then(send)",
-        {AGENT},
+        code="""
+            const randomBytes = (length) => crypto.getRandomValues(new Uint8Array(length));
+            crypto.subtle.importKey('raw', randomBytes(16), 'AES-GCM', false, ['encrypt'])
+              .then((key) => crypto.subtle.encrypt({name: 'AES-GCM', iv: randomBytes(12)}, key, bytes(agent)))
+              .then(hex)
+              .then(send);
+        """,
+        sent={AGENT},
     ),
-    "branch": Case("send(cores > 6 ? 'fast' : 'slow')", {CORES}),
-    "low-branch": Case("if (memory < 1) fetch('https://sink.test/lite')", {MEMORY}),
-    "either": Case("send(w > 2000 || cores > 8)", {WIDTH, CORES}),
+    # Values that only turn a branch, or are sent late.
+    "branch": Case(code="send(cores > 6 ? 'fast' : 'slow')", sent={CORES}),
+    "low-branch": Case(code="if (memory < 1) fetch('https://sink.test/lite')", sent={MEMORY}),
+    "either": Case(code="send(width > 2000 || cores > 8)", sent={WIDTH, CORES}),
     "later": Case(
-        "const start = Date.now(), poll = setInterval(() => Date.now() - start > 200 && (clearInterval(poll), send(hash(depth))), 30)",
-        {"Screen.colorDepth"},
+        code="""
+            const start = Date.now();
+            const poll = setInterval(() => {
+              if (Date.now() - start > 200) {
+                clearInterval(poll);
+                send(hash(depth));
+              }
+            }, 30);
+        """,
+        sent={COLOR_DEPTH},
     ),
+    # Other families of surfaces.
     "gpu": Case(
-        f"{GL} gl.getParameter(gl.MAX_TEXTURE_SIZE); send(hash(gl.getParameter(37446)))",
-        {"WebGLRenderingContext.getParameter(37446)", "WebGLRenderingContext.getExtension(WEBGL_debug_renderer_info)"},
+        code=f"{OPEN_WEBGL} gl.getParameter(gl.MAX_TEXTURE_SIZE); send(hash(gl.getParameter(37446)))",
+        sent={
+            "WebGLRenderingContext.getParameter(37446)",
+            "WebGLRenderingContext.getExtension(WEBGL_debug_renderer_info)",
+        },
     ),
     "limits": Case(
-        f"{GL} gl.getParameter(37446); send(hash(gl.getParameter(gl.MAX_TEXTURE_SIZE)))",
-        {"WebGLRenderingContext.getParameter(3379)"},
+        code=f"{OPEN_WEBGL} gl.getParameter(37446); send(hash(gl.getParameter(gl.MAX_TEXTURE_SIZE)))",
+        sent={"WebGLRenderingContext.getParameter(3379)"},
     ),
-    "fonts": Case(f"{PROBE} send(has)", {"Fonts(menlo)", "Fonts(calibri)"}),
+    "fonts": Case(code=f"{PROBE_FONTS} send(hasFonts)", sent={"Fonts(menlo)", "Fonts(calibri)"}),
     "sound": Case(
-        "const audio = new OfflineAudioContext(1, 500, 8000), tone = audio.createOscillator(); tone.connect(audio.destination); tone.start(); audio.startRendering().then((buffer) => send(hash(buffer.getChannelData(0).join())))",
-        {"AudioBuffer.getChannelData"},
+        code="""
+            const audio = new OfflineAudioContext(1, 500, 8000);
+            const tone = audio.createOscillator();
+            tone.connect(audio.destination);
+            tone.start();
+            audio.startRendering().then((buffer) => send(hash(buffer.getChannelData(0).join())));
+        """,
+        sent={"AudioBuffer.getChannelData"},
     ),
     "media-query": Case(
-        "matchMedia('(pointer: fine)').matches; send(matchMedia('(hover: hover)').matches)",
-        {"CSS Media Features(hover)"},
+        code="matchMedia('(pointer: fine)').matches; send(matchMedia('(hover: hover)').matches)",
+        sent={"CSS Media Features(hover)"},
     ),
     "sheet": Case(
-        "",
-        {"CSS Media Features(width<601)"},
-        "<style>@media (max-width: 600px) {p {background: url(https://sink.test/small.png)}}</style><p>Text",
+        markup="<style>@media (max-width: 600px) {p {background: url(https://sink.test/small.png)}}</style><p>Text",
+        sent={"CSS Media Features(width<601)"},
     ),
     "dark": Case(
-        "",
-        {"CSS Media Features(prefers-color-scheme)"},
-        "<style>@media (prefers-color-scheme: dark) {p {background: url(https://sink.test/dark.png)}}</style><p>Text",
+        markup="<style>@media (prefers-color-scheme: dark) {p {background: url(https://sink.test/dark.png)}}</style><p>Text",
+        sent={COLOR_SCHEME},
     ),
-    "silent": Case("document.title = hash(picture + w)", set()),
+    # Pages that read surfaces and send none.
+    "silent": Case(code="document.title = hash(picture + width)", sent=set()),
     "time-and-id": Case(
-        "fetch(`${SINK}?t=${Date.now()}&p=${performance.now()}&id=${Math.random()}&u=${crypto.randomUUID()}`)", set()
+        code="fetch(`${SINK}?t=${Date.now()}&p=${performance.now()}&id=${Math.random()}&u=${crypto.randomUUID()}`)",
+        sent=set(),
     ),
     "timings": Case(
-        "onload = () => setTimeout(() => navigator.sendBeacon(SINK, JSON.stringify([performance.timing, performance.getEntriesByType('navigation')[0].duration, new Date().toISOString()])), 40)",
-        set(),
+        code="""
+            onload = () => setTimeout(() => {
+              const duration = performance.getEntriesByType('navigation')[0].duration;
+              navigator.sendBeacon(SINK, JSON.stringify([performance.timing, duration, new Date().toISOString()]));
+            }, 40);
+        """,
+        sent=set(),
     ),
-    "kept": Case(f"{GL} {PROBE} localStorage.kept = hash(gl.getParameter(37446) + has); send('hello')", set()),
-    "fingerprintjs5": library(
-        "fingerprintjs5", f"{LIBRARIES['fingerprintjs5'][1]}.then((found) => found.visitorId).{TELL}", EVERYTHING
+    "kept": Case(
+        code=f"{OPEN_WEBGL} {PROBE_FONTS} localStorage.kept = hash(gl.getParameter(37446) + hasFonts); send('hello')",
+        sent=set(),
     ),
-    "thumbmark": library(
-        "thumbmark", f"{LIBRARIES['thumbmark'][1]}.then((found) => found.thumbmark).{TELL}", EVERYTHING
-    ),
-    "fingerprintjs0": library(
-        "fingerprintjs0", f"Promise.resolve({LIBRARIES['fingerprintjs0'][1]}).{TELL}", EVERYTHING
-    ),
-    **{f"{name}-anonymous": anonymous(name) for name in ("fingerprintjs5", "fingerprintjs0", "chart")},
+    # Real libraries.
+    "fingerprintjs5": library_sending_its_id("fingerprintjs5", "result.visitorId"),
+    "thumbmark": library_sending_its_id("thumbmark", "result.thumbmark"),
+    "fingerprintjs0": library_sending_its_id("fingerprintjs0", "result"),
+    "fingerprintjs5-anonymous": library_sending_only_noise("fingerprintjs5"),
+    "fingerprintjs0-anonymous": library_sending_only_noise("fingerprintjs0"),
+    "chart-anonymous": library_sending_only_noise("chart"),
 }
 
 
+def tracker_script(case):
+    if case.library:
+        library_file, _ = LIBRARIES[case.library]
+        return f"{npm_file(library_file).read_text()}\n;{case.code}"
+    # The braces keep the prelude's names out of the global scope.
+    return "{" + PRELUDE + case.code + "}"
+
+
 def pages(names):
-    found = {"sink.test/in": Reply("", headers={"Access-Control-Allow-Headers": "*"}), "sink.test/a.js": "0"}
+    """The pages of some cases, for `Web`."""
+    served = {
+        "sink.test/in": Reply("", headers={"Access-Control-Allow-Headers": "*"}),
+        "sink.test/a.js": "0",
+    }
     for name in names:
         case = CASES[name]
-        code = (
-            f"{npm_file(LIBRARIES[case.library][0]).read_text()}\n;{case.code}"
-            if case.library
-            else f"{{ {PRELUDE} {case.code} }}"
-        )
-        found |= {
-            f"{name}.test/": f"<!doctype html><body>{case.markup}<script src=https://tracker.test/{name}.js></script>",
-            f"tracker.test/{name}.js": code,
-            **case.pages,
-        }
-    return found
+        script_address = f"tracker.test/{name}.js"
+        served[f"{name}.test/"] = f"<!doctype html><body>{case.markup}<script src=https://{script_address}></script>"
+        served[script_address] = tracker_script(case)
+        served |= case.pages
+    return served
 
 
 def truth_and_found(run, names):
-    """Each as a set of (site, surface, recipient). What is unknown counts as found."""
+    """The true flows of some cases, and the flows of a traced run, each as a set of (site, surface, recipient).
+
+    A flow whose evidence is `unknown` counts as found.
+    """
     truth = set()
     for name in names:
-        sent = CASES[name].sent
-        if sent == EVERYTHING:
-            sent = fpgauge.explain(run, f"{name}.test").reads.query("kind != 'volatile'").surface
-        truth |= {(f"{name}.test", surface, "sink.test") for surface in sent}
-    return truth, set(run.flows[["site", "surface", "recipient"]].itertuples(index=False, name=None))
+        site = f"{name}.test"
+        surfaces = CASES[name].sent
+        if surfaces == EVERYTHING:
+            reads = fpgauge.explain(run, site).reads
+            surfaces = reads.query("kind != 'volatile'").surface
+        truth |= {(site, surface, "sink.test") for surface in surfaces}
+    flows = run.flows[["site", "surface", "recipient"]]
+    found = set(flows.itertuples(index=False, name=None))
+    return truth, found

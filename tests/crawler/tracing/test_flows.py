@@ -1,6 +1,8 @@
-"""Pages whose flows are known from their construction. benchmarks/flow_accuracy.py runs them all."""
+"""Traces some pages whose flows are known from their construction. benchmarks/flow_accuracy.py traces them all."""
 
 import shutil
+from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 
@@ -9,60 +11,100 @@ from support import flow_cases
 from support.command import fpgauge_command
 from support.web import Web
 
-NAMES = ["query", "aes", "low-branch", "socket", "other-site", "worker-zone", "cookie", "sheet", "time-and-id"]
+CASES = ["query", "aes", "low-branch", "socket", "other-site", "worker-zone", "cookie", "sheet", "time-and-id"]
+SITES = [f"{name}.test" for name in CASES]
 
 
-class Stop(Exception):
+class Interrupted(Exception):
     pass
+
+
+def interrupt_after_first_site(done, total):
+    if done:
+        raise Interrupted
+
+
+@dataclass
+class TracedCases:
+    run: fpgauge.Run
+    untraced_folder: Path
+    """A copy of the run from before the trace."""
+    interrupted_comparison: fpgauge.Comparison
+    """`compare --sent` on the run when only some of its sites were traced."""
+    server_hits: list
+    """The requests that reached the server during the trace."""
 
 
 @pytest.fixture(scope="module")
 def traced(tmp_path_factory):
-    """The trace is stopped once, and the web is still there to be reached."""
+    """The trace is interrupted once and resumed. The server stays up, to see whether a replay reaches it."""
     folder = tmp_path_factory.mktemp("flows")
-    with Web(flow_cases.pages(NAMES)) as web:
-        run = web.crawl([f"{name}.test" for name in NAMES], folder / "run", record=True, dwell=0.3)
-        shutil.copytree(run.path, folder / "untraced")
+    with Web(flow_cases.pages(CASES)) as web:
+        run = web.crawl(SITES, folder / "run", record=True, dwell=0.3)
+        untraced_folder = shutil.copytree(run.path, folder / "untraced")
         web.hits.clear()
 
-        def stop(done, total):
-            if done:
-                raise Stop
-
-        with pytest.raises(Stop):
-            fpgauge.trace(run, browser_args=web.browser_args(), progress=stop)
-        partly = fpgauge.compare(run.path, ["acar"], sent=True)
-        return fpgauge.trace(run.path, browser_args=web.browser_args()), list(web.hits), partly
+        with pytest.raises(Interrupted):
+            fpgauge.trace(run, browser_args=web.browser_args(), progress=interrupt_after_first_site)
+        interrupted_comparison = fpgauge.compare(run.path, ["acar"], sent=True)
+        run = fpgauge.trace(run.path, browser_args=web.browser_args())
+        return TracedCases(run, untraced_folder, interrupted_comparison, list(web.hits))
 
 
-def test_it_finds_what_each_page_sends_and_nothing_else(traced):
-    truth, found = flow_cases.truth_and_found(traced[0], NAMES)
+def test_a_trace_finds_what_each_page_sends_and_nothing_else(traced):
+    truth, found = flow_cases.truth_and_found(traced.run, CASES)
     assert found == truth
-    evidence = traced[0].flows.groupby("site").evidence.agg(set)
-    assert evidence["query.test"] == {"matched"} and evidence["aes.test"] == {"differential"}
 
 
-def test_it_reaches_no_server_and_stores_no_value(traced):
-    run, hits, _ = traced
-    assert hits == [] and set(run.flows.query("site == 'query.test'").url) == {"https://sink.test/in?sr="}
-    assert not any(value in run.flows.to_csv() for value in ("1280", "2557", "Mozilla"))
+@pytest.mark.parametrize(("site", "evidence"), [("query.test", "matched"), ("aes.test", "differential")])
+def test_a_plain_value_is_matched_and_an_encrypted_one_is_differential(traced, site, evidence):
+    flows = traced.run.flows
+    assert set(flows[flows.site == site].evidence) == {evidence}
 
 
-def test_it_resumes_and_counts_the_untraced_as_sent_until_then(traced):
-    run, _, partly = traced
-    assert sorted(run.table("traces").site) == sorted(f"{name}.test" for name in NAMES)
-    assert run.table("traces").plays.max() <= 12
-    assert any("The trace lacks" in note for note in partly.summary["notes"])
-    whole = fpgauge.compare(run, ["acar"], sent=True).sites.set_index("site").bits_before
-    assert (partly.sites.set_index("site").bits_before >= whole).all() and whole["time-and-id.test"] == 0
+def test_a_trace_reaches_no_server(traced):
+    assert traced.server_hits == []
 
 
-def test_the_commands_show_flows_or_say_how_to_get_them(traced, tmp_path):
-    run = traced[0].path
-    shown = fpgauge_command("explain", run, "socket.test").stdout
-    assert "It sends 8.55 of the" in shown and "sink.test gets 8.55 bits" in shown
-    refused = fpgauge_command("compare", run.parent / "untraced", "--sent", "--policy", "acar", "--out", tmp_path)
-    assert refused.returncode == 2 and "fpgauge trace" in refused.stderr
-    shutil.rmtree(run.parent / "untraced" / "har")
+def test_the_flows_hold_no_value(traced):
+    flows = traced.run.flows
+    assert set(flows[flows.site == "query.test"].url) == {"https://sink.test/in?sr="}
+    for value in ("1280", "2557", "Mozilla"):
+        assert value not in flows.to_csv()
+
+
+def test_a_resumed_trace_has_each_site_once(traced):
+    assert sorted(traced.run.table("traces").site) == sorted(SITES)
+
+
+def test_no_site_gets_more_replays_than_the_default_limit(traced):
+    assert traced.run.table("traces").plays.max() <= 12
+
+
+def test_an_untraced_site_counts_as_sending_all_that_it_reads(traced):
+    interrupted = traced.interrupted_comparison
+    finished = fpgauge.compare(traced.run, ["acar"], sent=True)
+    bits_when_interrupted = interrupted.sites.set_index("site").bits_before
+    bits_when_finished = finished.sites.set_index("site").bits_before
+
+    assert any("The trace lacks" in note for note in interrupted.summary["notes"])
+    assert (bits_when_interrupted >= bits_when_finished).all()
+    assert bits_when_finished["time-and-id.test"] == 0
+
+
+def test_explain_shows_the_flows(traced):
+    shown = fpgauge_command("explain", traced.run.path, "socket.test").stdout
+    assert "It sends 8.55 of the" in shown
+    assert "sink.test gets 8.55 bits" in shown
+
+
+def test_compare_sent_on_an_untraced_run_says_to_trace_it(traced, tmp_path):
+    refused = fpgauge_command("compare", traced.untraced_folder, "--sent", "--policy", "acar", "--out", tmp_path)
+    assert refused.returncode == 2
+    assert "fpgauge trace" in refused.stderr
+
+
+def test_tracing_a_run_without_archives_says_to_record_it(traced, tmp_path):
+    unrecorded = shutil.copytree(traced.untraced_folder, tmp_path / "run", ignore=shutil.ignore_patterns("har"))
     with pytest.raises(fpgauge.InputError, match="--record"):
-        fpgauge.trace(run.parent / "untraced")
+        fpgauge.trace(unrecorded)

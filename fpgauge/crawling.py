@@ -1,17 +1,21 @@
-"""The public ways to crawl and to trace: they join a site list or a run, a policy and the crawler."""
+"""The public functions `crawl` and `trace`, which join a site list or a run, a blocking policy and the crawler."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fpgauge.common.errors import InputError
 from fpgauge.crawler.campaign import Campaign, Crawler, LocalCrawler, Progress, run_to_end, trace_run
-from fpgauge.crawler.options import VisitOptions, at_least_one
 from fpgauge.crawler.tracing import FEWEST_PLAYS
 from fpgauge.crawler.traffic import ArchiveFolder, Blocker
 from fpgauge.lists.sites import SiteList
+from fpgauge.runs.crawl_options import CrawlOptions
 from fpgauge.runs.reader import Run, load_run
 from fpgauge.runs.writer import check_destination, write_run
+
+if TYPE_CHECKING:
+    from fpgauge.blocking.live import LiveBlocker
 
 
 def crawl(
@@ -42,37 +46,73 @@ def crawl(
     column: str | Sequence[str] | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Visits each site and stores what its scripts call. On an existing run, it goes on where that stopped.
+    """Visits each site and stores the Web API calls of its scripts. If `out` holds a run, that run is resumed.
 
-    `sites` is a file, or the hosts and URLs themselves. The other arguments are the flags of `fpgauge crawl`,
-    which docs/crawling.md explains. `progress` is called with the sites done and the sites listed.
+    The keywords are the flags of `fpgauge crawl`, which docs/crawling.md explains.
+
+    Args:
+        sites: A file that lists sites, or the hosts and URLs themselves.
+        out: The run's folder.
+        limit: Visit only this many sites, from the top of the list.
+        concurrency: How many sites to visit at once; on a cluster, for each worker.
+        per_domain: How many sites of one registrable domain to visit at once.
+        timeout: Seconds for a whole page visit, with its dwell.
+        dwell: Seconds to stay on a page after it has loaded.
+        visits: Visits to each site. They share cookies.
+        pages: Pages in each visit, reached by same-site links.
+        browser: The Chromium or Chrome to use. By default FPGAUGE_BROWSER, else one is found.
+        browser_args: More command-line switches for the browser.
+        proxy: `http://[USER:PASSWORD@]HOST:PORT` or `socks5://HOST:PORT`. The password is never stored.
+        allow_private: Let pages reach loopback and private addresses.
+        announce_automation: Leave `HeadlessChrome` and `navigator.webdriver` showing.
+        replay: Serve pages from these HAR, WARC or WACZ files, or this recorded run, and fetch nothing.
+        record: Save each site as a HAR file in the run, as `trace` needs.
+        screenshots: Keep thumbnails. They are kept anyway with `block` or several `visits`.
+        block: A policy to enforce during the crawl.
+        baseline: The run from which `block` learns what scripts do.
+        retry_failed: Visit again the sites of which no page loaded.
+        scheduler: The address of a Dask cluster to crawl on.
+        consent: How to answer consent dialogs: `accept`, `reject` or `ignore`.
+        resolver: The DNS server to ask for CNAMEs, or `none`. By default the system's.
+        column: The list's column of hosts, or of categories, by name or number.
+        progress: Called with the number of sites done and the number listed.
+
+    Returns:
+        The finished run.
+
+    Raises:
+        InputError: An argument or the site list is wrong, or the run in `out` was made under other conditions.
+        FpgaugeError: No site loaded, or the browser, the cluster or the disk failed.
     """
-    given: dict[str, Any] = locals() | {
-        "browser": str(browser) if browser else None,
-        "consent": consent.lower(),
-        "browser_args": tuple(browser_args),
-        "replay": str(Path(replay).resolve()) if replay else None,
-        "screenshots": screenshots or visits > 1 or block is not None,
-    }
-    at_least_one(limit=limit, concurrency=concurrency, per_domain=per_domain)
-    options = VisitOptions(**{name: given[name] for name in VisitOptions.__annotations__})
-    check_destination(Path(out))
-    if baseline is not None and block is None:
-        raise InputError("--baseline names the run that --block takes its scripts from, so it needs --block.")
-    blocker = None
-    if block is not None:
-        from fpgauge.analysis.pricing import default_script_bits
-        from fpgauge.blocking.live import LiveBlocker
-
-        blocker = LiveBlocker(block, baseline, default_script_bits)
-    crawler = _crawler(scheduler, options, blocker, concurrency)
-    archives = ArchiveFolder(replay) if replay else None
-    listed = SiteList(sites, limit, column)
-    with write_run(out) as writer:
-        block_facts, report = blocker.description if blocker else None, progress or (lambda done, total: None)
-        run_to_end(
-            Campaign(listed, writer, crawler, options, archives, block_facts, per_domain, retry_failed, report).run()
-        )
+    if isinstance(baseline, Run):
+        baseline = baseline.path
+    if isinstance(column, str):
+        column = [column]
+    options = CrawlOptions(
+        limit=limit,
+        concurrency=concurrency,
+        per_domain=per_domain,
+        timeout=timeout,
+        dwell=dwell,
+        visits=visits,
+        pages=pages,
+        browser=str(browser) if browser else None,
+        browser_args=tuple(browser_args),
+        proxy=proxy,
+        allow_private=allow_private,
+        announce_automation=announce_automation,
+        replay=str(replay) if replay else None,
+        record=record,
+        screenshots=screenshots or visits > 1 or block is not None,
+        block=block,
+        baseline=None if baseline is None else str(baseline),
+        retry_failed=retry_failed,
+        scheduler=scheduler,
+        consent=consent.lower(),
+        resolver=resolver,
+        column=tuple(column or ()),
+    )
+    _run_campaign(sites, Path(out), options, progress or _ignore_progress)
     return Run(out)
 
 
@@ -86,40 +126,94 @@ def trace(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Finds which surfaces each site of a recorded run sends, and to whom, by playing it again offline.
+    """Finds which surfaces each site of a recorded run sends, and to whom, by replaying it offline as other devices.
 
-    The result is the run's `flows` table. On a run that is partly traced, it goes on where that stopped.
+    The replays use the crawl's options, such as its `dwell` and `consent`. A partly traced run is resumed.
+    docs/flows.md has the method.
+
+    Args:
+        run: A run that was crawled with `record=True` and without `block`, or its folder.
+        browser: The Chromium or Chrome to use. By default FPGAUGE_BROWSER, else one is found.
+        browser_args: More command-line switches for the browser.
+        concurrency: How many sites to trace at once; on a cluster, for each worker.
+        max_plays: The most replays of one site, at least 4. More leave fewer flows unknown.
+        scheduler: The address of a Dask cluster to trace on.
+        progress: Called with the number of sites traced and the number that loaded in the crawl.
+
+    Returns:
+        The same run, with the tables `flows` and `traces` added.
+
+    Raises:
+        InputError: An argument is wrong, or the run has no archives or was crawled with `block`.
+        FpgaugeError: The browser, the cluster or the disk failed.
     """
     run = load_run(run)
-    at_least_one(concurrency=concurrency)
-    crawled = run.manifest.get("options", {})
+    options = replace(
+        CrawlOptions.inherited_from(run.manifest),
+        replay=str(run.path),
+        browser=str(browser) if browser else None,
+        browser_args=tuple(browser_args),
+        concurrency=concurrency,
+        scheduler=scheduler,
+    )
     if max_plays < FEWEST_PLAYS:
         raise InputError(f"--max-plays must be at least {FEWEST_PLAYS}, not {max_plays}.")
+    _check_traceable(run)
+    crawler = _crawler(options, blocker=None)
+    with write_run(run.path) as writer:
+        run_to_end(trace_run(writer, crawler, max_plays, progress or _ignore_progress))
+    return Run(run.path)
+
+
+def _run_campaign(sites: str | Path | Iterable[str], out: Path, options: CrawlOptions, progress: Progress) -> None:
+    """Opens every input, and only then the run, so that a wrong input leaves no folder behind."""
+    check_destination(out)
+    blocker = _blocker(options)
+    crawler = _crawler(options, blocker)
+    archives = ArchiveFolder(options.replay) if options.replay else None
+    site_list = SiteList(sites, options.limit, options.column)
+    with write_run(out) as writer:
+        campaign = Campaign(
+            sites=site_list,
+            writer=writer,
+            crawler=crawler,
+            options=options,
+            archives=archives,
+            block_description=blocker.description if blocker else None,
+            progress=progress,
+        )
+        run_to_end(campaign.run())
+
+
+def _check_traceable(run: Run) -> None:
     if not (run.path / "har").is_dir():
         raise InputError(f"{run.path} has no archives to play. Crawl again with --record, into a new folder.")
     if run.manifest.get("block"):
         raise InputError(
             f"{run.path} was crawled with --block. Trace a run without it, and use compare --sent for policies."
         )
-    same = {
-        name: crawled[name]
-        for name in ("timeout", "dwell", "visits", "announce_automation", "consent")
-        if name in crawled
-    }
-    options = VisitOptions(
-        **same, browser=str(browser) if browser else None, browser_args=tuple(browser_args), replay=str(run.path)
-    )
-    crawler = _crawler(scheduler, options, None, concurrency)
-    with write_run(run.path) as writer:
-        run_to_end(trace_run(writer, crawler, max_plays, progress or (lambda done, total: None)))
-    return Run(run.path)
 
 
-def _crawler(scheduler: str | None, options: VisitOptions, blocker: Blocker | None, concurrency: int) -> Crawler:
-    if scheduler is None:
-        return LocalCrawler(options, blocker, concurrency)
+def _blocker(options: CrawlOptions) -> "LiveBlocker | None":
+    """What enforces --block. Policies and pricing are imported only for a crawl that needs them."""
+    if options.block is None:
+        return None
+    from fpgauge.analysis.pricing import default_script_bits
+    from fpgauge.blocking.live import LiveBlocker
+
+    return LiveBlocker(options.block, options.baseline, default_script_bits)
+
+
+def _crawler(options: CrawlOptions, blocker: Blocker | None) -> Crawler:
+    """What visits the sites: this machine, or the cluster that --scheduler names."""
+    if options.scheduler is None:
+        return LocalCrawler(options, blocker)
     try:
         from fpgauge.crawler.campaign.cluster import ClusterCrawler
     except ImportError as error:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from error
-    return ClusterCrawler(scheduler, options, blocker, concurrency)
+    return ClusterCrawler(options.scheduler, options, blocker)
+
+
+def _ignore_progress(done: int, total: int) -> None:
+    pass

@@ -1,9 +1,11 @@
-"""The browser's command line."""
+"""The browser's command-line switches."""
 
-from fpgauge.crawler.options import VisitOptions
+from collections.abc import Sequence
+
+from fpgauge.runs.crawl_options import CrawlOptions
 
 _DISABLED_FEATURES = (
-    # A sandboxed srcdoc frame in a process of its own starts without waiting for the hooks.
+    # A sandboxed srcdoc frame would get a process of its own, and start there without waiting for the hooks.
     "IsolateSandboxedIframes",
     # The debugger would leave each document before its pagehide handlers run.
     "RenderDocument",
@@ -13,8 +15,8 @@ _DISABLED_FEATURES = (
     "WebUIOmniboxPopup",
     "WebUIOmniboxAimPopup",
     "SpareRendererForSitePerProcess",
-    # Chromium reads only the last --disable-features, so those that Playwright relies on are repeated.
-    # Its ThirdPartyStoragePartitioning is not: without that, a cross-site frame has no storage.
+    # Chromium reads only the last --disable-features, so the features that Playwright needs off are repeated here.
+    # Playwright also disables ThirdPartyStoragePartitioning. That stays on, or a cross-site frame has no storage.
     "AimEnabled",
     "AvoidCorsURLLoaderRestartOnRedirect",
     "AvoidUnnecessaryBeforeUnloadCheckSync",
@@ -29,22 +31,46 @@ _DISABLED_FEATURES = (
     "PreconnectToSearch",
     "Translate",
 )
-_HEAP_LIMIT = "--js-flags=--max-old-space-size=1024"
-_DISABLE = "--disable-features="
+_DISABLE_FEATURES = "--disable-features="
+# With port 0, the browser picks a free port and writes it into its profile.
+_ANY_DEBUGGING_PORT = "--remote-debugging-port=0"
+_SOFTWARE_WEBGL = "--enable-unsafe-swiftshader"
+_HEAP_LIMIT_1_GB = "--js-flags=--max-old-space-size=1024"
+_HIDE_WEBDRIVER = "--disable-blink-features=AutomationControlled"
+_RESOLVE_NO_HOST = "--host-resolver-rules=MAP * ~NOTFOUND"
+_RESOLVE_ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 # Neither interception nor a proxy sees WebRTC's own packets.
-_NO_UDP = "--webrtc-ip-handling-policy=disable_non_proxied_udp"
+_NO_WEBRTC_UDP = "--webrtc-ip-handling-policy=disable_non_proxied_udp"
 
 
-def switches(options: VisitOptions) -> list[str]:
-    """What is added to Playwright's own switches. Later ones win."""
-    disabled = [argument.removeprefix(_DISABLE) for argument in options.browser_args if argument.startswith(_DISABLE)]
-    arguments = ["--remote-debugging-port=0", "--enable-unsafe-swiftshader", _HEAP_LIMIT]
+def switches(options: CrawlOptions) -> list[str]:
+    """The switches that a crawl adds to Playwright's own.
+
+    Args:
+        options: The crawl's options.
+
+    Returns:
+        The switches in order. Where one is repeated, the last wins, so the user's `browser_args` can override the
+        heap limit but not the limits on the network.
+    """
+    arguments = [_ANY_DEBUGGING_PORT, _SOFTWARE_WEBGL, _HEAP_LIMIT_1_GB]
     if not options.announce_automation:
-        arguments.append("--disable-blink-features=AutomationControlled")
-    arguments += [*options.browser_args, _DISABLE + ",".join((*_DISABLED_FEATURES, *disabled))]
+        arguments.append(_HIDE_WEBDRIVER)
+    arguments += options.browser_args
+    arguments.append(_disable_features_switch(options.browser_args))
     if options.replay:
-        # Interception doesn't see sockets or preconnects.
-        arguments += ["--host-resolver-rules=MAP * ~NOTFOUND", "--no-proxy-server", _NO_UDP]
+        # Interception answers from the archive, but doesn't see sockets or preconnects. These keep them offline too.
+        arguments += [_RESOLVE_NO_HOST, "--no-proxy-server", _NO_WEBRTC_UDP]
     elif not options.allow_private:
-        arguments += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", _NO_UDP]
+        # The guard, a proxy on loopback, is then the only way out.
+        arguments += [_RESOLVE_ONLY_LOOPBACK, _NO_WEBRTC_UDP]
     return arguments
+
+
+def _disable_features_switch(browser_args: Sequence[str]) -> str:
+    """One --disable-features for both the crawler's features and the user's, since only the last such switch counts."""
+    features = list(_DISABLED_FEATURES)
+    for argument in browser_args:
+        if argument.startswith(_DISABLE_FEATURES):
+            features.append(argument.removeprefix(_DISABLE_FEATURES))
+    return _DISABLE_FEATURES + ",".join(features)

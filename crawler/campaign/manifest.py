@@ -1,59 +1,78 @@
-"""A crawl's manifest, and when a stored run may be continued."""
+"""A crawl's manifest, and the check that a stored run may be resumed."""
 
 import logging
-from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
 from fpgauge.common.errors import InputError
-from fpgauge.crawler.options import VisitOptions
 from fpgauge.instrumentation import catalogue
-from fpgauge.runs.conditions import REACH, differences
+from fpgauge.runs.conditions import API_CATALOGUE, REACH, differences
+from fpgauge.runs.crawl_options import CrawlOptions
 
-from .local import BrowserFacts
+from .crawler import BrowserFacts
 
 log = logging.getLogger(__name__)
 
 Manifest = dict[str, Any]
+"""The JSON of a run's manifest.json, which docs/runs.md describes."""
 
+# The SHA-256 of each earlier release's API catalogue.
 _RELEASED_CATALOGUES = ("8564f848670296e99d3252762564f5311ad94f0be859f86fdd7205375a4cc6de",)
-_UPGRADED = (
+_UPGRADE_NOTE = (
     "An earlier release of fpgauge began this crawl. It logged fewer APIs, so its sites are not measured as the "
     "later ones are."
 )
 
 
-def new_manifest(options: VisitOptions, browser: BrowserFacts, block: Manifest | None) -> Manifest:
-    facts = asdict(browser)
+def new_manifest(options: CrawlOptions, browser: BrowserFacts, block_description: dict[str, Any] | None) -> Manifest:
+    """The manifest of a crawl that starts at this moment."""
     return {
         "source": "crawl",
         "fpgauge": version("fpgauge"),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "complete": False,
-        "options": options.public(),
-        "block": block,
-        "absent_apis": facts.pop("absent"),
-        "browser": facts,
+        "options": options.to_manifest(),
+        "block": block_description,
+        "absent_apis": browser.absent_apis,
+        "browser": {"version": browser.version, "sandboxed": browser.sandboxed},
         "catalogue_sha256": catalogue().sha256,
     }
 
 
-def resumed(stored: Manifest, fresh: Manifest, retrying: bool) -> Manifest:
-    """The manifest to go on with. Two kinds of measurement are refused, but two releases only get a note."""
+def resumed_manifest(stored: Manifest, fresh: Manifest, retry_failed: bool) -> Manifest:
+    """Checks that a run can be resumed under this command's conditions.
+
+    A run that an earlier release began can be resumed although its API catalogue differs. It gets a note.
+
+    Args:
+        stored: The run's manifest.
+        fresh: The manifest that this command would give a new run.
+        retry_failed: Whether failed sites are visited again. The options that only decide whether a site loads,
+            such as --timeout, may then change.
+
+    Returns:
+        The manifest to keep.
+
+    Raises:
+        InputError: The run was imported, or resuming it would mix two kinds of measurement.
+    """
     if stored["source"] != "crawl":
         raise InputError(
             f"This run was made from {stored['source']} data and can't be continued. Choose another --out."
         )
-    found = differences(stored, fresh, REACH if retrying else ())
-    upgraded = stored["catalogue_sha256"] in _RELEASED_CATALOGUES and found.pop("API catalogue", ()) != ()
-    changes = [f"{name} was {old!r} and is now {new!r}" for name, (old, new) in found.items()]
-    if changes:
+    changed = differences(stored, fresh, ignored=REACH if retry_failed else ())
+    is_upgrade = API_CATALOGUE in changed and stored["catalogue_sha256"] in _RELEASED_CATALOGUES
+    if is_upgrade:
+        del changed[API_CATALOGUE]
+    if changed:
+        changes = [f"{name} was {old!r} and is now {new!r}" for name, (old, new) in changed.items()]
         raise InputError(
             f"This run can't be continued with other options, since they would change the measurement: "
             f"{'; '.join(changes)}. Use the same options, or another --out."
         )
-    if upgraded:
-        log.warning("%s", _UPGRADED)
-        return {**fresh, "started": stored["started"], "notes": [*stored.get("notes", ()), _UPGRADED]}
-    return stored
+    if not is_upgrade:
+        return stored
+    log.warning("%s", _UPGRADE_NOTE)
+    notes = [*stored.get("notes", ()), _UPGRADE_NOTE]
+    return {**fresh, "started": stored["started"], "notes": notes}

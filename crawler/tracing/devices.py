@@ -1,161 +1,204 @@
-"""The other devices that a page is played as. A trait is a group of surfaces that change together."""
+"""The devices that a site is replayed as.
+
+Each trait has a baseline value, and a value on each of two other devices, *variant* 1 and 2. A replay gives some
+traits one variant's values, and leaves the rest at the baseline. A trait is changed in one of three ways:
+
+- *emulated*: the browser itself takes on the value, so style sheets see it too.
+- *substituted*: a script in the page answers the trait's APIs with a value from this file.
+- *altered*: that script changes the browser's own answer a little. This is for all remaining traits, such as canvas.
+
+The script is instrumentation/js/trace/substitutes.js.
+"""
 
 from collections.abc import Collection
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from fpgauge.crawler.visiting import Emulation
-from fpgauge.instrumentation import (
-    FONTS,
-    MEDIA_FEATURES,
-    PART_OF,
-    SAME_AS,
-    catalogue,
-    entry_of,
-    split_surface,
-    stand_ins,
-    threshold_of,
-)
+from fpgauge.instrumentation import FONTS, MEDIA_FEATURES, split_surface
 
-WIDTH, HEIGHT = "Window.innerWidth", "Window.innerHeight"
-ZONE, LANGUAGE, LANGUAGES = "Intl.DateTimeFormat.resolvedOptions", "Navigator.language", "Navigator.languages"
-AGENT, PARAMETER = "Navigator.userAgent", "WebGLRenderingContext.getParameter"
-RENDERER = f"{PARAMETER}(37446)"
-_CHROME = "AppleWebKit/537.36 (KHTML, like Gecko) Chrome/{}.0.0.0 Safari/537.36"
+from .traits import GPU_RENDERER, GPU_VENDOR, LANGUAGE, LANGUAGES, apis_of
 
-# For each trait: its value when it is not changed (None for the browser's own), and on each of the two other devices.
-# They lie on either side, so that most branches turn, and are rare enough to be known again in a request.
-_EMULATED: dict[str, tuple[Any, Any, Any]] = {
-    WIDTH: (1280, 1931, 359),
-    HEIGHT: (720, 1043, 487),
-    "Screen.width": (1280, 2557, 367),
-    "Screen.height": (720, 1439, 611),
-    "Window.devicePixelRatio": (1, 1.125, 2.625),
-    ZONE: (None, "Pacific/Chatham", "America/St_Johns"),
-    f"{MEDIA_FEATURES}(prefers-color-scheme)": (None, "dark", "dark"),
-    f"{MEDIA_FEATURES}(prefers-reduced-motion)": (None, "reduce", "reduce"),
-    f"{MEDIA_FEATURES}(prefers-contrast)": (None, "more", "more"),
-    f"{MEDIA_FEATURES}(forced-colors)": (None, "active", "active"),
+
+class _TraitValues(NamedTuple):
+    """A trait's value on each device. A variant's number is its index.
+
+    A number's two variants mostly lie on either side of the baseline, so that both `if (cores > 8)` and
+    `if (cores < 2)` turn in some replay. Variant 1's values are rare enough to be recognised in a request.
+    """
+
+    baseline: Any
+    """None leaves the browser's own value."""
+    variant_1: Any
+    variant_2: Any
+
+
+_VIEWPORT_WIDTH = "Window.innerWidth"
+_VIEWPORT_HEIGHT = "Window.innerHeight"
+_SCREEN_WIDTH = "Screen.width"
+_SCREEN_HEIGHT = "Screen.height"
+_PIXEL_RATIO = "Window.devicePixelRatio"
+_TIME_ZONE = "Intl.DateTimeFormat.resolvedOptions"
+_COLOR_SCHEME = f"{MEDIA_FEATURES}(prefers-color-scheme)"
+_REDUCED_MOTION = f"{MEDIA_FEATURES}(prefers-reduced-motion)"
+_CONTRAST = f"{MEDIA_FEATURES}(prefers-contrast)"
+_FORCED_COLORS = f"{MEDIA_FEATURES}(forced-colors)"
+_USER_AGENT = "Navigator.userAgent"
+
+_EMULATED = {
+    _VIEWPORT_WIDTH: _TraitValues(1280, 1931, 359),
+    _VIEWPORT_HEIGHT: _TraitValues(720, 1043, 487),
+    _SCREEN_WIDTH: _TraitValues(1280, 2557, 367),
+    _SCREEN_HEIGHT: _TraitValues(720, 1439, 611),
+    _PIXEL_RATIO: _TraitValues(1, 1.125, 2.625),
+    _TIME_ZONE: _TraitValues(None, "Pacific/Chatham", "America/St_Johns"),
+    _COLOR_SCHEME: _TraitValues(None, "dark", "dark"),
+    _REDUCED_MOTION: _TraitValues(None, "reduce", "reduce"),
+    _CONTRAST: _TraitValues(None, "more", "more"),
+    _FORCED_COLORS: _TraitValues(None, "active", "active"),
 }
-_CONTEXT_OPTIONS = ("device_scale_factor", "timezone_id", "color_scheme", "reduced_motion", "contrast", "forced_colors")
-_ANSWERED: dict[str, tuple[Any, Any, Any]] = {
-    AGENT: (
+# The arguments of Playwright's `new_context` that each take one emulated trait.
+_TRAIT_BY_CONTEXT_OPTION = {
+    "device_scale_factor": _PIXEL_RATIO,
+    "timezone_id": _TIME_ZONE,
+    "color_scheme": _COLOR_SCHEME,
+    "reduced_motion": _REDUCED_MOTION,
+    "contrast": _CONTRAST,
+    "forced_colors": _FORCED_COLORS,
+}
+
+_CHROME = "AppleWebKit/537.36 (KHTML, like Gecko) Chrome/{version}.0.0.0 Safari/537.36"
+_SUBSTITUTED = {
+    _USER_AGENT: _TraitValues(
         None,
-        f"Mozilla/5.0 (Windows NT 10.0; Win64; x64) {_CHROME.format(141)}",
-        f"Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) {_CHROME.format(128)}",
+        f"Mozilla/5.0 (Windows NT 10.0; Win64; x64) {_CHROME.format(version=141)}",
+        f"Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) {_CHROME.format(version=128)}",
     ),
-    "Navigator.platform": (None, "Win32", "MacIntel"),
-    "Navigator.hardwareConcurrency": (4, 56, 1),
-    "Navigator.deviceMemory": (4, 32, 0.25),
-    "Navigator.maxTouchPoints": (None, 10, 1),
-    "Navigator.doNotTrack": (None, "1", "0"),
-    LANGUAGE: ("en-US", "is-IS", "de-LU"),
-    # The browser would move these along with the sizes that it emulates.
-    "Screen.availWidth": (1280, 2543, 353),
-    "Screen.availHeight": (720, 1399, 571),
-    "Window.outerWidth": (1280, 1949, 373),
-    "Window.outerHeight": (720, 1163, 563),
-    # It doesn't emulate these in a frame from another site.
-    **{trait: _EMULATED[trait] for trait in ("Screen.width", "Screen.height", "Window.devicePixelRatio")},
-    "Screen.availLeft": (None, 73, 1920),
-    "Screen.availTop": (None, 37, 1080),
-    "Screen.colorDepth": (None, 30, 16),
-    "BaseAudioContext.sampleRate": (None, 96000, 22050),
-    f"{PARAMETER}(37445)": (None, "Google Inc. (NVIDIA)", "Google Inc. (Apple)"),
-    RENDERER: (
+    "Navigator.platform": _TraitValues(None, "Win32", "MacIntel"),
+    "Navigator.hardwareConcurrency": _TraitValues(4, 56, 1),
+    "Navigator.deviceMemory": _TraitValues(4, 32, 0.25),
+    "Navigator.maxTouchPoints": _TraitValues(None, 10, 1),
+    "Navigator.doNotTrack": _TraitValues(None, "1", "0"),
+    LANGUAGE: _TraitValues("en-US", "is-IS", "de-LU"),
+    # Without a baseline of their own, these would change whenever the emulated sizes do.
+    "Screen.availWidth": _TraitValues(1280, 2543, 353),
+    "Screen.availHeight": _TraitValues(720, 1399, 571),
+    "Window.outerWidth": _TraitValues(1280, 1949, 373),
+    "Window.outerHeight": _TraitValues(720, 1163, 563),
+    # The browser doesn't emulate these in a frame from another site, so they are substituted as well.
+    _SCREEN_WIDTH: _EMULATED[_SCREEN_WIDTH],
+    _SCREEN_HEIGHT: _EMULATED[_SCREEN_HEIGHT],
+    _PIXEL_RATIO: _EMULATED[_PIXEL_RATIO],
+    "Screen.availLeft": _TraitValues(None, 73, 1920),
+    "Screen.availTop": _TraitValues(None, 37, 1080),
+    "Screen.colorDepth": _TraitValues(None, 30, 16),
+    "BaseAudioContext.sampleRate": _TraitValues(None, 96000, 22050),
+    GPU_VENDOR: _TraitValues(None, "Google Inc. (NVIDIA)", "Google Inc. (Apple)"),
+    GPU_RENDERER: _TraitValues(
         None,
         "ANGLE (NVIDIA, NVIDIA GeForce RTX 4070 Direct3D11 vs_5_0 ps_5_0, D3D11)",
         "ANGLE (Apple, ANGLE Metal Renderer: Apple M2, Unspecified Version)",
     ),
 }
-_SECOND_LANGUAGES = ("en", "fo-FO", "rm-CH")
-# What a request may hold of a trait beside its value: a part of it, or a function.
-_TELLTALES = {
-    ZONE: ["Chatham", "-825", "-765"],
-    AGENT: ["Windows NT 10.0; Win64"],
-    RENDERER: ["RTX 4070"],
-    LANGUAGES: ["fo-FO"],
+# Only the APIs of these interfaces are given a trait's value as their answer.
+_SUBSTITUTED_INTERFACES = ("Navigator", "WorkerNavigator", "Screen", "Window", "WebGL", "BaseAudio")
+# `navigator.languages` starts with `navigator.language`. The trait LANGUAGES is its second item.
+_SECOND_LANGUAGE = _TraitValues("en", "fo-FO", "rm-CH")
+_VALUES_BY_TRAIT = {**_EMULATED, **_SUBSTITUTED, LANGUAGES: _SECOND_LANGUAGE}
+
+# What a request may hold in place of variant 1's whole value: a part of it, or something computed from it.
+_DERIVED_MARKER_VALUES = {
+    _TIME_ZONE: ["Chatham", "-825", "-765"],  # getTimezoneOffset() in summer and in winter.
+    _USER_AGENT: ["Windows NT 10.0; Win64"],
+    GPU_RENDERER: ["RTX 4070"],
 }
-_OWN_SURFACE = {f"{PARAMETER}({constant})" for constant in (37445, 37446, 7936, 7937)}
-
-
-def traits_of(surface: str) -> tuple[str, ...]:
-    """None for a surface of no worth; two for a ratio of sizes."""
-    if threshold := threshold_of(surface):
-        return threshold.dimensions
-    chain = stand_ins(surface, (SAME_AS, PART_OF))
-    root, entry = LANGUAGE if LANGUAGE in chain else chain[-1], entry_of(chain[-1])
-    api, selector = split_surface(root)
-    if entry is None or (entry.no_price and entry.no_price.kind == "volatile"):
-        return ()
-    if api.endswith("getExtension") and "debug_renderer" in (selector or "").lower():
-        return (RENDERER,)
-    return (root if api == MEDIA_FEATURES or root in _OWN_SURFACE else api,)
 
 
 def is_emulated(trait: str) -> bool:
-    """Whether the browser itself changes it, for style sheets too."""
+    """Whether the browser itself changes a trait. The language counts, since it is set as the browser's locale."""
     return trait in _EMULATED or trait == LANGUAGE
 
 
-def sizes(trait: str) -> list[float]:
-    """A size on each device."""
+def emulated_sizes(trait: str) -> list[float]:
+    """The values that a trait such as `Screen.width` takes on the three devices."""
     return list(_EMULATED[trait])
 
 
 def marker_values(trait: str) -> list[str]:
-    """Texts that stand for a trait of the first other device."""
-    value = (_EMULATED | _ANSWERED).get(trait, (None, None))[1]
-    return [
-        *_TELLTALES.get(trait, ()),
-        *[str(value)] * (len(str(value)) > 1 and value is not None and not trait.startswith(MEDIA_FEATURES)),
-    ]
+    """The texts which show that a request holds variant 1 of a trait, such as `2557` for `Screen.width`."""
+    markers = list(_DERIVED_MARKER_VALUES.get(trait, ()))
+    # A keyword such as "dark", or a single character, could be in a request for any reason.
+    if trait in _VALUES_BY_TRAIT and not trait.startswith(MEDIA_FEATURES):
+        value = str(_VALUES_BY_TRAIT[trait].variant_1)
+        if len(value) > 1:
+            markers.append(value)
+    return markers
 
 
-@cache
-def _ways(trait: str) -> list[str]:
-    """The APIs, and the constants of getParameter, by which a trait is read."""
-    constants = [split_surface(name)[1] for name in {*catalogue().links, *_OWN_SURFACE} if name.startswith(PARAMETER)]
-    names = [
-        name
-        for api in catalogue().entries
-        for name in ([f"{api}({one})" for one in constants] if api.endswith(".getParameter") else [api])
-    ]
-    return sorted(name for name in names if traits_of(name) == (trait,))
+def emulation(changed: Collection[str], variant: int, fonts: Collection[str], epoch_ms: int) -> Emulation:
+    """The settings for one replay.
 
+    Args:
+        changed: The traits that take another device's values.
+        variant: Which other device: 1 or 2.
+        fonts: The font families that the site probes.
+        epoch_ms: The time to which the page's clock is pinned, in milliseconds since 1970.
+    """
+    value_by_trait = {}
+    for trait, values in _VALUES_BY_TRAIT.items():
+        value_by_trait[trait] = values[variant] if trait in changed else values.baseline
 
-def emulation(changed: Collection[str], variant: int, fonts: Collection[str], epoch: int) -> Emulation:
-    """The device that has variant 1 or 2 of some traits. `fonts` are those that the page probes."""
+    altered_traits = [trait for trait in changed if trait not in _VALUES_BY_TRAIT]
+    altered_apis = []
+    for trait in altered_traits:
+        altered_apis += apis_of(trait)
 
-    def value(table: dict[str, tuple[Any, Any, Any]], trait: str) -> Any:
-        return table[trait][variant if trait in changed else 0]
-
-    width, height, screen_width, screen_height, *others = (value(_EMULATED, trait) for trait in _EMULATED)
-    context = {
-        "viewport": {"width": width, "height": height},
-        "screen": {"width": screen_width, "height": screen_height},
-    }
-    context |= {name: one for name, one in zip(_CONTEXT_OPTIONS, others, strict=True) if one is not None}
-    values = {
-        name: one.removeprefix("Mozilla/") if name.endswith("appVersion") else one
-        for trait in _ANSWERED
-        for name in _ways(trait)
-        if (one := value(_ANSWERED, trait)) is not None
-        and name.startswith(("Navigator", "WorkerNavigator", "Screen", "Window", "WebGL", "BaseAudio"))
-    }
-    locale = value(_ANSWERED, LANGUAGE)
-    values |= dict.fromkeys(_ways(LANGUAGES), (locale, _SECOND_LANGUAGES[variant if LANGUAGES in changed else 0]))
-    rest = [trait for trait in changed if trait not in (*_EMULATED, *_ANSWERED, LANGUAGES)]
+    # The keys are those of the typedef `Device` in substitutes.js.
     device = {
-        "epoch": epoch,
+        "epoch": epoch_ms,
         "variant": variant,
-        "values": values,
-        "altered": [name for trait in rest for name in _ways(trait)],
+        "values": _substituted_answers(value_by_trait),
+        "altered": altered_apis,
         "fonts": sorted(fonts) if FONTS in changed else [],
-        "features": [
-            name
-            for trait in rest
-            if trait.startswith(MEDIA_FEATURES) and (name := split_surface(trait)[1] or "").replace("-", "").isalnum()
-        ],
+        "features": _media_feature_names(altered_traits),
     }
-    return Emulation(context, locale, device)
+    return Emulation(_context_options(value_by_trait), value_by_trait[LANGUAGE], device)
+
+
+def _context_options(value_by_trait: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of Playwright's `new_context` that emulate the given values."""
+    options = {
+        "viewport": {"width": value_by_trait[_VIEWPORT_WIDTH], "height": value_by_trait[_VIEWPORT_HEIGHT]},
+        "screen": {"width": value_by_trait[_SCREEN_WIDTH], "height": value_by_trait[_SCREEN_HEIGHT]},
+    }
+    for option, trait in _TRAIT_BY_CONTEXT_OPTION.items():
+        if value_by_trait[trait] is not None:
+            options[option] = value_by_trait[trait]
+    return options
+
+
+def _substituted_answers(value_by_trait: dict[str, Any]) -> dict[str, Any]:
+    """What each API of the substituted traits is to answer."""
+    answer_by_api = {}
+    for trait in _SUBSTITUTED:
+        value = value_by_trait[trait]
+        if value is None:
+            continue
+        for api in apis_of(trait):
+            if api.startswith(_SUBSTITUTED_INTERFACES):
+                # `navigator.appVersion` is the user agent without its first word.
+                answer_by_api[api] = value.removeprefix("Mozilla/") if api.endswith("appVersion") else value
+    for api in apis_of(LANGUAGES):
+        answer_by_api[api] = (value_by_trait[LANGUAGE], value_by_trait[LANGUAGES])
+    return answer_by_api
+
+
+def _media_feature_names(traits: list[str]) -> list[str]:
+    """The names of the media features among some traits, such as `hover`."""
+    names = []
+    for trait in traits:
+        if trait.startswith(MEDIA_FEATURES):
+            name = split_surface(trait)[1] or ""
+            # The name comes from a page, and substitutes.js puts it into a regular expression.
+            if name.replace("-", "").isalnum():
+                names.append(name)
+    return names

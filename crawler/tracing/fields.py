@@ -1,6 +1,9 @@
-"""What a request holds, cut into fields that can be compared between plays."""
+"""Cuts requests into *fields* that can be compared between replays.
 
-import base64
+A request's fields are its address, each query parameter, each part of its body, each header that a script can set, and
+each cookie. The fields of one name in one channel are pooled, so the order and number of requests don't matter.
+"""
+
 import json
 import re
 import zlib
@@ -9,145 +12,180 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
-from urllib.parse import parse_qsl, unquote_plus, urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 from fpgauge.common.hosts import host_of, registrable_domain
 from fpgauge.crawler.traffic import Outgoing
 
-# The browser sets these by itself.
-_BROWSERS_HEADERS = re.compile(
+ADDRESS = ""
+"""The name of the field that holds a request's host and path."""
+COOKIE = "cookie"
+"""The resource type of a channel of cookies."""
+
+_HEADERS_SET_BY_BROWSER = re.compile(
     r"accept(-.*)?|user-agent|sec-.*|content-length|upgrade-insecure-requests|origin|range|if-.*|cache-control|pragma"
 )
-_TIME = re.compile(r"(?<!\d)\d{10}(\d{3})?(?!\d)")
-_ENCODED = re.compile(r"[A-Za-z0-9+/_-]{4,}")
-_DAY, _MOST_PARTS, _MOST_UNPACKED = 86_400, 500, 1 << 20
-ADDRESS = ""
+_UNIX_TIME = re.compile(r"(?<!\d)(?P<seconds>\d{10})(\d{3})?(?!\d)")  # In seconds or milliseconds.
+_URL_ENCODED_FORM = re.compile(r"([\w.%\[\]-]+=[^&\s]*&?)+")
+_FORM_CHARACTERS_CHECKED = 4000
+_SECONDS_PER_DAY = 86_400
+_MAX_BODY_FIELDS = 500
+_MAX_JSON_DEPTH = 6
+_MAX_DECOMPRESSED_BYTES = 1 << 20
+_GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS  # With this `wbits`, zlib accepts either header.
+
+_NameAndValue = tuple[str, str]
 
 
 class Channel(NamedTuple):
-    """Requests that a policy treats alike: of one kind, from one script, to one recipient."""
+    """Requests that a policy treats alike: of one resource type, from one script, to one recipient."""
 
     recipient: str
+    """A registrable domain."""
     script_url: str
+    """The innermost script that made the requests, without its query. Empty if no script did."""
     script_hash: str
     resource_type: str
 
     @classmethod
     def of(cls, request: Outgoing) -> "Channel":
-        url, code = (request.senders[0].url, request.senders[0].sha256) if request.senders else ("", "")
-        return cls(registrable_domain(host_of(request.url)), url.partition("?")[0], code, request.resource_type)
+        recipient = registrable_domain(host_of(request.url))
+        if not request.senders:
+            return cls(recipient, "", "", request.resource_type)
+        script = request.senders[0]
+        return cls(recipient, without_query(script.url), script.sha256, request.resource_type)
 
     @property
-    def is_layouts(self) -> bool:
-        """Whether markup or a style sheet made its requests. They can tell only which side of a threshold was taken."""
+    def is_from_layout(self) -> bool:
+        """Whether markup or a style sheet made the requests. They can reveal only the outcome of a media query."""
         return not self.script_url and self.resource_type in ("image", "stylesheet", "font", "media")
 
 
-class Place(NamedTuple):
-    """Where a field is. The name `ADDRESS` stands for the hosts and paths."""
+class FieldKey(NamedTuple):
+    """Identifies a field across replays."""
 
     channel: Channel
     name: str
+    """`ADDRESS`, `?name` for a query parameter, `body` or `body.key`, or the name of a header or cookie."""
 
 
 @dataclass
-class Content:
+class FieldContent:
+    """What a field held in one replay, and the requests that had it."""
+
     values: set[str] = field(default_factory=set)
     requests: list[Outgoing] = field(default_factory=list)
 
 
-Fields = dict[Place, Content]
+Fields = dict[FieldKey, FieldContent]
+"""All fields of one replay."""
 
 
-def _leaves(value: Any, name: str, depth: int = 0) -> Iterator[tuple[str, str]]:
-    if isinstance(value, dict | list) and value and depth < 6:
-        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _leaves(inner, f"{name}.{key}", depth + 1)
-    else:
-        yield name, value if isinstance(value, str) else json.dumps(value)
+def without_query(url: str) -> str:
+    return url.partition("?")[0]
 
 
-def _unpacked(data: bytes) -> str:
-    with suppress(zlib.error):
-        data = zlib.decompressobj(47).decompress(data, _MOST_UNPACKED) or data
-    return data.decode("latin-1")
-
-
-def _body_parts(request: Outgoing) -> list[tuple[str, str]]:
-    text = _unpacked(request.body)
-    if boundary := re.search(r"boundary=(\S+)", request.headers.get("content-type", "")):
-        parts = [(f"body.{at}", part) for at, part in enumerate(text.split(boundary[1]))]
-    else:
-        try:
-            parts = list(_leaves(json.loads(text), "body"))
-        except (ValueError, RecursionError):
-            is_form = re.fullmatch(r"([\w.%\[\]-]+=[^&\s]*&?)+", text[:4000])
-            parts = (
-                [(f"body.{name}", value) for name, value in parse_qsl(text, True, errors="surrogateescape")]
-                if is_form
-                else []
-            )
-    return parts if 0 < len(parts) <= _MOST_PARTS else [("body", text)] * bool(text)
-
-
-def fields_of(requests: Iterable[Outgoing], epoch: int) -> Fields:
-    """Times near the pinned clock's are left out, since how long a page polls differs from play to play."""
-
-    def timeless(text: str) -> str:
-        return _TIME.sub(lambda found: "now" if abs(int(found[0][:10]) - epoch // 1000) < _DAY else found[0], text)
-
-    fields: Fields = defaultdict(Content)
+def fields_of(requests: Iterable[Outgoing], epoch_ms: int) -> Fields:
+    """The fields of a replay's requests. `epoch_ms` is the time to which the replay's clock was pinned."""
+    fields: Fields = defaultdict(FieldContent)
     for request in requests:
-        url, headers, channel = urlsplit(request.url), dict(request.headers), Channel.of(request)
-        # Any request takes a cookie along, so a cookie has no sender.
-        jar = Channel(channel.recipient, "", "", "cookie")
-        cookies = [pair.strip().partition("=")[::2] for pair in headers.pop("cookie", "").split(";") if pair]
-        query = parse_qsl(url.query, True, errors="surrogateescape")
-        parts = [
-            (ADDRESS, url.netloc + url.path),
-            # Some counters write their values where a name would stand.
-            *((f"?{name}", value) if value else ("?", name) for name, value in query),
-            *_body_parts(request),
-        ]
-        parts += [
-            (name, re.sub("boundary=.*", "", value))
-            for name, value in headers.items()
-            if not _BROWSERS_HEADERS.fullmatch(name)
-        ]
-        for where, some in ((channel, parts if channel != jar else []), (jar, cookies)):
-            for name, value in some:
-                content = fields[Place(where, timeless(name))]
-                content.values.add(timeless(value))
-                content.requests.append(request)
+        for channel, name, value in _split_request(request):
+            key = FieldKey(channel, _mask_timestamps(name, epoch_ms))
+            fields[key].values.add(_mask_timestamps(value, epoch_ms))
+            fields[key].requests.append(request)
     return dict(fields)
 
 
-def _readings(text: str, depth: int = 2) -> Iterator[str]:
-    """A text as it stands, and out of each usual encoding."""
-    yield text
-    yield (plain := unquote_plus(unquote_plus(text)).replace("\\/", "/"))
-    for piece in _ENCODED.findall(f"{plain} {text}")[:50] if depth else ():
-        with suppress(ValueError):
-            is_hex = re.fullmatch("([0-9a-fA-F]{2})+", piece)
-            inner = _unpacked(bytes.fromhex(piece) if is_hex else base64.urlsafe_b64decode(piece + "=="))
-            if inner.isascii() and inner.isprintable():
-                yield from _readings(inner, depth - 1)
+def decompressed_text(data: bytes) -> str:
+    """Bytes as text, one character for each, after decompressing them if they are gzip or zlib data."""
+    with suppress(zlib.error):
+        decompressor = zlib.decompressobj(_GZIP_OR_ZLIB)
+        data = decompressor.decompress(data, _MAX_DECOMPRESSED_BYTES) or data
+    return data.decode("latin-1")
 
 
-def holds(texts: Iterable[str], telltale: str) -> bool:
-    """Whether a value stands in some texts. A number must stand alone, or be a side of a size."""
-    edge = r"(?:[^\w.]|[x_])" if len(telltale) > 3 else r"[,;|:=\s\[\]{}\"']"
-    pattern = (
-        rf"(?:^|{edge}){re.escape(telltale)}(?:$|{edge}|\.[a-z])"
-        if telltale[-1].isdigit() and len(telltale) < 7
-        else re.escape(telltale)
-    )
-    return any(re.search(pattern, reading, re.IGNORECASE) for text in texts for reading in _readings(text[:100_000]))
+def _mask_timestamps(text: str, epoch_ms: int) -> str:
+    """Writes `now` for each Unix time within a day of the pinned clock.
+
+    How long a page polls differs between replays, so such times would make a field differ by itself.
+    """
+
+    def mask(match: re.Match[str]) -> str:
+        seconds_from_epoch = abs(int(match["seconds"]) - epoch_ms // 1000)
+        return "now" if seconds_from_epoch < _SECONDS_PER_DAY else match[0]
+
+    return _UNIX_TIME.sub(mask, text)
 
 
-def is_opaque(before: set[str], after: set[str]) -> bool:
-    """Whether a change looks like that of a hash or a number, which two devices don't share by chance."""
-    if len(before) != len(after):
-        return False
-    pieces = [set(re.findall(r"[A-Za-z0-9]+", " ".join(values))) for values in (before, after)]
-    return any(len(piece) > 3 and re.search(r"\d", piece) for piece in pieces[0] ^ pieces[1])
+def _split_request(request: Outgoing) -> Iterator[tuple[Channel, str, str]]:
+    """The channel, name and value of each field of a request."""
+    channel = Channel.of(request)
+    # Any request takes the recipient's cookies along, so cookies have a channel of their own, without a script.
+    cookie_channel = Channel(channel.recipient, "", "", COOKIE)
+    # A request that only stands for a stored cookie has no other fields.
+    if channel != cookie_channel:
+        for name, value in [*_url_fields(request.url), *_body_fields(request), *_header_fields(request)]:
+            yield channel, name, value
+    for name, value in _cookie_fields(request):
+        yield cookie_channel, name, value
+
+
+def _url_fields(url: str) -> Iterator[_NameAndValue]:
+    parts = urlsplit(url)
+    yield ADDRESS, parts.netloc + parts.path
+    for name, value in _parse_form(parts.query):
+        if value:
+            yield f"?{name}", value
+        else:
+            # Some counters write a value where the name would stand, as in `/hit?1280x720`.
+            yield "?", name
+
+
+def _header_fields(request: Outgoing) -> Iterator[_NameAndValue]:
+    for name, value in request.headers.items():
+        if name != "cookie" and not _HEADERS_SET_BY_BROWSER.fullmatch(name):
+            # The browser draws a new multipart boundary for each request.
+            yield name, re.sub("boundary=.*", "", value)
+
+
+def _cookie_fields(request: Outgoing) -> Iterator[_NameAndValue]:
+    for cookie in request.headers.get("cookie", "").split(";"):
+        if cookie:
+            name, _, value = cookie.strip().partition("=")
+            yield name, value
+
+
+def _body_fields(request: Outgoing) -> list[_NameAndValue]:
+    """The parts of a body. A body of an unknown format, or with too many parts, is a single field."""
+    text = decompressed_text(request.body)
+    parts = _body_parts(text, request.headers.get("content-type", ""))
+    if 0 < len(parts) <= _MAX_BODY_FIELDS:
+        return parts
+    return [("body", text)] if text else []
+
+
+def _body_parts(text: str, content_type: str) -> list[_NameAndValue]:
+    """Splits a multipart, JSON or URL-encoded body. Any other has no parts."""
+    if boundary := re.search(r"boundary=(\S+)", content_type):
+        return [(f"body.{index}", part) for index, part in enumerate(text.split(boundary[1]))]
+    with suppress(ValueError, RecursionError):
+        return list(_json_leaves(json.loads(text), "body"))
+    if _URL_ENCODED_FORM.fullmatch(text[:_FORM_CHARACTERS_CHECKED]):
+        return [(f"body.{name}", value) for name, value in _parse_form(text)]
+    return []
+
+
+def _json_leaves(value: Any, path: str, depth: int = 0) -> Iterator[_NameAndValue]:
+    """Flattens JSON: under the path `body`, `{"screen": [1280]}` gives the field `body.screen.0` with `1280`."""
+    has_children = isinstance(value, dict | list) and len(value) > 0
+    if not has_children or depth >= _MAX_JSON_DEPTH:
+        yield path, value if isinstance(value, str) else json.dumps(value)
+        return
+    children = value.items() if isinstance(value, dict) else enumerate(value)
+    for key, child in children:
+        yield from _json_leaves(child, f"{path}.{key}", depth + 1)
+
+
+def _parse_form(text: str) -> list[_NameAndValue]:
+    """Parses `a=1&b=2`. Bytes that are not UTF-8 stay distinct, so that a change in them is still seen."""
+    return parse_qsl(text, keep_blank_values=True, errors="surrogateescape")

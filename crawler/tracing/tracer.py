@@ -1,240 +1,220 @@
-"""The plays of one site, each chosen by what the earlier ones left open. docs/flows.md has the method."""
+"""The replays of one site, each chosen by what the earlier ones left open. docs/flows.md has the method."""
 
 import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Hashable
-from dataclasses import dataclass
 
 import numpy as np
 
-from fpgauge.crawler.traffic import Exchange, Outgoing
+from fpgauge.crawler.traffic import Outgoing
 from fpgauge.crawler.visiting import Emulation
-from fpgauge.instrumentation import FONTS, MEDIA_FEATURES, split_surface
-from fpgauge.lists.sites import Site
-from fpgauge.runs.records import DIFFERENTIAL, MATCHED, UNKNOWN, Flow, Request, Trace, journal_line
+from fpgauge.instrumentation import FONTS, split_surface
+from fpgauge.runs.records import DIFFERENTIAL, MATCHED, UNKNOWN, Flow, Trace, journal_line
 
-from .channels import Verdicts, shape, surfaces_sent
-from .devices import emulation, is_emulated, marker_values, traits_of
-from .fields import Channel, Fields, Place, fields_of, holds, is_opaque
-from .group_testing import Finding, Traits, find, next_group
-from .playing import Played
+from .devices import emulation, is_emulated
+from .doubts import MIXED, NOISY, doubt_missing_requests, doubt_requests, doubt_unchanged_traits
+from .fields import Channel, FieldKey, Fields, fields_of
+from .flows import flows_of
+from .group_testing import Finding, find, next_group
+from .job import TraceJob
+from .markers import is_opaque, match_markers
+from .replaying import ReplayResult
+from .traits import Traits, traits_of
+from .verdicts import Verdicts
 
-Play = Callable[[Emulation], Awaitable[Played]]
+ReplayFunction = Callable[[Emulation], Awaitable[ReplayResult]]
+"""Replays one site as the given device."""
 
-FEWEST_PLAYS, _KEPT_FOR_SECOND_DEVICE = 4, 4
-# Reads and requests reach the crawler by different ways, so their order is sure only beyond this.
-_ORDER_SECONDS = 0.25
-_NOISY = "the request differs between two equal plays"
-_MIXED = "the request depends on several surfaces, and the plays could not tell which"
-_LACKING = "the crawl made this request, and the plays did not"
-_UNCHANGED = "no other value could be played"
+FEWEST_PLAYS = 4
+"""The smallest budget of replays: two baselines, and one for each of the two other devices."""
+_REPLAYS_KEPT_FOR_SECOND_DEVICE = 4
+_NO_TRAITS: Traits = frozenset()
+_SECONDS_PER_HOUR = 3600
 
 
-@dataclass(frozen=True)
-class TraceJob:
-    """A site as its run has it."""
+async def trace_site(job: TraceJob, replay: ReplayFunction) -> bytes:
+    """Finds the flows of one site.
 
-    site: Site
-    exchanges: list[Exchange]
-    surfaces: list[str]
-    requests: list[Request]
-    scripts: dict[tuple[str, str], int]
-    """Each script's id by its URL and hash."""
-    most_plays: int
+    Args:
+        job: The site, as its run recorded it.
+        replay: Replays that site. It is called at most `job.max_replays` times, one call after the other.
+
+    Returns:
+        A line for the trace's journal, with the site's rows of the `flows` and `traces` tables.
+    """
+    tracer = _Tracer(job, replay)
+    flows = await tracer.flows()
+    in_any_flow = {flow.surface for flow in flows}
+    surely_sent = {flow.surface for flow in flows if flow.evidence != UNKNOWN}
+    undecided = in_any_flow - surely_sent
+    summary = Trace(
+        site=job.site.host,
+        plays=tracer.replay_count,
+        surfaces=len(tracer.surfaces),
+        decided=len(tracer.surfaces) - len(undecided),
+    )
+    return journal_line({"flows": flows, "traces": [summary]})
 
 
 class _Search:
-    """Which traits some fields depend on. Its plays give some traits the values of one other device."""
+    """Which traits some fields depend on. Its replays give some traits the values of one other device."""
 
     def __init__(
         self,
         variant: int,
-        plain: Fields,
+        baseline: Fields,
         traits: Traits,
         changed: Fields,
-        places: list[Place],
-        known: dict[Place, Traits],
+        keys: list[FieldKey],
+        known: dict[FieldKey, Traits],
     ) -> None:
-        self.variant, self.plays = variant, {frozenset[str](): plain, traits: changed}
-        self._places, self._known = places, known
-        both = plain.keys() & changed.keys()
-        self._opaque = {one for one in places if one in both and is_opaque(plain[one].values, changed[one].values)}
+        self.variant = variant
+        # The fields of each replay, by the traits that it changed.
+        self.replays = {_NO_TRAITS: baseline, traits: changed}
+        self._keys = keys
+        self._known = known
+        in_both = baseline.keys() & changed.keys()
+        self._opaque = {key for key in keys if key in in_both and is_opaque(baseline[key].values, changed[key].values)}
 
-    def requests(self, place: Place) -> list[Outgoing]:
-        return next(fields[place].requests for fields in self.plays.values() if place in fields)
+    def requests(self, key: FieldKey) -> list[Outgoing]:
+        """The requests with a field, in the first replay that had it."""
+        return next(fields[key].requests for fields in self.replays.values() if key in fields)
 
-    def findings(self) -> dict[Place, Finding]:
+    def findings(self) -> dict[FieldKey, Finding]:
+        """What the replays so far say about each field."""
         return {
-            place: find(
-                [(group, _value(fields, place)) for group, fields in self.plays.items()],
-                self._known.get(place, frozenset()),
-                place in self._opaque,
+            key: find(
+                [(group, _value(fields, key)) for group, fields in self.replays.items()],
+                self._known.get(key, frozenset()),
+                key in self._opaque,
             )
-            for place in self._places
+            for key in self._keys
         }
 
 
 class _Tracer:
-    def __init__(self, job: TraceJob, play: Play) -> None:
-        self._job, self._run_play, self.plays = job, play, 0
-        self.surfaces = [surface for surface in job.surfaces if traits_of(surface)]
-        self._traits = frozenset(trait for surface in self.surfaces for trait in traits_of(surface))
-        self._fonts = [selector for api, selector in map(split_surface, self.surfaces) if api == FONTS and selector]
-        self._epoch, self._rng = int(time.time()) // 3600 * 3_600_000, np.random.default_rng(0)
-        self._verdicts = Verdicts()
-        self._noisy: set[Place] = set()
+    """Makes the replays of one site, and collects the verdicts on them.
 
-    async def _play(self, changed: Traits, variant: int = 1) -> tuple[Played, Fields]:
-        self.plays += 1
-        played = await self._run_play(emulation(changed, variant, self._fonts, self._epoch))
-        return played, fields_of(played.requests, self._epoch)
+    Attributes:
+        surfaces: The surfaces that the site read and that are worth tracing.
+        replay_count: The replays made so far.
+    """
+
+    def __init__(self, job: TraceJob, replay: ReplayFunction) -> None:
+        self.surfaces = [surface for surface in job.surfaces if traits_of(surface)]
+        self.replay_count = 0
+        self._job = job
+        self._run_replay = replay
+        self._traits = _NO_TRAITS.union(*map(traits_of, self.surfaces))
+        self._fonts = [selector for api, selector in map(split_surface, self.surfaces) if api == FONTS and selector]
+        # Every replay's clock is pinned to the start of the present hour.
+        self._epoch_ms = int(time.time()) // _SECONDS_PER_HOUR * _SECONDS_PER_HOUR * 1000
+        self._rng = np.random.default_rng(0)
+        self._verdicts = Verdicts()
+        self._noisy: set[FieldKey] = set()
 
     async def flows(self) -> list[Flow]:
+        """Replays the site until each field is explained or the budget is spent, and returns its flows."""
         if not self._traits:
             return []
-        (self._first, self._plain), (second, again) = await self._play(frozenset()), await self._play(frozenset())
-        for place in self._plain.keys() | again.keys():
-            if _value(self._plain, place) != _value(again, place):
-                self._noisy.add(place)
-                played, fields = (self._first, self._plain) if place in self._plain else (second, again)
-                self._doubt(played, fields[place].requests, place.channel, self._traits, _NOISY)
-        other, changed = await self._play(self._traits)
-        self._doubt_what_was_not_played(second, other)
-        first = _Search(1, self._plain, self._traits, changed, self._moved(changed), self._match(changed))
-        await self._narrow(first, self._job.most_plays - _KEPT_FOR_SECOND_DEVICE)
-        # The second device is there to turn the branches that the first did not. What every channel may carry already
-        # would only hide those.
+        # Two identical replays show which fields vary by themselves.
+        self._baseline, self._baseline_fields = await self._replay(_NO_TRAITS)
+        repeat, repeat_fields = await self._replay(_NO_TRAITS)
+        self._set_aside_noisy_fields(repeat, repeat_fields)
+
+        all_changed, changed_fields = await self._replay(self._traits)
+        doubt_unchanged_traits(self._verdicts, self._traits, self._baseline, all_changed)
+        doubt_missing_requests(self._verdicts, self._traits, self._job, [*self._baseline.requests, *repeat.requests])
+        matched = self._match_markers(changed_fields)
+
+        moved = self._moved(changed_fields)
+        first_device = _Search(1, self._baseline_fields, self._traits, changed_fields, moved, matched)
+        await self._narrow(first_device, self._job.max_replays - _REPLAYS_KEPT_FOR_SECOND_DEVICE)
+        await self._search_second_device(first_device)
+        await self._narrow(first_device, self._job.max_replays)
+        self._close(first_device)
+        return flows_of(self._job, self._verdicts, self._baseline_fields, changed_fields)
+
+    async def _replay(self, changed: Traits, variant: int = 1) -> tuple[ReplayResult, Fields]:
+        """Replays the site with some traits changed. Returns the result, and the fields of its requests."""
+        self.replay_count += 1
+        result = await self._run_replay(emulation(changed, variant, self._fonts, self._epoch_ms))
+        return result, fields_of(result.requests, self._epoch_ms)
+
+    def _set_aside_noisy_fields(self, repeat: ReplayResult, repeat_fields: Fields) -> None:
+        """Keeps the fields that differ between the baseline and its repeat out of the search, and doubts them."""
+        for key in self._baseline_fields.keys() | repeat_fields.keys():
+            if _value(self._baseline_fields, key) == _value(repeat_fields, key):
+                continue
+            self._noisy.add(key)
+            if key in self._baseline_fields:
+                replay = self._baseline
+                requests = self._baseline_fields[key].requests
+            else:
+                replay = repeat
+                requests = repeat_fields[key].requests
+            doubt_requests(self._verdicts, replay, requests, key.channel, self._traits, NOISY)
+
+    def _match_markers(self, changed: Fields) -> dict[FieldKey, Traits]:
+        """Finds the traits whose marker values are in each field, and gives them the verdict `matched`."""
+        traits_by_field = match_markers(self._baseline_fields, changed, self._traits, self._noisy)
+        for key, traits in traits_by_field.items():
+            # Layout can't write a value into a request. It only chooses among fixed URLs.
+            if not key.channel.is_from_layout:
+                self._verdicts.add(key.channel, changed[key].requests[0], traits, MATCHED)
+        return traits_by_field
+
+    def _moved(self, changed: Fields) -> list[FieldKey]:
+        """The fields that are not noisy and differ from the baseline."""
+        keys = sorted((self._baseline_fields.keys() | changed.keys()) - self._noisy)
+        return [key for key in keys if _value(self._baseline_fields, key) != _value(changed, key)]
+
+    async def _search_second_device(self, first_device: _Search) -> None:
+        """Replays the second device, to turn the branches that the first did not.
+
+        The traits that every channel may carry already are left unchanged, since they would only hide those branches.
+        """
         held: dict[Channel, set[str]] = defaultdict(set)
-        for place, finding in first.findings().items():
-            held[place.channel] |= finding.carried | finding.undecided
+        for key, finding in first_device.findings().items():
+            held[key.channel] |= finding.carried | finding.undecided
         if rest := self._traits - (set.intersection(*held.values()) if held else set()):
-            fields = (await self._play(rest, 2))[1]
-            places = [place for place in self._moved(fields) if rest.isdisjoint(held[place.channel])]
-            await self._narrow(second_device := _Search(2, self._plain, rest, fields, places, {}), self._job.most_plays)
+            _, fields = await self._replay(rest, variant=2)
+            keys = [key for key in self._moved(fields) if rest.isdisjoint(held[key.channel])]
+            second_device = _Search(2, self._baseline_fields, rest, fields, keys, {})
+            await self._narrow(second_device, self._job.max_replays)
             self._close(second_device)
-        await self._narrow(first, self._job.most_plays)
-        self._close(first)
-        return self._rows(changed)
 
-    def _doubt(self, played: Played, requests: list[Outgoing], channel: Channel, traits: Traits, reason: str) -> None:
-        """A request can't hold what is read only after it has gone."""
-        for request in requests:
-            early = [trait for trait in traits if played.first_read.get(trait, 0) < request.time + _ORDER_SECONDS]
-            if channel.is_layouts and reason != _MIXED:
-                early = [trait for trait in early if played.first_read.get(trait) == 0]
-            self._verdicts.add(channel, request, early, UNKNOWN, reason)
-
-    def _doubt_what_was_not_played(self, second: Played, other: Played) -> None:
-        stuck = frozenset(
-            trait
-            for trait in self._traits
-            if trait not in self._first.first_read or not (trait in other.changed or is_emulated(trait))
-        )
-        styled = frozenset(
-            trait for trait in self._traits if trait.startswith(MEDIA_FEATURES) and not is_emulated(trait)
-        )
-        for request in self._first.requests:
-            if (channel := Channel.of(request)).is_layouts:
-                # Such a request may come of a rule on a feature that only scripts can be misled about.
-                self._doubt(self._first, [request], channel, styled, _UNCHANGED)
-            elif request.senders or request.resource_type == "cookie":
-                asked = frozenset(one for one in stuck if one not in styled or self._first.first_read.get(one) != 0)
-                self._doubt(self._first, [request], channel, asked, _UNCHANGED)
-        made = {shape(one.url) for one in (*self._first.requests, *second.requests)}
-        for one in self._job.requests:
-            if shape(one.url) not in made:
-                request = Outgoing(one.url, one.resource_type, {}, b"", one.frame_url, self._job.site.addresses[0], 0)
-                channel = Channel.of(request)._replace(script_url=one.initiator_url.partition("?")[0])
-                self._verdicts.add(channel, request, self._traits, UNKNOWN, _LACKING)
-
-    def _match(self, changed: Fields) -> dict[Place, Traits]:
-        """Where the other device's values stand. A short one counts only in a field that is otherwise steady."""
-        found = {}
-        for place, content in changed.items():
-            before = self._plain[place].values if place in self._plain else set()
-            texts = list(content.values - before) + [place.name] * (place not in self._plain)
-            signs = [
-                (trait, sign)
-                for trait in self._traits
-                for sign in marker_values(trait)
-                if texts and (len(sign) > 3 or place not in self._noisy)
-            ]
-            if traits := frozenset(trait for trait, sign in signs if holds(texts, sign) and not holds(before, sign)):
-                found[place] = traits
-                if not place.channel.is_layouts:
-                    self._verdicts.add(place.channel, content.requests[0], traits, MATCHED)
-        return found
-
-    def _moved(self, changed: Fields) -> list[Place]:
-        places = sorted((self._plain.keys() | changed.keys()) - self._noisy)
-        return [place for place in places if _value(self._plain, place) != _value(changed, place)]
-
-    async def _narrow(self, search: _Search, most_plays: int) -> None:
+    async def _narrow(self, search: _Search, max_replays: int) -> None:
+        """Adds replays to a search until none would tell more, or the site has had `max_replays` in all."""
         while True:
             findings = search.findings()
-            for place, finding in findings.items():
-                self._verdicts.add(place.channel, search.requests(place)[0], finding.carried, DIFFERENTIAL)
-            questions = (self._question(place.channel, finding) for place, finding in findings.items())
-            if self.plays >= most_plays or not (still_open := list(dict.fromkeys(filter(None, questions)))):
+            for key, finding in findings.items():
+                self._verdicts.add(key.channel, search.requests(key)[0], finding.carried, DIFFERENTIAL)
+            questions = (self._question(key.channel, finding) for key, finding in findings.items())
+            if self.replay_count >= max_replays or not (still_open := list(dict.fromkeys(filter(None, questions)))):
                 return
-            if not (group := await asyncio.to_thread(next_group, still_open, list(search.plays), self._rng)):
+            if not (group := await asyncio.to_thread(next_group, still_open, list(search.replays), self._rng)):
                 return
-            search.plays[group] = (await self._play(group, search.variant))[1]
+            _, search.replays[group] = await self._replay(group, search.variant)
 
     def _close(self, search: _Search) -> None:
-        for place, finding in search.findings().items():
-            if place in self._plain:
-                self._doubt(self._first, search.requests(place), place.channel, finding.undecided, _MIXED)
+        """Doubts the traits that a finished search has left undecided."""
+        for key, finding in search.findings().items():
+            requests = search.requests(key)
+            if key in self._baseline_fields:
+                doubt_requests(self._verdicts, self._baseline, requests, key.channel, finding.undecided, MIXED)
             else:
-                self._verdicts.add(place.channel, search.requests(place)[0], finding.undecided, UNKNOWN, _MIXED)
+                self._verdicts.add(key.channel, requests[0], finding.undecided, UNKNOWN, MIXED)
 
     def _question(self, channel: Channel, finding: Finding) -> tuple[Finding, Traits] | None:
         """A field that may hold more than its channel is known to, with the traits that its sender read."""
         if all(self._verdicts.is_sure(channel, trait) for trait in finding.undecided):
             return None
-        styled = filter(is_emulated, self._traits) if channel.is_layouts else ()
-        return finding, frozenset(styled).union(self._first.read_by.get(channel.script_url, ()))
-
-    def _rows(self, changed: Fields) -> list[Flow]:
-        flows, job = [], self._job
-        for channel, traits in self._verdicts.found.items():
-            url, request = self._verdicts.url(channel, self._plain, changed), self._verdicts.request(channel)
-            script = job.scripts.get(
-                (channel.script_url, channel.script_hash), job.scripts.get((channel.script_url, ""), -1)
-            )
-            sent: dict[str, tuple[str, str]] = {}
-            for trait, (evidence, reason) in sorted(traits.items(), key=lambda item: item[1][0] != UNKNOWN):
-                for surface, how in surfaces_sent(channel, trait, evidence, self.surfaces).items():
-                    sent[surface] = how, (reason or _MIXED) * (how == UNKNOWN)
-            frame, top = (text.partition("?")[0] for text in (request.frame_url, request.top_url))
-            flows += [
-                Flow(
-                    job.site.host,
-                    surface,
-                    channel.recipient,
-                    url,
-                    channel.script_url,
-                    how,
-                    reason,
-                    script,
-                    channel.resource_type,
-                    frame,
-                    top,
-                )
-                for surface, (how, reason) in sent.items()
-            ]
-        return sorted(flows, key=lambda flow: (flow.recipient, flow.url, flow.surface))
+        styled = filter(is_emulated, self._traits) if channel.is_from_layout else ()
+        return finding, frozenset(styled).union(self._baseline.traits_by_script.get(channel.script_url, ()))
 
 
-def _value(fields: Fields, place: Place) -> Hashable:
-    return frozenset(fields[place].values) if place in fields else None
-
-
-async def trace_site(job: TraceJob, play: Play) -> bytes:
-    """A line for the trace's journal."""
-    tracer = _Tracer(job, play)
-    flows = await tracer.flows()
-    undecided = {flow.surface for flow in flows} - {flow.surface for flow in flows if flow.evidence != UNKNOWN}
-    count = len(tracer.surfaces)
-    return journal_line({"flows": flows, "traces": [Trace(job.site.host, tracer.plays, count, count - len(undecided))]})
+def _value(fields: Fields, key: FieldKey) -> Hashable:
+    """A field's values in one replay, or None if no request had the field."""
+    return frozenset(fields[key].values) if key in fields else None

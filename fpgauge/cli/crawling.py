@@ -1,30 +1,61 @@
-"""Commands that make runs, and take their tables out."""
+"""The commands that make runs and take their tables out: demo, crawl, trace, export and import.
 
+A command's docstring is its help. The options of `crawl` are declared in fpgauge/runs/crawl_options.py.
+"""
+
+import inspect
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 import fpgauge
 from fpgauge.common.wording import counted
+from fpgauge.runs.crawl_options import OPTIONS
+from fpgauge.runs.option_declarations import DeclaredOption
 
 from .comparing import show_comparison
-from .terminal import ColumnOption, RunArgument, progress_bar, say, without
+from .terminal import RunArgument, progress_bar, say
 
-Browser = Annotated[
-    str | None, Option(metavar="PATH", help="The Chromium or Chrome to use; else FPGAUGE_BROWSER, else one is found.")
-]
+
+def _typer_option(option: DeclaredOption) -> Any:
+    """A crawl option's flag and help, as Typer takes them."""
+    return Option(option.flag, metavar=option.declaration.metavar, help=option.declaration.help)
+
+
+def _typer_parameter(option: DeclaredOption) -> inspect.Parameter:
+    """A crawl option as a command's parameter, such as `dwell: Annotated[float, Option("--dwell", ...)] = 3.0`."""
+    value_type = option.item_type
+    default = option.default
+    if option.is_repeatable:
+        value_type = list[value_type]  # type: ignore[valid-type]
+        default = None
+    annotation = Annotated[value_type, _typer_option(option)]  # type: ignore[valid-type]
+    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _with_crawl_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replaces `**options` in a command's signature, from which Typer builds the flags, with each crawl option."""
+    signature = inspect.signature(command)
+    parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "options"]
+    parameters += [_typer_parameter(option) for option in OPTIONS.values()]
+    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return command
+
+
+Browser = Annotated[str | None, _typer_option(OPTIONS["browser"])]
+BrowserArgs = Annotated[list[str] | None, _typer_option(OPTIONS["browser_args"])]
+Concurrency = Annotated[int, _typer_option(OPTIONS["concurrency"])]
 OutRun = Annotated[Path, Option(metavar="RUN", help="The run's folder.")]
-BrowserArgs = Annotated[list[str] | None, Option(metavar="ARG", help="A switch for the browser. Repeatable.")]
-Concurrency = Annotated[int, Option(metavar="N", help="Sites at once; on a cluster, for each worker.")]
 
 
 @contextmanager
 def _resumable(title: str) -> Iterator[Callable[[int, int], None]]:
-    # A service manager's stop is taken as Ctrl-C is.
+    """Shows a progress bar, and on an interruption tells the user how to resume. Yields the bar's update function."""
+    # A service manager stops a program with SIGTERM, which is handled as Ctrl-C is.
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         with progress_bar(title) as progress:
@@ -41,67 +72,33 @@ def demo(
 ) -> None:
     """Crawl, trace and compare a small made-up web, offline."""
     with progress_bar("Visiting") as progress:
-        result = fpgauge.demo(out, live=live, browser=browser, progress=progress)
-    show_comparison(result, out)
+        comparison = fpgauge.demo(out, live=live, browser=browser, progress=progress)
+    show_comparison(comparison, out)
 
 
+@_with_crawl_options
 def crawl(
     sites: Annotated[
         str,
         Argument(metavar="SITES", help="Hosts or URLs: text, CSV, .xlsx or JSON, also packed; - for standard input."),
     ],
     out: OutRun,
-    limit: Annotated[int | None, Option(metavar="N", help="Only the first N sites.")] = None,
-    column: ColumnOption = None,
-    concurrency: Concurrency = 4,
-    per_domain: Annotated[int, Option(metavar="N", help="Sites at once on one registrable domain.")] = 2,
-    timeout: Annotated[float, Option(metavar="S", help="Seconds for a whole page visit.")] = 30.0,
-    dwell: Annotated[float, Option(metavar="S", help="Seconds on a page after it has loaded.")] = 3.0,
-    visits: Annotated[int, Option(metavar="N", help="Visits to each site, which share cookies.")] = 1,
-    pages: Annotated[int, Option(metavar="N", help="Pages in each visit, by same-site links.")] = 1,
-    consent: Annotated[str, Option(metavar="ANSWER", help="accept, reject or ignore consent dialogs.")] = "ignore",
-    browser: Browser = None,
-    browser_arg: BrowserArgs = None,
-    proxy: Annotated[str | None, Option(metavar="URL", help="An HTTP or SOCKS5 proxy.")] = None,
-    resolver: Annotated[
-        str | None, Option(metavar="ADDRESS", help="The DNS server to ask for CNAMEs, or none; else the system's.")
-    ] = None,
-    allow_private: Annotated[
-        bool, Option("--allow-private", help="Let pages reach loopback and private addresses.")
-    ] = False,
-    announce_automation: Annotated[
-        bool, Option("--announce-automation", help="Leave HeadlessChrome and webdriver showing.")
-    ] = False,
-    replay: Annotated[
-        Path | None,
-        Option(metavar="PATH", help="Serve pages from HAR, WARC or WACZ files, or a recorded run; fetch nothing."),
-    ] = None,
-    record: Annotated[bool, Option("--record", help="Save each site as a HAR file in the run.")] = False,
-    screenshots: Annotated[
-        bool, Option("--screenshots", help="Keep thumbnails. On anyway with --block or several --visits.")
-    ] = False,
-    block: Annotated[str | None, Option(metavar="POLICY", help="Really block with this policy.")] = None,
-    baseline: Annotated[
-        Path | None, Option(metavar="RUN", help="The run from which --block learns what scripts do.")
-    ] = None,
-    retry_failed: Annotated[
-        bool, Option("--retry-failed", help="Visit again the sites that failed in this run.")
-    ] = False,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Crawl on this Dask cluster.")] = None,
+    **options: Any,
 ) -> None:
     """Visit sites and log what their scripts read.
 
     The same command goes on with a run that was interrupted.
     """
-    flags = without(locals(), "browser_arg")
+    # Typer gives None for a repeatable flag that is absent, where the function's default is an empty tuple.
+    given = {name: value for name, value in options.items() if value is not None}
     with _resumable("Crawling") as progress:
-        fpgauge.crawl(**flags, browser_args=browser_arg or (), progress=progress)
+        fpgauge.crawl(sites, out, **given, progress=progress)
 
 
 def trace(
     run: RunArgument,
     browser: Browser = None,
-    browser_arg: BrowserArgs = None,
+    browser_args: BrowserArgs = None,
     concurrency: Concurrency = 4,
     max_plays: Annotated[int, Option(metavar="N", help="The most plays of one site. More leave less unknown.")] = 12,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Trace on this Dask cluster.")] = None,
@@ -110,11 +107,22 @@ def trace(
 
     It plays a run that was made with --record again, offline. The same command goes on after an interruption.
     """
-    flags = without(locals(), "browser_arg")
     with _resumable("Tracing") as progress:
-        traces = fpgauge.trace(**flags, browser_args=browser_arg or (), progress=progress).table("traces")
-    decided = f"{traces['decided'].sum():,} of {traces['surfaces'].sum():,} surfaces are decided"
-    say(f"{counted(len(traces), 'site')} traced in {counted(traces['plays'].sum(), 'play')}; {decided}.")
+        traced_run = fpgauge.trace(
+            run,
+            browser=browser,
+            browser_args=browser_args or (),
+            concurrency=concurrency,
+            max_plays=max_plays,
+            scheduler=scheduler,
+            progress=progress,
+        )
+        traces = traced_run.table("traces")
+    sites = counted(len(traces), "site")
+    replays = counted(traces["plays"].sum(), "play")
+    decided = traces["decided"].sum()
+    surfaces = traces["surfaces"].sum()
+    say(f"{sites} traced in {replays}; {decided:,} of {surfaces:,} surfaces are decided.")
     say(f"Next: fpgauge compare {run} --sent --out DIR")
 
 
@@ -136,5 +144,6 @@ def import_(
     out: OutRun,
 ) -> None:
     """Make a run of another crawler's output."""
-    for note in fpgauge.import_run(tool, source, out).manifest["notes"]:
+    run = fpgauge.import_run(tool, source, out)
+    for note in run.manifest["notes"]:
         say(f"Note: {note}")

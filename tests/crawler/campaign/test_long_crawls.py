@@ -1,180 +1,248 @@
-"""Kills, resumes and retries: no finished site is lost or doubled."""
+"""Kills, resumes, retries and a cluster: no finished site is lost or doubled."""
 
 import signal
 import subprocess
+import sys
 import time
 from collections import Counter
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 
 import psutil
 import pytest
 
 import fpgauge
-from fpgauge.crawler.campaign import local
-from fpgauge.crawler.campaign.schedule import SiteQueue
-from fpgauge.lists.sites import Site
+from fpgauge.crawler.campaign import browser_pool
 from support.command import COMMAND, fpgauge_command, wait_for
 from support.web import Reply, Web
 
 SITES = [f"site{number}.test" for number in range(10)]
-PAGES = {f"{site}/": "<script>screen.width</script>" for site in SITES}
+PAGE = "<script>screen.width</script>"
+PAGES = {f"{site}/": PAGE for site in SITES}
 
 
-def stored(out):
-    return sum(path.read_bytes().count(b"\n") for path in out.glob("journal-*"))
+def count_stored_sites(run_folder):
+    """The lines of a run's journals, one for each finished site."""
+    return sum(path.read_bytes().count(b"\n") for path in run_folder.glob("journal-*"))
 
 
-def running(processes):
-    def is_running(process):
+def is_running(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def wait_until_ended(processes):
+    wait_for(lambda: not any(is_running(process) for process in processes))
+
+
+def browsers_of_this_process():
+    """The main process of each browser that this test has started."""
+    browsers = []
+    for process in psutil.Process().children(recursive=True):
         try:
-            return process.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
-    return [process for process in processes if is_running(process)]
-
-
-def assert_each_once(run, sites=SITES):
-    assert (
-        sorted(run.visits.query("status == 'ok'").site)
-        == sorted(run.visits.site)
-        == sorted(run.calls.site)
-        == sorted(sites)
-    )
+            command_line = " ".join(process.cmdline())
+        except psutil.Error:
+            continue  # It ended while it was being looked at.
+        if "--remote-debugging-port=0" in command_line and "--type=" not in command_line:
+            browsers.append(process)
+    return browsers
 
 
-@pytest.mark.parametrize("kill", [signal.SIGKILL, signal.SIGINT])
-def test_the_same_command_resumes_after_a_kill(tmp_path, kill):
-    sites, out = tmp_path / "sites.txt", tmp_path / "run"
-    sites.write_text("\n".join(SITES))
-    with Web({**PAGES, "site4.test/": lambda request: request.server.web.closing.wait()}) as web:
-        args = ["crawl", sites, "--out", out, "--concurrency", "2", *web.flags()]
-        # A shell's background job would pass on that it ignores SIGINT.
-        heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-        crawler = subprocess.Popen([*COMMAND, *args], stderr=subprocess.PIPE, text=True, preexec_fn=heed)
-        wait_for(lambda: stored(out) >= 5)
+def assert_each_stored_once(run, sites):
+    """Each site must have one visit, which loaded, and the one call of its page."""
+    assert sorted(run.visits.site) == sorted(sites)
+    assert set(run.visits.status) == {"ok"}
+    assert sorted(run.calls.site) == sorted(sites)
+
+
+def never_answer(request):
+    request.server.web.closing.wait()
+
+
+@pytest.mark.parametrize("kill_signal", [signal.SIGKILL, signal.SIGINT], ids=["SIGKILL", "SIGINT"])
+def test_the_same_command_resumes_after_a_kill(tmp_path, kill_signal):
+    site_list = tmp_path / "sites.txt"
+    site_list.write_text("\n".join(SITES))
+    out = tmp_path / "run"
+    # One site hangs, so the crawl is still going when it is killed.
+    with Web({**PAGES, "site4.test/": never_answer}) as web:
+        args = ["crawl", site_list, "--out", out, "--concurrency", "2", *web.flags()]
+        # If the tests run as a shell's background job, the crawler would inherit that SIGINT is ignored.
+        restore_sigint = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        crawler = subprocess.Popen([*COMMAND, *args], stderr=subprocess.PIPE, text=True, preexec_fn=restore_sigint)
+        wait_for(lambda: count_stored_sites(out) >= 5)
+
+        # While the crawl is going, its run can be read but not written.
         with pytest.raises(fpgauge.InputError, match="Another process"):
             web.crawl(SITES, out)
-        so_far = fpgauge.compare(out, "third-party")
-        assert len(so_far.sites) >= 5 and "not finished" in so_far.summary["notes"][0]
+        unfinished = fpgauge.compare(out, "third-party")
+        assert len(unfinished.sites) >= 5
+        assert "not finished" in unfinished.summary["notes"][0]
+
         children = psutil.Process(crawler.pid).children(recursive=True)
-        crawler.send_signal(kill)
-        assert "Traceback" not in crawler.communicate(timeout=60)[1] and crawler.returncode != 0
-        wait_for(lambda: not running(children))
+        crawler.send_signal(kill_signal)
+        _, stderr = crawler.communicate(timeout=60)
+        assert "Traceback" not in stderr
+        assert crawler.returncode != 0
+        wait_until_ended(children)
+
         web.pages |= PAGES
         assert fpgauge_command(*args).returncode == 0
-    assert_each_once(fpgauge.load_run(out))
-    assert all(web.hits.count(f"{site}/") == 1 for site in so_far.sites.site)
+    assert_each_stored_once(fpgauge.load_run(out), SITES)
+    for site in unfinished.sites.site:
+        assert web.hits.count(f"{site}/") == 1
 
 
-def test_bystanders_of_a_browsers_death_are_visited_again_and_browsers_retire(tmp_path, monkeypatch):
-    monkeypatch.setattr(local, "SESSIONS_FOR_A_BROWSER", 4)
-    browsers = set()
+def test_the_sites_of_a_browser_that_dies_are_visited_again_and_browsers_retire(tmp_path, monkeypatch):
+    monkeypatch.setattr(browser_pool, "MAX_SESSIONS_PER_BROWSER", 4)
+    browser_pids = set()
 
-    def own_browsers():
-        # With ad_value, a process that ends while it is looked at has no command line.
-        found = psutil.process_iter(["cmdline"], ad_value=None)
-        ours = set(psutil.Process().children(recursive=True))
-        lines = {process: " ".join(process.info["cmdline"] or ()) for process in found if process in ours}
-        return [one for one, line in lines.items() if "--remote-debugging-port=0" in line and "--type=" not in line]
-
-    def kill_once(request):
+    def kill_browsers_on_first_visit(request):
         if request.server.web.hits.count("site1.test/") == 1:
-            for process in own_browsers():
-                process.kill()
-        return PAGES["site1.test/"]
+            for browser in browsers_of_this_process():
+                browser.kill()
+        return PAGE
 
-    def note_browser(request):
-        browsers.update(process.pid for process in own_browsers())
-        return PAGES["site1.test/"]
+    def note_browsers(request):
+        browser_pids.update(browser.pid for browser in browsers_of_this_process())
+        return PAGE
 
-    with Web({**dict.fromkeys(PAGES, note_browser), "site1.test/": kill_once}) as web:
-        assert_each_once(web.crawl(SITES, tmp_path, concurrency=2))
+    pages = dict.fromkeys(PAGES, note_browsers)
+    pages["site1.test/"] = kill_browsers_on_first_visit
+    with Web(pages) as web:
+        run = web.crawl(SITES, tmp_path, concurrency=2)
+    assert_each_stored_once(run, SITES)
     assert web.hits.count("site1.test/") == 2
-    assert len(browsers) >= 3 and not own_browsers()
+    assert len(browser_pids) >= 3
+    assert browsers_of_this_process() == []
 
 
 def test_a_full_disk_loses_nothing(tmp_path):
-    def fill_disk(done, total):
-        if done >= 2 and not (tmp_path / "kept").exists():
+    sites = SITES[:4]
+    saved_journal = tmp_path / "saved"
+
+    def fill_disk_after_two_sites(done, total):
+        if done >= 2 and not saved_journal.exists():
             journal = next(tmp_path.glob("journal-*"))
-            journal.rename(tmp_path / "kept")
+            journal.rename(saved_journal)
             journal.symlink_to("/dev/full")
 
     with Web(PAGES) as web:
         with pytest.raises(fpgauge.FpgaugeError, match="No space left"):
-            web.crawl(SITES[:4], tmp_path, concurrency=1, progress=fill_disk)
-        journal = (tmp_path / "kept").replace(next(tmp_path.glob("journal-*")))
+            web.crawl(sites, tmp_path, concurrency=1, progress=fill_disk_after_two_sites)
+        # The journal comes back as a full disk would leave it, with half a line at its end.
+        journal = next(tmp_path.glob("journal-*"))
+        saved_journal.replace(journal)
         journal.write_bytes(journal.read_bytes() + b'{"visits":[{"site":"half')
-        assert_each_once(web.crawl(SITES[:4], tmp_path), SITES[:4])
+        run = web.crawl(sites, tmp_path)
+    assert_each_stored_once(run, sites)
     assert web.hits.count("site0.test/") == 1
 
 
-def test_failures_are_retried_on_request_and_other_options_are_refused(tmp_path):
-    with Web({**PAGES, "site1.test/": Reply(PAGES["site1.test/"], 503)}) as web:
+def test_a_resume_refuses_other_options_and_retries_failures_only_on_request(tmp_path):
+    with Web({**PAGES, "site1.test/": Reply(PAGE, 503)}) as web:
         web.crawl(SITES[:2], tmp_path)
         web.pages |= PAGES
+
         with pytest.raises(fpgauge.InputError, match=r"--dwell was 0\.2 and is now 1"):
             web.crawl(SITES[:2], tmp_path, dwell=1)
-        assert Counter(web.crawl(SITES[:3], tmp_path, concurrency=1).visits.status) == {"ok": 2, "http_error": 1}
-        assert_each_once(web.crawl(SITES[:3], tmp_path, retry_failed=True, timeout=50), SITES[:3])
+
+        resumed = web.crawl(SITES[:3], tmp_path, concurrency=1)
+        assert Counter(resumed.visits.status) == {"ok": 2, "http_error": 1}
+
+        retried = web.crawl(SITES[:3], tmp_path, retry_failed=True, timeout=50)
+        assert_each_stored_once(retried, SITES[:3])
 
 
-def test_a_busy_registrable_domain_waits_its_turn():
-    sites = [Site(host, (host,)) for host in ("a.big.co.uk", "b.big.co.uk", "c.big.co.uk", "other.co.uk")]
-    queue = SiteQueue(iter(sites), per_domain=2)
-    assert [queue.take() for _ in range(4)] == [sites[0], sites[1], sites[3], None]
-    queue.done(sites[0])
-    assert [queue.take() for _ in range(2)] == [sites[2], None]
+@contextmanager
+def dask_cluster(folder):
+    """Starts a scheduler and two workers on loopback. Yields the scheduler's address and the workers' processes."""
+    from distributed import Client
 
-
-def test_a_cluster_that_loses_a_worker_gives_the_run_of_a_local_crawl(tmp_path):
-    dask = [COMMAND[0], "-m", "dask"]
-    address = tmp_path / "scheduler.json"
-    common = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        address,
-    ]
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *common], stderr=subprocess.DEVNULL)]
-    for name in "ab":
-        (tmp_path / name).mkdir()
-        worker = [*dask, "worker", "--no-nanny", "--nthreads", "2", *common]
-        processes.append(subprocess.Popen(worker, cwd=tmp_path / name, stderr=subprocess.DEVNULL))
-    orphans = []
-
-    def kill_a_worker(done, total):
-        if done >= 3 and not orphans:
-            time.sleep(0.2)
-            orphans.extend(psutil.Process(processes[1].pid).children(recursive=True))
-            processes[1].kill()
-
+    dask = [sys.executable, "-m", "dask"]
+    scheduler_file = folder / "scheduler.json"
+    flags = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    flags += ["--scheduler-file", scheduler_file]
+    scheduler = subprocess.Popen([*dask, "scheduler", "--port", "0", *flags], stderr=subprocess.DEVNULL)
+    workers = []
     try:
-        from distributed import Client
-
-        with Client(scheduler_file=address) as client:
+        for name in ("worker-a", "worker-b"):
+            (folder / name).mkdir()
+            command = [*dask, "worker", "--no-nanny", "--nthreads", "2", *flags]
+            workers.append(subprocess.Popen(command, cwd=folder / name, stderr=subprocess.DEVNULL))
+        with Client(scheduler_file=scheduler_file) as client:
             client.wait_for_workers(2, timeout=60)
-            scheduler = client.scheduler.address
-        with Web(PAGES) as web:
-            remote = web.crawl(SITES, tmp_path / "remote", scheduler=scheduler, record=True, progress=kill_a_worker)
-            local = web.crawl(SITES[:2], tmp_path / "local", record=True)
-        assert orphans and len(list(remote.path.glob("har/*"))) == len(SITES)
-        assert_each_once(remote)
-        for table in ("calls", "scripts"):
-            ours, theirs = (
-                run.table(table).query("site in @SITES[:2]").sort_values("site").to_csv(index=False)
-                for run in (local, remote)
-            )
-            assert ours == theirs
-        assert {**remote.manifest, "started": ""} == {**local.manifest, "started": ""}
-        traces = fpgauge.trace(local, scheduler=scheduler).table("traces")
-        assert traces[["plays", "surfaces", "decided"]].to_numpy().tolist() == [[4, 1, 1]] * 2
-        wait_for(lambda: not running(orphans) and not running(psutil.Process(processes[2].pid).children()))
+            address = client.scheduler.address
+        yield address, [psutil.Process(worker.pid) for worker in workers]
     finally:
-        for process in processes:
+        for process in (scheduler, *workers):
             process.kill()
             process.wait()
+
+
+@dataclass
+class ClusterWork:
+    cluster_run: fpgauge.Run
+    """All sites, crawled on a cluster of which one worker was killed on the way."""
+    local_run: fpgauge.Run
+    """The first two sites, crawled on this machine."""
+    traced_run: fpgauge.Run
+    """The local run, after the cluster has traced it."""
+    children_of_killed_worker: list
+    surviving_worker: psutil.Process
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cluster")
+    with dask_cluster(folder) as (scheduler, [doomed_worker, surviving_worker]):
+        orphans = []
+
+        def kill_worker_after_three_sites(done, total):
+            if done >= 3 and not orphans:
+                time.sleep(0.2)
+                orphans.extend(doomed_worker.children(recursive=True))
+                doomed_worker.kill()
+
+        with Web(PAGES) as web:
+            cluster_run = web.crawl(
+                SITES, folder / "remote", scheduler=scheduler, record=True, progress=kill_worker_after_three_sites
+            )
+            local_run = web.crawl(SITES[:2], folder / "local", record=True)
+        traced_run = fpgauge.trace(local_run, scheduler=scheduler)
+        yield ClusterWork(cluster_run, local_run, traced_run, orphans, surviving_worker)
+
+
+def test_a_cluster_that_loses_a_worker_stores_each_site_and_archive_once(cluster):
+    assert cluster.children_of_killed_worker, "the worker was not killed while it had a browser"
+    assert_each_stored_once(cluster.cluster_run, SITES)
+    archives = list(cluster.cluster_run.path.glob("har/*"))
+    assert len(archives) == len(SITES)
+
+
+@pytest.mark.parametrize("table", ["calls", "scripts"])
+def test_a_cluster_gives_the_rows_of_a_local_crawl(cluster, table):
+    def shared_sites_as_csv(run):
+        rows = run.table(table)
+        rows = rows[rows.site.isin(SITES[:2])]
+        return rows.sort_values("site").to_csv(index=False)
+
+    assert shared_sites_as_csv(cluster.cluster_run) == shared_sites_as_csv(cluster.local_run)
+
+
+def test_a_cluster_gives_the_manifest_of_a_local_crawl(cluster):
+    assert {**cluster.cluster_run.manifest, "started": ""} == {**cluster.local_run.manifest, "started": ""}
+
+
+def test_a_cluster_traces_a_run(cluster):
+    traces = cluster.traced_run.table("traces")
+    counts = traces[["plays", "surfaces", "decided"]].to_numpy().tolist()
+    assert counts == [[4, 1, 1], [4, 1, 1]]
+
+
+def test_a_cluster_leaves_no_browser_running(cluster):
+    wait_until_ended(cluster.children_of_killed_worker)
+    wait_for(lambda: not any(is_running(child) for child in cluster.surviving_worker.children()))

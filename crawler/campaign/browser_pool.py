@@ -1,0 +1,104 @@
+"""The browsers of one machine.
+
+All sites under way share the *current* browser. It is *retired* when it dies or has served enough sessions: new sites
+then go to a new browser, and the retired one is closed when its last site has finished.
+"""
+
+import asyncio
+from collections import Counter
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fpgauge.crawler.browser import find_browser
+from fpgauge.crawler.visiting import Browser
+from fpgauge.runs.crawl_options import CrawlOptions
+
+MAX_SESSIONS_PER_BROWSER = 200
+"""Retiring a browser frees the memory that it and Playwright have piled up."""
+
+
+class BrowserPool:
+    """Launches, lends and closes browsers.
+
+    Attributes:
+        version: The version of the browser that was launched last.
+    """
+
+    def __init__(self, options: CrawlOptions) -> None:
+        self.version = ""
+        self._options = options
+        self._executable = ""
+        self._current: Browser | None = None
+        self._sessions_of_current = 0
+        # For each open browser, how many sites are using it.
+        self._borrowers: Counter[Browser] = Counter()
+        self._launch_lock = asyncio.Lock()
+        self._exclusive_lock = asyncio.Lock()
+
+    @asynccontextmanager
+    async def shared_browser(self) -> AsyncIterator[Browser]:
+        """Lends the current browser for one session, after replacing it if it is due."""
+        async with self._launch_lock:
+            browser = self._current
+            if browser is None or not browser.alive or self._sessions_of_current >= MAX_SESSIONS_PER_BROWSER:
+                browser = await self._replace_current()
+            self._sessions_of_current += 1
+        async with self._lending(browser):
+            yield browser
+
+    @asynccontextmanager
+    async def exclusive_browser(self) -> AsyncIterator[Browser]:
+        """Lends a new browser that no other site uses, and closes it afterwards. There is only one at a time."""
+        async with self._exclusive_lock:
+            browser = await self._launch()
+            async with self._lending(browser):
+                yield browser
+
+    def retire(self, browser: Browser) -> None:
+        """Gives a browser no more sessions."""
+        if browser is self._current:
+            self._current = None
+
+    async def close(self) -> None:
+        """Closes every browser. The pool can be used again, and then launches a new one."""
+        browsers = list(self._borrowers)
+        self._current = None
+        self._borrowers = Counter()
+        await asyncio.gather(*(browser.close() for browser in browsers))
+
+    async def _replace_current(self) -> Browser:
+        self._current = None
+        await self._close_unused()
+        self._current = await self._launch()
+        self._sessions_of_current = 0
+        return self._current
+
+    async def _launch(self) -> Browser:
+        if not self._executable:
+            self._executable = await asyncio.to_thread(find_browser, self._options.browser)
+        browser = await Browser.launch(self._executable, self._options)
+        self.version = browser.version
+        return browser
+
+    @asynccontextmanager
+    async def _lending(self, browser: Browser) -> AsyncIterator[None]:
+        """Keeps a browser open while it is borrowed, and then closes the browsers that are no longer needed."""
+        self._borrowers[browser] += 1
+        try:
+            yield
+        finally:
+            self._borrowers[browser] -= 1
+        await self._close_unused()
+
+    async def _close_unused(self) -> None:
+        # Other tasks change the counts while a browser closes, so the search starts afresh each time.
+        while browser := self._find_unused():
+            del self._borrowers[browser]
+            await browser.close()
+
+    def _find_unused(self) -> Browser | None:
+        """A browser that is not the current one, and that no site is using."""
+        for browser, borrowers in self._borrowers.items():
+            if borrowers == 0 and browser is not self._current:
+                return browser
+        return None

@@ -1,0 +1,169 @@
+"""Turns the verdicts on a site's traits into the rows of the `flows` table, which name surfaces and hold no value."""
+
+import re
+from bisect import bisect_right
+from os.path import commonprefix
+from urllib.parse import parse_qsl, urlsplit
+
+from fpgauge.instrumentation import SCRIPTED, threshold_of
+from fpgauge.runs.records import DIFFERENTIAL, UNKNOWN, Flow
+
+from .devices import emulated_sizes
+from .doubts import MIXED
+from .fields import ADDRESS, Channel, FieldKey, Fields, without_query
+from .job import ANY_HASH, ScriptIds, TraceJob
+from .traits import traits_of
+from .verdicts import TraitVerdict, Verdicts
+
+_MAX_URL_LENGTH = 2048
+_NO_SCRIPT_ID = -1
+
+
+def flows_of(job: TraceJob, verdicts: Verdicts, baseline: Fields, all_changed: Fields) -> list[Flow]:
+    """One flow for each surface that each channel carries, or may.
+
+    Args:
+        job: The site.
+        verdicts: What its replays have shown.
+        baseline: The fields of a replay that changed no trait.
+        all_changed: The fields of the replay that changed them all.
+
+    Returns:
+        The flows, sorted by recipient, URL and surface.
+    """
+    flows = []
+    for channel, verdict_by_trait in verdicts.by_channel.items():
+        requests = verdicts.requests(channel)
+        url = _url_without_values(channel, [request.url for request in requests], baseline, all_changed)
+        for surface, verdict in _verdict_by_surface(channel, verdict_by_trait, job.surfaces).items():
+            flow = Flow(
+                site=job.site.host,
+                surface=surface,
+                recipient=channel.recipient,
+                url=url,
+                script_url=channel.script_url,
+                evidence=verdict.evidence,
+                reason=verdict.reason,
+                script_id=_script_id(channel, job.script_ids),
+                resource_type=channel.resource_type,
+                frame_url=without_query(requests[0].frame_url),
+                top_url=without_query(requests[0].top_url),
+            )
+            flows.append(flow)
+    return sorted(flows, key=lambda flow: (flow.recipient, flow.url, flow.surface))
+
+
+def _script_id(channel: Channel, script_ids: ScriptIds) -> int:
+    """The run's id for a channel's script: of the same code at that URL, else of any external script there."""
+    for script_hash in (channel.script_hash, ANY_HASH):
+        if (channel.script_url, script_hash) in script_ids:
+            return script_ids[channel.script_url, script_hash]
+    return _NO_SCRIPT_ID
+
+
+def _verdict_by_surface(
+    channel: Channel, verdict_by_trait: dict[str, TraitVerdict], surfaces_read: list[str]
+) -> dict[str, TraitVerdict]:
+    """Passes each trait's verdict on to the surfaces by which the site read that trait."""
+    verdict_by_surface = {}
+    # A surface can have two traits. The unknown ones go first, so that a sure verdict overwrites theirs.
+    unknown_first = sorted(verdict_by_trait, key=lambda trait: verdict_by_trait[trait].evidence != UNKNOWN)
+    for trait in unknown_first:
+        verdict = verdict_by_trait[trait]
+        surfaces = _surfaces_sent(channel, trait, verdict.evidence, surfaces_read)
+        evidence = _evidence_for_surfaces(surfaces, verdict.evidence)
+        reason = ""
+        if evidence == UNKNOWN:
+            reason = verdict.reason or MIXED
+        for surface in surfaces:
+            verdict_by_surface[surface] = TraitVerdict(evidence, reason)
+    return verdict_by_surface
+
+
+def _surfaces_sent(channel: Channel, trait: str, evidence: str, surfaces_read: list[str]) -> list[str]:
+    """Which of the surfaces that a site read are the ones that a channel sends, when it carries their trait.
+
+    A site can read a size as a number, or test it against a *breakpoint*: the number in a media query. A request from
+    layout is put down to the style sheets' breakpoints. Any other is put down to the number if the site read it, else
+    to the breakpoints that scripts tested. Failing those, it is put down to every surface of the trait.
+    """
+    candidates = [surface for surface in surfaces_read if trait in traits_of(surface)]
+    if evidence != UNKNOWN:
+        candidates = [surface for surface in candidates if _differs_between_devices(surface)]
+
+    whole_values = []
+    script_breakpoints = []
+    style_breakpoints = []
+    for surface in candidates:
+        if not threshold_of(surface):
+            whole_values.append(surface)
+        elif SCRIPTED in surface:
+            script_breakpoints.append(surface)
+        else:
+            style_breakpoints.append(surface)
+
+    if channel.is_from_layout:
+        return style_breakpoints or candidates
+    return whole_values or script_breakpoints or candidates
+
+
+def _evidence_for_surfaces(surfaces: list[str], trait_evidence: str) -> str:
+    """The evidence for each of the surfaces to which one trait's flow is put down."""
+    if not any(threshold_of(surface) for surface in surfaces):
+        return trait_evidence
+    # A replay crosses several breakpoints at once, and can't tell which of them changed the request.
+    if len(surfaces) > 1 or trait_evidence == UNKNOWN:
+        return UNKNOWN
+    # A breakpoint's answer is yes or no, so it can't have been matched as a value.
+    return DIFFERENTIAL
+
+
+def _differs_between_devices(surface: str) -> bool:
+    """False for a breakpoint on one size that has the three devices all on one side. It explains no change."""
+    media_breakpoint = threshold_of(surface)
+    if media_breakpoint is None or not media_breakpoint.cuts or len(media_breakpoint.dimensions) > 1:
+        return True
+    sizes = emulated_sizes(media_breakpoint.dimensions[0])
+    sides = {bisect_right(media_breakpoint.cuts, size) for size in sizes}
+    return len(sides) > 1
+
+
+def _url_without_values(channel: Channel, urls: list[str], baseline: Fields, all_changed: Fields) -> str:
+    """What a channel's URLs share, without any part that may hold a value: one on which two devices differ.
+
+    If both devices used the same host and path, that is kept, with the query's names: `https://sink.test/in?sr=`.
+    Otherwise only the folders that all have in common are kept: `https://sink.test/p/`.
+    """
+    split_urls = [urlsplit(url) for url in urls]
+    addresses = {url.netloc + url.path for url in split_urls}
+    baseline_addresses = _addresses(channel, baseline)
+    changed_addresses = _addresses(channel, all_changed)
+
+    if len(addresses) == 1 and addresses <= (baseline_addresses & changed_addresses):
+        shared = addresses.pop() + _query_names(channel, split_urls[0].query, baseline, all_changed)
+    else:
+        shared = _common_folder(addresses | baseline_addresses | changed_addresses) or f"{channel.recipient}/"
+    without_credentials = re.sub("^[^/]*@", "", shared)
+    return f"{split_urls[0].scheme}://{without_credentials}"[:_MAX_URL_LENGTH]
+
+
+def _addresses(channel: Channel, fields: Fields) -> set[str]:
+    """The hosts and paths of a channel in one replay. If it made no request, an empty one, which matches no other."""
+    key = FieldKey(channel, ADDRESS)
+    return fields[key].values if key in fields else {""}
+
+
+def _query_names(channel: Channel, query: str, baseline: Fields, all_changed: Fields) -> str:
+    """A query without its values, such as `?w=&h=`. A name that only one device sent may be a value, and is dropped."""
+    parameters = []
+    for name, _ in parse_qsl(query, keep_blank_values=True):
+        key = FieldKey(channel, f"?{name}")
+        if key in baseline and key in all_changed:
+            parameters.append(f"{name}=")
+    return "?" + "&".join(parameters) if parameters else ""
+
+
+def _common_folder(addresses: set[str]) -> str:
+    """The longest common prefix that ends in a slash. Empty if the hosts differ."""
+    prefix = commonprefix(list(addresses))  # noqa: RUF071 - it is cut back to a slash.
+    return prefix[: prefix.rfind("/") + 1]

@@ -1,53 +1,111 @@
-"""Small runs written by hand, for analysis that needs no browser."""
+"""Small runs written by hand, for tests of analysis that need no browser.
+
+For example, this is a run of one site, on which a tracker reads the canvas and the time zone:
+
+    run = write(tmp_path, [site("a.test", script("https://tracker.test/t.js", CANVAS, ZONE))])
+"""
 
 import json
+from typing import NamedTuple
 
 import fpgauge
 from fpgauge.runs.records import Call, ScriptRecord, Session, Visit
 from fpgauge.runs.writer import write_run
 
-CANVAS, AUDIO, ZONE, LANGUAGES = (
-    "HTMLCanvasElement.toDataURL",
-    "AudioBuffer.getChannelData",
-    "Date.getTimezoneOffset",
-    "Navigator.languages",
-)
-# Published figures, which no pair joins, so sets of them can be added up by hand.
+CANVAS = "HTMLCanvasElement.toDataURL"
+AUDIO = "AudioBuffer.getChannelData"
+ZONE = "Date.getTimezoneOffset"
+LANGUAGES = "Navigator.languages"
+# These are published figures, and the model links no two of them. So a set of them is worth the sum of their bits.
 BITS = {CANVAS: 8.546, AUDIO: 5.4, ZONE: 3.338, LANGUAGES: 5.918}
 
 
+class CallSpec(NamedTuple):
+    """One call that a made-up script makes."""
+
+    api: str
+    args: list | None
+    receiver: dict | None = None
+    """For a canvas export, the canvas's width and height."""
+
+
+class ScriptSpec(NamedTuple):
+    """A made-up script that is not yet on a site. See `script`."""
+
+    url: str
+    calls: tuple
+    stack: tuple
+    third_party: bool
+    fields: dict
+
+
 def draws(text):
-    return ("CanvasRenderingContext2D.fillText", [text, 0, 0])
+    """The call that draws a text on a canvas."""
+    return CallSpec("CanvasRenderingContext2D.fillText", [text, 0, 0])
 
 
 def script(url, *calls, stack=(), third_party=False, **fields):
-    """`calls` are APIs, or (api, args[, receiver]). `stack` and `parent_ids` are positions among the site's scripts."""
-    return url, calls, stack, third_party, fields
+    """Describes a script, to be passed to `site`.
+
+    Args:
+        url: The script's URL.
+        *calls: Each is an API's name, `(api, args)` or `(api, args, receiver)`.
+        stack: The other scripts on the stack of its calls, as positions among the site's scripts.
+        third_party: Whether its calls are made in a third party's frame.
+        **fields: Other fields of `ScriptRecord`. `parent_ids` also holds positions among the site's scripts.
+    """
+    return ScriptSpec(url, calls, stack, third_party, fields)
 
 
-def site(host, *scripts, **visit):
-    top = f"https://{host}/"
-    session = Session(host, [Visit(host, top, final_url=top, **visit)])
-    for number, (url, calls, stack, third_party, fields) in enumerate(scripts):
-        session.scripts.append(ScriptRecord(host, number, url, number, **{"frame_url": top, "top_url": top, **fields}))
-        for call in calls:
-            api, args, receiver = (call, [], None) if isinstance(call, str) else (*call, None)[:3]
-            record = Call(host, api, json.dumps(args), number, url, stack_ids=[number, *stack], third_party=third_party)
-            record.order, record.receiver = len(session.calls), json.dumps(receiver)
+def site(host, *scripts, **visit_fields):
+    """Makes the `Session` of one visit to a host's front page.
+
+    Args:
+        host: The site's name.
+        *scripts: Results of `script`. Their calls are made in this order.
+        **visit_fields: Fields of `Visit`, such as `status="timeout"`.
+    """
+    top_url = f"https://{host}/"
+    session = Session(host, [Visit(host, top_url, final_url=top_url, **visit_fields)])
+    for script_id, spec in enumerate(scripts):
+        fields = {"frame_url": top_url, "top_url": top_url, **spec.fields}
+        session.scripts.append(ScriptRecord(host, script_id, spec.url, owner_id=script_id, **fields))
+        for call in spec.calls:
+            api, args, receiver = CallSpec(call, []) if isinstance(call, str) else CallSpec(*call)
+            record = Call(
+                site=host,
+                api=api,
+                args=json.dumps(args),
+                script_id=script_id,
+                script_url=spec.url,
+                stack_ids=[script_id, *spec.stack],
+                third_party=spec.third_party,
+                order=len(session.calls),
+                receiver=json.dumps(receiver),
+            )
             session.calls.append(record)
     return session
 
 
 def write(path, sessions, part_size=None, **manifest):
+    """Stores sessions as a run, or adds them to one, and returns the `Run`.
+
+    Args:
+        path: The run's folder.
+        sessions: Results of `site`.
+        part_size: How many sites to put in each part. By default all go in one.
+        **manifest: More keys for the run's manifest.
+    """
     with write_run(path, durable=False) as writer:
         writer.save_manifest({"source": "a test", "complete": True, **manifest})
-        for number, session in enumerate(sessions, 1):
+        for sites_written, session in enumerate(sessions, 1):
             writer.append(session.to_line())
-            if part_size and number % part_size == 0:
+            if part_size and sites_written % part_size == 0:
                 writer.seal()
     return fpgauge.load_run(path)
 
 
 def after(run, policy, **options):
-    """Each site's bits under one policy."""
-    return fpgauge.compare(run, [policy], **options).sites.set_index("site").bits_after.to_dict()
+    """Maps each site of a run to its bits after one policy. The options are those of `fpgauge.compare`."""
+    comparison = fpgauge.compare(run, [policy], **options)
+    return comparison.sites.set_index("site").bits_after.to_dict()

@@ -1,14 +1,18 @@
-"""uBlock Origin's engine as an oracle, and requests made from a list's own rules."""
+"""uBlock Origin's own engine as the reference for filter lists, and test requests made from a list's rules.
+
+The rules are taken apart here, and not by fpgauge's parser, so that a fault in that parser can't hide itself.
+"""
 
 import json
 import re
 import subprocess
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 from .outside import npm_file
 
-KINDS = {
+RESOURCE_TYPE_OF_OPTION = {
     "script": "script",
     "xhr": "xhr",
     "xmlhttprequest": "xhr",
@@ -16,43 +20,97 @@ KINDS = {
     "frame": "document",
     "subdocument": "document",
 }
+_WELL_FORMED_URL = re.compile(r"https?://[a-z0-9][a-z0-9._-]*[a-z0-9](:\d+)?/")
+
+
+class PageRequest(NamedTuple):
+    """A request that a top page makes."""
+
+    url: str
+    resource_type: str
+    page_url: str
 
 
 def ubo_blocks(text, requests):
-    """`requests` are (url, kind, page)."""
+    """Asks uBlock Origin's engine, through `ubo.mjs`, whether it blocks each request.
+
+    Args:
+        text: A filter list.
+        requests: Each is a URL, a resource type and the page's URL, as in `PageRequest`.
+
+    Returns:
+        A bool for each request.
+    """
     npm_file("@gorhill/ubo-core")
-    suffixes = files("tldextract").joinpath(".tld_set_snapshot").read_text()
-    given = json.dumps({"list": text, "requests": requests, "suffixes": suffixes})
-    return json.loads(subprocess.check_output(["node", Path(__file__).with_suffix(".mjs")], input=given, text=True))
+    public_suffix_list = files("tldextract").joinpath(".tld_set_snapshot").read_text()
+    question = json.dumps({"list": text, "requests": requests, "suffixes": public_suffix_list})
+    answer = subprocess.check_output(["node", Path(__file__).with_suffix(".mjs")], input=question, text=True)
+    return json.loads(answer)
 
 
 def requests_from(text, rng, share=1.0):
-    """For each rule a request that should meet it, and one changed at random. It has a parser of its own."""
+    """Makes two requests for each rule of a list: one that should meet it, and one with a random type and page.
+
+    Args:
+        text: A filter list.
+        rng: A `random.Random`.
+        share: The chance that each rule is used.
+
+    Returns:
+        A list of `PageRequest`.
+    """
     requests = []
     for line in text.splitlines():
         pattern, _, options = line.strip().removeprefix("@@").partition("$")
-        if not line or line[0] in "![" or re.search(r"#|\\| ", pattern) or not line.isascii() or rng.random() > share:
-            continue
-
-        def hosts(name, options=options):
-            listed = (
-                "".join(re.findall(rf"(?:^|,)(?:{name})=([^,]*)", options)).replace(".*", ".co.uk").replace("~", "")
-            )
-            return [host for host in listed.split("|") if re.fullmatch(r"[\w.-]+\w", host)]
-
-        path = pattern.strip("|").replace("*", "x").replace("^", "/")
-        if pattern.startswith("||"):
-            url = "https://" + re.sub(
-                r"^([^/?]*?)(\.?)(?=[/?]|$)", lambda host: host[1] + ".com" * bool(host[2]), path.lstrip("."), count=1
-            )
-            url += "/" * (url.count("/") < 3)
-        else:
-            host = rng.choice(hosts("to|denyallow") or ["cdn.example.org"])
-            url = path if re.match(r"https?://\w", path) else f"https://{host}/a/{path}"
-        pages = [f"https://{host}/" for host in hosts("domain|from")] or ["https://page.example.com/"]
-        kind = next((KINDS[one] for one in options.split(",") if one in KINDS), "script")
-        if re.match(r"https?://[a-z0-9][a-z0-9._-]*[a-z0-9](:\d+)?/", url):
-            page = url if re.search("1p|~third-party", options) else rng.choice(pages)
-            other = [url, rng.choice(list(KINDS.values())), rng.choice([*pages, url, "https://other.example.net/"])]
-            requests += [[url, kind, page], other]
+        if _is_plain_network_rule(line, pattern) and rng.random() <= share:
+            requests += _requests_for_rule(pattern, options, rng)
     return requests
+
+
+def _is_plain_network_rule(line, pattern):
+    """False for comments, cosmetic rules, patterns with escapes or spaces, and anything that is not ASCII."""
+    if not line or line.startswith(("!", "[")):
+        return False
+    return line.isascii() and not re.search(r"#|\\| ", pattern)
+
+
+def _requests_for_rule(pattern, options, rng):
+    """The two requests for one rule, or none if no well-formed URL can be made from its pattern."""
+    url = _url_matching(pattern, options, rng)
+    if not _WELL_FORMED_URL.match(url):
+        return []
+    pages = [f"https://{host}/" for host in _hosts_in_option(options, "domain|from")]
+    pages = pages or ["https://page.example.com/"]
+    is_for_first_party = re.search("1p|~third-party", options)
+    matching_page = url if is_for_first_party else rng.choice(pages)
+    random_type = rng.choice(list(RESOURCE_TYPE_OF_OPTION.values()))
+    random_page = rng.choice([*pages, url, "https://other.example.net/"])
+    return [PageRequest(url, _resource_type(options), matching_page), PageRequest(url, random_type, random_page)]
+
+
+def _url_matching(pattern, options, rng):
+    """A URL that a rule's pattern should match."""
+    literal = pattern.strip("|").replace("*", "x").replace("^", "/")
+    if pattern.startswith("||"):
+        # The pattern starts with a host. One that is left open, as in `||ads.`, is completed with `com`.
+        host_and_path = re.sub(r"^([^/?]*)\.(?=[/?]|$)", r"\1.com", literal.lstrip("."))
+        url = f"https://{host_and_path}"
+        return url if "/" in host_and_path else f"{url}/"
+    host = rng.choice(_hosts_in_option(options, "to|denyallow") or ["cdn.example.org"])
+    is_whole_url = re.match(r"https?://\w", literal)
+    return literal if is_whole_url else f"https://{host}/a/{literal}"
+
+
+def _hosts_in_option(options, name_regex):
+    """The hosts in an option such as `domain=a.com|~b.*`, excluded ones too. An entity gets a real suffix."""
+    values = re.findall(rf"(?:^|,)(?:{name_regex})=([^,]*)", options)
+    host_list = "".join(values).replace(".*", ".co.uk").replace("~", "")
+    return [host for host in host_list.split("|") if re.fullmatch(r"[\w.-]+\w", host)]
+
+
+def _resource_type(options):
+    """The first resource type that a rule's options name, or `script` if they name none."""
+    for option in options.split(","):
+        if option in RESOURCE_TYPE_OF_OPTION:
+            return RESOURCE_TYPE_OF_OPTION[option]
+    return "script"

@@ -1,4 +1,4 @@
-"""Browser presets: their prices by hand, and their facts against a real Firefox."""
+"""Browser presets: their prices worked out by hand, and their facts against a real Firefox."""
 
 import json
 import math
@@ -14,132 +14,261 @@ from support.firefox import read_in_firefox
 from support.outside import data_file
 from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, ZONE, after, script, site, write
 
-CORES, PIXELS = "Navigator.hardwareConcurrency", "CanvasRenderingContext2D.getImageData"
+CORES = "Navigator.hardwareConcurrency"
+PIXELS = "CanvasRenderingContext2D.getImageData"
 
 
-def run_of(tmp_path, **reads):
-    return write(
-        tmp_path / "run", [site(f"{name}.test", script("https://t.test/a.js", *apis)) for name, apis in reads.items()]
-    )
+def run_of(folder, **apis_of_site):
+    """A run with a site `NAME.test` for each keyword, on which one third-party script calls the given APIs."""
+    sessions = [site(f"{name}.test", script("https://t.test/a.js", *apis)) for name, apis in apis_of_site.items()]
+    return write(folder / "run", sessions)
+
+
+def entropy_of_core_tiers():
+    """The entropy, in the built-in population, of having at least 8 cores, fewer, or reporting none."""
+    table = next(table for table in apify_tables() if CORES in table)
+    users_in_tier = Counter()
+    for cores_as_json, users in zip(table[CORES], table["count"], strict=True):
+        cores = json.loads(cores_as_json)
+        tier = int(cores) >= 8 if cores else cores
+        users_in_tier[tier] += users
+    shares = [users / users_in_tier.total() for users in users_in_tier.values()]
+    return -sum(share * math.log2(share) for share in shares)
 
 
 def test_a_mapped_value_costs_what_is_left_of_the_populations_counts(tmp_path):
-    table = next(table for table in apify_tables() if CORES in table)
-    cells = Counter()
-    for text, count in zip(table[CORES], table["count"], strict=True):
-        cells[json.loads(text) and int(json.loads(text)) >= 8] += count
-    expected = -sum(n / cells.total() * math.log2(n / cells.total()) for n in cells.values())
-    found = after(run_of(tmp_path, cores=[CORES], worker=[f"Worker{CORES}"]), "browser=firefox-strict:none")
-    assert 0.3 < expected < 1.1 and found == pytest.approx({"cores.test": expected, "worker.test": expected})
+    expected_bits = entropy_of_core_tiers()
+    assert 0.3 < expected_bits < 1.1
+    run = run_of(tmp_path, cores=[CORES], worker=[f"Worker{CORES}"])
+    bits_after = after(run, "browser=firefox-strict:none")
+    assert bits_after == pytest.approx({"cores.test": expected_bits, "worker.test": expected_bits})
 
 
-def test_noise_is_priced_both_ways_and_only_where_it_is_added(tmp_path):
-    run = run_of(tmp_path, export=[CANVAS, ZONE], pixels=[CANVAS, PIXELS], sound=[AUDIO])
-    result = fpgauge.compare(run, ["browser=firefox:none", "browser=brave:none", "acar"])
-    both = result.sites.set_index(["site", "policy"])[["bits_after", "bits_after_averaged"]]
-    assert list(both.loc["export.test", "browser=firefox:none"]) == pytest.approx(
-        [BITS[ZONE], BITS[ZONE] + BITS[CANVAS]]
-    )
-    assert list(both.loc["pixels.test", "browser=firefox:none"]) == [BITS[CANVAS]] * 2
-    assert list(both.loc["sound.test", "browser=brave:none"]) == [0, BITS[AUDIO]]
-    notes = " ".join(result.summary["notes"])
-    assert "what Chromium's crawl saw" in notes and "not checked by running: Brave." in notes
+@pytest.fixture(scope="module")
+def noise_comparison(tmp_path_factory):
+    run = run_of(tmp_path_factory.mktemp("noise"), export=[CANVAS, ZONE], pixels=[CANVAS, PIXELS], sound=[AUDIO])
+    return fpgauge.compare(run, ["browser=firefox:none", "browser=brave:none", "acar"])
 
 
-def test_a_value_that_becomes_another_costs_that_one(tmp_path):
-    run = run_of(tmp_path, screen=["Screen.width", "Screen.availWidth"], tongues=[LANGUAGES], zone=[ZONE])
-    width, language = (fpgauge.entropy([name]).bits for name in ("Screen.width", "Navigator.language"))
-    assert after(run, "browser=duckduckgo:none")["screen.test"] == pytest.approx(width)
-    assert after(run, "browser=brave:none")["tongues.test"] == pytest.approx(language)
-    tor = after(run, "browser=tor")
-    assert tor["zone.test"] == tor["tongues.test"] == 0 < tor["screen.test"] < width - 1
+def row_of(comparison, host, policy):
+    return comparison.sites.set_index(["site", "policy"]).loc[host, policy]
+
+
+def test_canvas_noise_is_priced_as_hiding_and_as_averaged_away(noise_comparison):
+    row = row_of(noise_comparison, "export.test", "browser=firefox:none")
+    assert row.bits_after == pytest.approx(BITS[ZONE])
+    assert row.bits_after_averaged == pytest.approx(BITS[ZONE] + BITS[CANVAS])
+
+
+def test_audio_noise_is_priced_as_hiding_and_as_averaged_away(noise_comparison):
+    row = row_of(noise_comparison, "sound.test", "browser=brave:none")
+    assert row.bits_after == 0
+    assert row.bits_after_averaged == BITS[AUDIO]
+
+
+def test_noise_hides_nothing_if_another_api_gives_the_true_value(noise_comparison):
+    row = row_of(noise_comparison, "pixels.test", "browser=firefox:none")
+    assert row.bits_after == BITS[CANVAS]
+    assert row.bits_after_averaged == BITS[CANVAS]
+
+
+def test_the_notes_say_what_a_browsers_figure_rests_on(noise_comparison):
+    notes = " ".join(noise_comparison.summary["notes"])
+    assert "what Chromium's crawl saw" in notes
+    assert "not checked by running: Brave." in notes
+
+
+@pytest.mark.parametrize(
+    ("browser", "apis", "surface_left"),
+    [
+        ("duckduckgo", ["Screen.width", "Screen.availWidth"], "Screen.width"),
+        ("brave", [LANGUAGES], "Navigator.language"),
+    ],
+    ids=["available width", "languages"],
+)
+def test_a_value_that_becomes_another_costs_that_one(tmp_path, browser, apis, surface_left):
+    bits_after = after(run_of(tmp_path, a=apis), f"browser={browser}:none")
+    assert bits_after["a.test"] == pytest.approx(fpgauge.entropy([surface_left]).bits)
+
+
+def test_tor_hides_the_zone_and_languages_and_part_of_the_screen(tmp_path):
+    run = run_of(tmp_path, screen=["Screen.width", "Screen.availWidth"], languages=[LANGUAGES], zone=[ZONE])
+    bits_after = after(run, "browser=tor")
+    assert bits_after["zone.test"] == 0
+    assert bits_after["languages.test"] == 0
+    assert 0 < bits_after["screen.test"] < fpgauge.entropy(["Screen.width"]).bits - 1
 
 
 def test_safari_hides_more_only_from_listed_scripts(tmp_path):
-    listed, other = "https://cdn.fpjs.io/a.js", "https://t.test/a.js"
     services = {"categories": {"FingerprintingInvasive": [{"F": {"https://fpjs.io/": ["fpjs.io"]}}]}}
     (tmp_path / "services.json").write_text(json.dumps(services))
-    sites = [site("a.test", script(listed, CANVAS)), site("b.test", script(listed, CANVAS), script(other, CANVAS))]
-    assert after(write(tmp_path / "run", sites), f"browser=safari:{tmp_path}") == {"a.test": 0, "b.test": BITS[CANVAS]}
+    listed = script("https://cdn.fpjs.io/a.js", CANVAS)
+    unlisted = script("https://t.test/a.js", CANVAS)
+    run = write(tmp_path / "run", [site("a.test", listed), site("b.test", listed, unlisted)])
+    assert after(run, f"browser=safari:{tmp_path}") == {"a.test": 0, "b.test": BITS[CANVAS]}
 
 
-def test_brave_spares_the_first_party_and_strict_firefox_blocks_analytics(tmp_path):
-    url = "https://www.google-analytics.com/analytics.js"
-    run = write(tmp_path / "run", [site(host, script(url, ZONE)) for host in ("s.test", "google-analytics.com")])
-    spared = {"s.test": 0, "google-analytics.com": BITS[ZONE]}
-    assert after(run, f"browser=brave:{data_file('filters/easyprivacy.txt')}") == spared
-    assert after(run, f"browser=firefox-strict:{data_file('disconnect')}") == spared
-    assert after(run, f"browser=firefox:{data_file('disconnect')}")["s.test"] == BITS[ZONE]
+@pytest.fixture
+def analytics_run(tmp_path):
+    analytics = script("https://www.google-analytics.com/analytics.js", ZONE)
+    return write(tmp_path / "run", [site("s.test", analytics), site("google-analytics.com", analytics)])
 
 
-def test_a_preset_of_your_own_and_one_true_read_undoes_a_mapping(tmp_path):
-    (tmp_path / "hosts.txt").write_text("t.test\n")
-    text = f'[[change]]\nsurfaces = ["{CORES}"]\neffect = "mapped"\nvalues = [[0, 2]]\nscripts = "domains=hosts.txt"\n'
-    (tmp_path / "own.toml").write_text(text)
-    scripts = script("https://t.test/a.js", CORES), script("https://u.test/a.js", CORES)
-    run = write(tmp_path / "run", [site("a.test", scripts[0]), site("b.test", *scripts)])
-    assert after(run, f"browser={tmp_path / 'own.toml'}") == {"a.test": 0, "b.test": fpgauge.entropy([CORES]).bits}
-    for wrong, said in (("values", "valeus"), (CORES, "Navigator.cores"), ("[[0, 2]]", "[]")):
-        (tmp_path / "own.toml").write_text(text.replace(wrong, said))
-        with pytest.raises(fpgauge.InputError, match=r"own\.toml"):
-            after(run, f"browser={tmp_path / 'own.toml'}")
+@pytest.mark.parametrize(
+    ("browser", "list_name"),
+    [("brave", "filters/easyprivacy.txt"), ("firefox-strict", "disconnect")],
+    ids=["brave", "firefox-strict"],
+)
+def test_a_strict_browser_blocks_analytics_only_as_a_third_party(analytics_run, browser, list_name):
+    bits_after = after(analytics_run, f"browser={browser}:{data_file(list_name)}")
+    assert bits_after == {"s.test": 0, "google-analytics.com": BITS[ZONE]}
+
+
+def test_default_firefox_lets_analytics_run(analytics_run):
+    bits_after = after(analytics_run, f"browser=firefox:{data_file('disconnect')}")
+    assert bits_after["s.test"] == BITS[ZONE]
+
+
+# Reports two cores to the scripts of the hosts in a list that lies beside the preset.
+OWN_PRESET = f"""
+[[change]]
+surfaces = ["{CORES}"]
+effect = "mapped"
+values = [[0, 2]]
+scripts = "domains=hosts.txt"
+"""
+
+
+def own_browser(folder, preset_text):
+    """Writes a preset and its list, and returns the policy that names it."""
+    (folder / "hosts.txt").write_text("t.test\n")
+    (folder / "own.toml").write_text(preset_text)
+    return f"browser={folder / 'own.toml'}"
+
+
+def test_a_preset_of_your_own_applies_and_one_true_read_undoes_its_mapping(tmp_path):
+    listed = script("https://t.test/a.js", CORES)
+    unlisted = script("https://u.test/a.js", CORES)
+    run = write(tmp_path / "run", [site("a.test", listed), site("b.test", listed, unlisted)])
+    bits_after = after(run, own_browser(tmp_path, OWN_PRESET))
+    assert bits_after == {"a.test": 0, "b.test": fpgauge.entropy([CORES]).bits}
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [("values", "valeus"), (CORES, "Navigator.cores"), ("[[0, 2]]", "[]")],
+    ids=["unknown key", "unknown surface", "no values"],
+)
+def test_a_mistake_in_a_preset_names_its_file(tmp_path, right, wrong):
+    run = run_of(tmp_path, a=[CORES])
+    policy = own_browser(tmp_path, OWN_PRESET.replace(right, wrong))
+    with pytest.raises(fpgauge.InputError, match=r"own\.toml"):
+        after(run, policy)
 
 
 def test_a_missing_list_says_how_to_get_it(tmp_path):
+    run = run_of(tmp_path, a=[ZONE])
     with pytest.raises(fpgauge.FpgaugeError, match=r"extension-tds\.json and save it as .*browser=duckduckgo:none"):
-        after(run_of(tmp_path, a=[ZONE]), "browser=duckduckgo")
+        after(run, "browser=duckduckgo")
 
 
 @pytest.mark.parametrize("model", ["builtin-1", "us"])
-def test_every_preset_has_sources_and_adds_no_bits_under_any_model(tmp_path, model):
-    run = run_of(
-        tmp_path, all=[name for name in fpgauge.load_model().variables if "(" not in name], one=["Screen.availHeight"]
-    )
-    policies = [f"browser={name}{':none' * (name != 'tor')}" for name in BROWSERS]
+def test_no_preset_adds_bits_under_any_model(tmp_path, model):
+    surfaces_without_arguments = [name for name in fpgauge.load_model().variables if "(" not in name]
+    run = run_of(tmp_path, all=surfaces_without_arguments, one=["Screen.availHeight"])
+    # Tor has no list to go without.
+    policies = ["browser=tor" if name == "tor" else f"browser={name}:none" for name in BROWSERS]
     sites = fpgauge.compare(run, policies, model=model).sites
-    assert (sites.bits_after <= sites.bits_after_averaged).all() and (
-        sites.bits_after_averaged <= sites.bits_before
-    ).all()
-    assert all(change.source and load_preset(name).version for name in BROWSERS for change in load_preset(name).changes)
+    assert (sites.bits_after <= sites.bits_after_averaged).all()
+    assert (sites.bits_after_averaged <= sites.bits_before).all()
+
+
+@pytest.mark.parametrize("name", BROWSERS)
+def test_every_preset_has_a_version_and_a_source_for_each_change(name):
+    preset = load_preset(name)
+    assert preset.version
+    assert [change for change in preset.changes if not change.source] == []
 
 
 DEVICES = [
-    {"screen": (1680, 1050), "window": (1310, 870), "cores": 1, "touch_points": 10, "zone": "Asia/Tokyo", "languages": "ja,en", "sample_rate": 48000},
-    {"screen": (2560, 1440), "window": (2230, 1210), "cores": 2, "touch_points": 1, "zone": "Europe/Paris", "languages": "fr,de", "sample_rate": 96000},
-]  # fmt: skip
+    {
+        "screen": (1680, 1050),
+        "window": (1310, 870),
+        "cores": 1,
+        "touch_points": 10,
+        "zone": "Asia/Tokyo",
+        "languages": "ja,en",
+        "sample_rate": 48000,
+    },
+    {
+        "screen": (2560, 1440),
+        "window": (2230, 1210),
+        "cores": 2,
+        "touch_points": 1,
+        "zone": "Europe/Paris",
+        "languages": "fr,de",
+        "sample_rate": 96000,
+    },
+]
+# For an API that is only another way to a value, the surface that presets name that value by.
+SURFACE_OF_ALIAS = {PIXELS: CANVAS, ZONE: "Intl.DateTimeFormat.resolvedOptions", "Navigator.language": LANGUAGES}
+
+
+def values_in_firefox(protection):
+    """Maps each surface to the list of its values on the two devices."""
+    first, second = [read_in_firefox(protection, **device) for device in DEVICES]
+    return {surface: [first[surface], second[surface]] for surface in first}
 
 
 @pytest.fixture(scope="module")
 def unprotected():
-    return [read_in_firefox("off", **device) for device in DEVICES]
+    return values_in_firefox("off")
+
+
+def change_for(api, changes):
+    """The first change of a preset that applies to an API, or None."""
+    surface = SURFACE_OF_ALIAS.get(api, api)
+    for change in changes:
+        if api in change.apis or surface in change.surfaces:
+            return change
+    return None
+
+
+def assert_firefox_makes_change(change, surface, protected, unprotected):
+    values = protected[surface]
+    true_values = unprotected[surface]
+    if change.effect in ("noise", "random"):
+        # The two devices share one true value, and each must get another of its own.
+        assert len({*values, *true_values}) == 3, surface
+    elif change.effect == "constant" or change.becomes == ("Navigator.platform",):
+        assert values[0] == values[1], surface
+    elif change.becomes:
+        assert values == protected[change.becomes[0]], surface
+    elif change.values:
+        assert values == [change.reported(value) for value in true_values], surface
+    else:
+        # A new window is opened at a round size, so the true size is unknown. The result must be round already.
+        assert values == [change.reported(value) for value in values], surface
+        assert values != true_values, surface
+
+
+@pytest.mark.slow
+def test_the_two_devices_draw_alike_but_differ_in_time_zone(unprotected):
+    assert unprotected[CANVAS][0] == unprotected[CANVAS][1]
+    assert unprotected[ZONE][0] != unprotected[ZONE][1]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["firefox", "firefox-strict", "tor"])
 def test_the_preset_says_what_a_real_firefox_does(name, unprotected):
-    protected, changes = [read_in_firefox(name, **device) for device in DEVICES], load_preset(name).changes
-    same_value = {PIXELS: CANVAS, ZONE: "Intl.DateTimeFormat.resolvedOptions", "Navigator.language": LANGUAGES}
-    assert unprotected[0][CANVAS] == unprotected[1][CANVAS] and unprotected[0][ZONE] != unprotected[1][ZONE]
-    tried = set()
-    for surface in protected[0]:
-        off, on = ([seen[surface] for seen in both] for both in (unprotected, protected))
-        change = next(
-            (one for one in changes if surface in one.apis or same_value.get(surface, surface) in one.surfaces), None
-        )
-        tried.add(change)
+    protected = values_in_firefox(name)
+    changes = load_preset(name).changes
+    confirmed_changes = set()
+    for surface in protected:
+        change = change_for(surface, changes)
         if change is None:
-            assert on == off, surface
-        elif not change.checked:
-            continue
-        elif change.effect in ("noise", "random"):
-            assert len({*on, *off}) == 3, surface
-        elif change.effect == "constant" or change.becomes == ("Navigator.platform",):
-            assert on[0] == on[1], surface
-        elif change.becomes:
-            assert on == [seen[change.becomes[0]] for seen in protected], surface
-        elif change.values:
-            assert on == list(map(change.reported, off)), surface
-        else:
-            # A new window is opened at a round size, so only the result can be checked.
-            assert on == list(map(change.reported, on)) != off, surface
-    assert tried >= {change for change in changes if change.checked}
+            assert protected[surface] == unprotected[surface], surface
+        elif change.checked:
+            assert_firefox_makes_change(change, surface, protected, unprotected)
+            confirmed_changes.add(change)
+    assert confirmed_changes == {change for change in changes if change.checked}

@@ -4,81 +4,100 @@ import pytest
 
 import fpgauge
 from support.outside import LIBRARIES, data_file, npm_file
-from support.runs import CANVAS, after, script, site, write
+from support.runs import BITS, CANVAS, after, script, site, write
 from support.web import Web
 
-# fpcdn.io is on Disconnect's invasive list.
-HOSTS = {"listed": "cdn.fpcdn.io", "own": None, "cdn": "plain-cdn.test"}
+# Where a library is served from. None is the site's own host, and fpcdn.io is on Disconnect's invasive list.
+HOST_OF_PLACE = {"listed": "cdn.fpcdn.io", "own": None, "cdn": "plain-cdn.test"}
 FINGERPRINTERS = {"fingerprintjs5", "fingerprintjs0", "thumbmark"}
 
 
 @pytest.fixture(scope="module")
-def sites(tmp_path_factory):
-    services = data_file("disconnect/services.json")
-    pages = {}
-    for library, (bundle, call) in LIBRARIES.items():
-        for place, host in HOSTS.items():
-            name = f"{library}-{place}.test"
-            pages[f"{name}/"] = (
-                f"<!doctype html><body><script src=//{host or name}/{library}.js></script><script>{call}</script>"
-            )
-            pages[f"{host or name}/{library}.js"] = npm_file(bundle).read_bytes()
-    with Web(pages) as web:
-        run = web.crawl(
-            [page[:-1] for page in pages if page.endswith("/")],
-            tmp_path_factory.mktemp("run"),
-            dwell=3,
-            concurrency=3,
-            timeout=60,
-        )
+def sites_table(tmp_path_factory):
+    """Crawls a site for each library and place, and gives `compare`'s table of sites, indexed by site and policy."""
     policies = {
-        "disconnect": f"disconnect={services}",
-        **{name: name for name in ("acar", "signatures", "heuristics", "third-party")},
+        "disconnect": f"disconnect={data_file('disconnect/services.json')}",
+        "acar": "acar",
+        "signatures": "signatures",
+        "heuristics": "heuristics",
+        "third-party": "third-party",
     }
+    sites = []
+    pages = {}
+    for name, library in LIBRARIES.items():
+        for place, library_host in HOST_OF_PLACE.items():
+            site_host = f"{name}-{place}.test"
+            address = f"{library_host or site_host}/{name}.js"
+            sites.append(site_host)
+            pages[f"{site_host}/"] = (
+                f"<!doctype html><body><script src=//{address}></script><script>{library.call}</script>"
+            )
+            pages[address] = npm_file(library.bundle).read_bytes()
+    with Web(pages) as web:
+        run = web.crawl(sites, tmp_path_factory.mktemp("run"), dwell=3, concurrency=3, timeout=60)
     return fpgauge.compare(run, policies).sites.set_index(["site", "policy"])
 
 
-@pytest.mark.parametrize("place", HOSTS)
+@pytest.mark.parametrize("place", HOST_OF_PLACE)
 @pytest.mark.parametrize("library", LIBRARIES)
-def test_each_policy_blocks_what_it_should(sites, library, place):
-    rows = sites.loc[f"{library}-{place}.test"]
-    expected = {
+def test_each_policy_blocks_what_it_should(sites_table, library, place):
+    should_block = {
         "disconnect": place == "listed",
         "third-party": place != "own",
         "acar": library == "fingerprintjs0",
         "signatures": library in FINGERPRINTERS,
         "heuristics": library in FINGERPRINTERS,
     }
-    assert (rows.scripts_blocked > 0).to_dict() == expected
-    assert list(rows.bits_after) == [0 if expected[policy] else bits for policy, bits in rows.bits_before.items()]
+    rows = sites_table.loc[f"{library}-{place}.test"]
+    assert (rows.scripts_blocked > 0).to_dict() == should_block
+    for policy, is_blocked in should_block.items():
+        expected_bits = 0 if is_blocked else rows.bits_before[policy]
+        assert rows.bits_after[policy] == expected_bits, policy
 
 
-def test_fingerprintjs_scores_far_above_jquery_and_a_chart_costs_the_canvas(sites):
-    bits = sites.xs("acar", level="policy").bits_before
-    assert bits["fingerprintjs5-own.test"] > 40 and bits["jquery-own.test"] < 5
-    assert bits["chart-own.test"] >= 8.546
+@pytest.fixture(scope="module")
+def bits_before(sites_table):
+    # Every policy has the same bits before, so any one will do.
+    return sites_table.xs("acar", level="policy").bits_before
 
 
-def test_easyprivacy_with_its_exceptions_and_options(tmp_path):
-    rules = data_file("filters/easyprivacy.txt")
-    lines = set(rules.read_text().splitlines())
-    assert {"||google-analytics.com^$script,third-party,xmlhttprequest", "||hotjar.com^$third-party"} <= lines
+def test_fingerprintjs_scores_far_above_jquery(bits_before):
+    assert bits_before["fingerprintjs5-own.test"] > 40
+    assert bits_before["jquery-own.test"] < 5
+
+
+def test_an_exported_chart_costs_the_canvas(bits_before):
+    assert bits_before["chart-own.test"] >= BITS[CANVAS]
+
+
+ANALYTICS = "https://www.google-analytics.com/analytics.js"
+HOTJAR = "https://static.hotjar.com/x.js"
+
+
+def test_easyprivacy_blocks_listed_scripts_only_as_third_parties(tmp_path):
+    list_path = data_file("filters/easyprivacy.txt")
+    lines = list_path.read_text().splitlines()
+    assert "||google-analytics.com^$script,third-party,xmlhttprequest" in lines
+    assert "||hotjar.com^$third-party" in lines
+
+    sessions = [
+        site("a.test", script(ANALYTICS, CANVAS)),
+        site("b.test", script(HOTJAR, CANVAS)),
+        site("www.hotjar.com", script(HOTJAR, CANVAS)),
+        site("c.test", script("https://cdn.test/app.js", CANVAS)),
+    ]
+    bits_after = after(write(tmp_path, sessions), f"filters={list_path}")
+    assert bits_after == {"a.test": 0, "b.test": 0, "www.hotjar.com": BITS[CANVAS], "c.test": BITS[CANVAS]}
+
+
+def test_an_exception_of_easyprivacy_spares_the_site_that_it_names(tmp_path):
+    list_path = data_file("filters/easyprivacy.txt")
+    lines = list_path.read_text().splitlines()
     exception = next(line for line in lines if line.startswith("@@||google-analytics.com/analytics.js$domain="))
-    excepted = exception.partition("domain=")[2].split("|")[0].split(",")[0]
-    analytics, hotjar = "https://www.google-analytics.com/analytics.js", "https://static.hotjar.com/x.js"
-    urls = {
-        "a.test": analytics,
-        excepted: analytics,
-        "b.test": hotjar,
-        "www.hotjar.com": hotjar,
-        "c.test": "https://cdn.test/app.js",
-    }
-    run = write(tmp_path, [site(host, script(url, CANVAS)) for host, url in urls.items()])
-    assert after(run, f"filters={rules}") == {
-        "a.test": 0,
-        excepted: 8.546,
-        "b.test": 0,
-        "www.hotjar.com": 8.546,
-        "c.test": 8.546,
-    }
-    assert exception in fpgauge.explain(run, excepted, f"filters={rules}").verdicts.why[0]
+    domain_option = exception.partition("domain=")[2].split(",")[0]
+    spared_site = domain_option.split("|")[0]
+
+    run = write(tmp_path, [site(spared_site, script(ANALYTICS, CANVAS))])
+    policy = f"filters={list_path}"
+    assert after(run, policy) == {spared_site: BITS[CANVAS]}
+    assert exception in fpgauge.explain(run, spared_site, policy).verdicts.why[0]

@@ -1,4 +1,7 @@
+"""Storing a run, reading it back, and exporting its tables."""
+
 import json
+from contextlib import contextmanager
 
 import pandas as pd
 import pytest
@@ -7,68 +10,100 @@ import fpgauge
 from fpgauge.runs import folder, writer
 from support.runs import CANVAS, draws, script, site, write
 
-SESSIONS = [site(f"s{n}.test", script("https://t.test/é", CANVAS, draws("a\nb \ud83d"))) for n in range(3)]
+SITES = ["s0.test", "s1.test", "s2.test"]
+# Each site has two calls. The URL is not ASCII, and the drawn text has a newline and a lone surrogate.
+SESSIONS = [site(host, script("https://t.test/é", CANVAS, draws("a\nb \ud83d"))) for host in SITES]
+
+at_each_table = pytest.mark.parametrize("tables_written", range(4), ids=lambda count: f"killed after {count} tables")
+
+
+def site_of_each_call(sites):
+    return sorted(sites * 2)
+
+
+def read_jsonl(path):
+    return pd.read_json(path, lines=True)
+
+
+@contextmanager
+def killed_after(tables_written, module):
+    """Expects the block to be ended, as by a kill, when `module` is about to write one table more than this."""
+    real_write_table = folder.write_table
+    tables_left = tables_written
+
+    def write_table(*args):
+        nonlocal tables_left
+        if tables_left == 0:
+            raise SystemExit
+        tables_left -= 1
+        real_write_table(*args)
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(module, "write_table", write_table)
+        yield
 
 
 def test_pandas_opens_the_tables_directly(tmp_path):
     run = write(tmp_path, SESSIONS, part_size=2)
-    assert (
-        pd.read_parquet(tmp_path / "calls").site.tolist()
-        == run.calls.site.tolist()
-        == [f"s{n // 2}.test" for n in range(6)]
-    )
+    calls = pd.read_parquet(tmp_path / "calls")
+    assert list(calls.site) == site_of_each_call(SITES)
+    assert list(run.calls.site) == site_of_each_call(SITES)
 
 
-@pytest.mark.parametrize("format", ["jsonl", "csv", "parquet"])
-def test_export(tmp_path, format):
-    run, out = write(tmp_path / "run", SESSIONS, part_size=2), tmp_path / f"calls.{format}"
+@pytest.mark.parametrize(
+    ("extension", "read"),
+    [("jsonl", read_jsonl), ("csv", pd.read_csv), ("parquet", pd.read_parquet)],
+    ids=["jsonl", "csv", "parquet"],
+)
+def test_an_exported_table_reads_back_the_same(tmp_path, extension, read):
+    run = write(tmp_path / "run", SESSIONS, part_size=2)
+    out = tmp_path / f"calls.{extension}"
     fpgauge.export(run, "calls", out)
-    table = {"jsonl": lambda path: pd.read_json(path, lines=True), "csv": pd.read_csv, "parquet": pd.read_parquet}[
-        format
-    ](out)
     columns = ["site", "api", "args", "count", "script_url", "third_party"]
-    assert table[columns].values.tolist() == run.calls[columns].values.tolist()
-
-
-@pytest.mark.parametrize("survives", range(4))
-def test_a_kill_while_a_part_is_sealed_or_pruned_loses_and_doubles_nothing(tmp_path, monkeypatch, survives):
-    def cut_short(module, work):
-        real, allowed = folder.write_table, iter(range(survives))
-
-        def write_table(*args):
-            if next(allowed, None) is None:
-                raise SystemExit
-            real(*args)
-
-        with monkeypatch.context() as patch, pytest.raises(SystemExit):
-            patch.setattr(module, "write_table", write_table)
-            work()
-
-    def forget():
-        with writer.write_run(tmp_path) as run:
-            run.forget(0, ["s1.test"])
-
-    cut_short(folder, lambda: write(tmp_path, SESSIONS))
-    assert len(fpgauge.load_run(tmp_path).calls) == len(write(tmp_path, []).calls) == 6
-    cut_short(writer, forget)
-    run = write(tmp_path, [])
-    assert (
-        list(run.calls.site[::2])
-        == list(run.visits.site)
-        == (["s0.test", "s2.test"] if survives else [one.site for one in SESSIONS])
-    )
-
-
-def test_a_newer_or_damaged_run_is_refused(tmp_path):
-    run = write(tmp_path, SESSIONS)
-    next(tmp_path.glob("calls/*")).write_bytes(b"broken")
-    with pytest.raises(fpgauge.InputError, match="damaged"):
-        fpgauge.compare(run, "acar")
-    (tmp_path / "manifest.json").write_text(json.dumps({**run.manifest, "format_version": 99}))
-    with pytest.raises(fpgauge.InputError, match="Upgrade"):
-        fpgauge.load_run(tmp_path)
+    assert read(out)[columns].values.tolist() == run.calls[columns].values.tolist()
 
 
 def test_export_packs_a_name_that_ends_in_gz(tmp_path):
-    fpgauge.export(write(tmp_path / "run", [site("a.test")]), "visits", tmp_path / "visits.csv.gz")
-    assert list(pd.read_csv(tmp_path / "visits.csv.gz").site) == ["a.test"]
+    run = write(tmp_path / "run", [site("a.test")])
+    out = tmp_path / "visits.csv.gz"
+    fpgauge.export(run, "visits", out)
+    assert list(pd.read_csv(out).site) == ["a.test"]
+
+
+@at_each_table
+def test_a_kill_while_a_part_is_sealed_loses_and_doubles_nothing(tmp_path, tables_written):
+    with killed_after(tables_written, folder):
+        write(tmp_path, SESSIONS)
+    interrupted_run = fpgauge.load_run(tmp_path)
+    assert list(interrupted_run.calls.site) == site_of_each_call(SITES)
+
+    reopened_run = write(tmp_path, [])
+    assert list(reopened_run.calls.site) == site_of_each_call(SITES)
+
+
+@at_each_table
+def test_a_kill_while_a_site_is_forgotten_leaves_all_of_it_or_none(tmp_path, tables_written):
+    write(tmp_path, SESSIONS)
+    with killed_after(tables_written, writer), writer.write_run(tmp_path) as run_writer:
+        run_writer.forget(0, ["s1.test"])
+
+    reopened_run = write(tmp_path, [])
+    # The visits table is written first, and decides whether the site is gone.
+    expected_sites = ["s0.test", "s2.test"] if tables_written else SITES
+    assert list(reopened_run.visits.site) == expected_sites
+    assert list(reopened_run.calls.site) == site_of_each_call(expected_sites)
+
+
+def test_a_damaged_run_is_refused(tmp_path):
+    run = write(tmp_path, SESSIONS)
+    folder.part_path(tmp_path, "calls", 0).write_bytes(b"broken")
+    with pytest.raises(fpgauge.InputError, match="damaged"):
+        fpgauge.compare(run, "acar")
+
+
+def test_a_run_of_a_newer_format_is_refused(tmp_path):
+    run = write(tmp_path, SESSIONS)
+    newer_manifest = run.manifest | {"format_version": 99}
+    (tmp_path / "manifest.json").write_text(json.dumps(newer_manifest))
+    with pytest.raises(fpgauge.InputError, match="Upgrade"):
+        fpgauge.load_run(tmp_path)

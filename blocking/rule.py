@@ -5,6 +5,7 @@ by what a script did once it ran. An `OwnRule` wraps a user's function.
 """
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -238,8 +239,7 @@ class OwnRule(Rule):
         self._function = function
 
     def blocks(self, batch: Batch) -> Flags:
-        all_call_rows = np.arange(len(batch.call_script))
-        calls_of_script = batch.calls_by_script(all_call_rows)
+        calls_of_script = _api_and_args_by_script(batch)
         text_columns = {name: batch.scripts.text(name) for name in ("site", "url", "kind", "sha256", "frame_url")}
         text_columns["host"] = batch.script_hosts
 
@@ -247,10 +247,23 @@ class OwnRule(Rule):
         for row in np.flatnonzero(batch.is_code).tolist():
             # This equals `column[row]`, but is quicker when every row is read.
             text_fields = {name: column.values[column.codes[row]] for name, column in text_columns.items()}
-            distinct_calls = dict.fromkeys((call.api, call.args) for call in calls_of_script.get(row, ()))
-            script = Script(**text_fields, third_party=bool(batch.third_party_script[row]), calls=tuple(distinct_calls))
+            distinct_calls = tuple(dict.fromkeys(calls_of_script.get(row, ())))
+            is_third_party = bool(batch.third_party_script[row])
+            script = Script(**text_fields, third_party=is_third_party, calls=distinct_calls)
             blocked[row] = bool(self._function(script))
         return blocked
 
     def why(self, batch: Batch, script_row: int) -> str:
         return "the function's own answer"
+
+
+def _api_and_args_by_script(batch: Batch) -> dict[int, list[tuple[str, str]]]:
+    """The `(api, args)` of every call, keyed by its script's row. For all calls, this is quicker than `ScriptCall`s."""
+    api_column = batch.calls.text("api")
+    args_column = batch.calls.text("args")
+    apis = api_column.pick(api_column.codes)
+    all_args = args_column.pick(args_column.codes)
+    calls_of_script = defaultdict(list)
+    for script_row, api, args in zip(batch.call_script.tolist(), apis, all_args, strict=True):
+        calls_of_script[script_row].append((api, args))
+    return calls_of_script

@@ -207,18 +207,23 @@ def show_explanation(explanation: Explanation, all_surfaces: bool) -> None:
 
 
 def _show_recipients(explanation: Explanation, all_surfaces: bool) -> None:
-    """Prints the bits that each recipient gets, and its surfaces grouped by how their flow is known."""
+    """Prints the bits that each recipient gets, and the surfaces that they come from."""
     for row in _rows_of(explanation.recipients):
         name = row.recipient if row.third_party else f"{row.recipient} (first party)"
         show(f"{name} gets {row.bits:.2f} bits, {row.sure_bits:.2f} of them shown")
+        goes_to_recipient = explanation.flows["recipient"] == row.recipient
+        _show_surfaces_by_evidence(explanation.flows[goes_to_recipient], all_surfaces)
 
-        flows = explanation.flows[explanation.flows["recipient"] == row.recipient]
-        # A surface may be sent in several requests. Keep the one with the strongest evidence.
-        strongest_first = flows.sort_values("evidence", key=lambda evidence: evidence.map(_EVIDENCE_RANKS))
-        flow_per_surface = strongest_first.drop_duplicates("surface")
-        for (evidence, reason), group in flow_per_surface.groupby(["evidence", "reason"], sort=False):
-            label = f"{evidence} ({reason})" if reason else evidence
-            show(f"  {label}: {_join_surfaces(list(group['surface']), all_surfaces)}")
+
+def _show_surfaces_by_evidence(flows: pd.DataFrame, all_surfaces: bool) -> None:
+    """Prints the surfaces of one recipient's flows, with a line for each kind of evidence, strongest first."""
+    # A surface may be sent in several requests. Keep the one with the strongest evidence.
+    strongest_first = flows.sort_values("evidence", key=lambda evidence: evidence.map(_EVIDENCE_RANKS))
+    flow_per_surface = strongest_first.drop_duplicates("surface")
+    for (evidence, reason), group in flow_per_surface.groupby(["evidence", "reason"], sort=False):
+        label = f"{evidence} ({reason})" if reason else evidence
+        surfaces = _join_surfaces(list(group["surface"]), all_surfaces)
+        show(f"  {label}: {surfaces}")
 
 
 def _show_scripts(explanation: Explanation, all_surfaces: bool) -> None:

@@ -1,7 +1,9 @@
-"""A crawl's time and CPU against Playwright without hooks: the same browser, switches, pages, dwell and input.
+"""Measures a crawl's time and CPU against Playwright without hooks.
 
-Usage: crawl_speed.py [--recorded SITES ARCHIVES] [--blacklight FOLDER], where npm has installed
-@themarkup/blacklight-collector in FOLDER. CPU is the whole machine's, so keep it idle, with only loopback reachable.
+Both get the same browser, switches, pages, dwell and simulated input. By default, the pages are made up, and each runs
+a real library. CPU time is that of the whole machine, so keep it idle. Run it where only loopback is reachable.
+
+Usage: python benchmarks/crawl_speed.py [--recorded SITES ARCHIVES] [--blacklight FOLDER]
 """
 
 import argparse
@@ -9,14 +11,15 @@ import asyncio
 import json
 import subprocess
 import tempfile
-from collections import defaultdict
+import time
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
+from statistics import mean
+from typing import Any, NamedTuple
 
 import psutil
-from measuring import timed, verdict
-from playwright.async_api import Error, async_playwright
+from measuring import print_verdict, timed
+from playwright.async_api import Error as PlaywrightError, async_playwright
 
 from fpgauge.common.hosts import host_of
 from fpgauge.crawler.browser.locate import find_browser
@@ -28,111 +31,206 @@ from fpgauge.instrumentation import read_js
 from support.outside import LIBRARIES, npm_file
 from support.web import Reply, Web
 
-SITES, CONCURRENCY, ROUNDS = 100, 4, 2
-BLACKLIGHT = """
+MADE_UP_SITES = 100
+CONCURRENCY = 4
+ROUNDS = 2
+
+# As in the crawler: how long to wait for input events, and the share of the dwell before they are sent again.
+INPUT_TIMEOUT_SECONDS = 0.3
+DWELL_SHARE_BEFORE_SECOND_INPUT = 0.6
+SCROLL_FUNCTION = f"() => {{ {read_js('fpgauge.crawler.visiting', 'page')}\nreturn scrollOnce(); }}"
+
+BLACKLIGHT_PROGRAM = """
 const { collect } = require("@themarkup/blacklight-collector");
-const [urls, lanes, browser, args, out] = JSON.parse(process.argv[1]);
-const options = { puppeteerExecutablePath: browser, extraChromiumArgs: args, numPages: 0, captureHar: false, saveScreenshots: false };
-Promise.all(Array.from({ length: lanes }, async () => {
-  for (let url; (url = urls.pop()); ) await collect(url, { ...options, outDir: `${out}/${new URL(url).host}` });
-})).then(() => process.exit());
+const [urls, concurrency, browser, args, out] = JSON.parse(process.argv[1]);
+const options = {
+  puppeteerExecutablePath: browser,
+  extraChromiumArgs: args,
+  numPages: 0,
+  captureHar: false,
+  saveScreenshots: false,
+};
+async function worker() {
+  while (urls.length > 0) {
+    const url = urls.pop();
+    await collect(url, { ...options, outDir: `${out}/${new URL(url).host}` });
+  }
+}
+Promise.all(Array.from({ length: concurrency }, worker)).then(() => process.exit());
 """
 
 
-def made_pages():
-    """Each site loads one of the five real libraries."""
-    found = {f"cdn.test/{name}.js": npm_file(bundle).read_bytes() for name, (bundle, _) in LIBRARIES.items()}
-    for number in range(SITES):
-        name = list(LIBRARIES)[number % len(LIBRARIES)]
-        found[f"site{number}.test/"] = (
-            f"<!doctype html><body><p>Text<script src=//cdn.test/{name}.js></script><script>{LIBRARIES[name][1]}</script>"
-        )
-    return found, [f"https://site{number}.test/" for number in range(SITES)]
+class Workload(NamedTuple):
+    pages: dict
+    """What `Web` serves."""
+    urls: list[str]
+    dwell: float
 
 
-def recorded_pages(sites, archives):
-    """Served over loopback, so that neither side pays for interception."""
-    urls, folder = Path(sites).read_text().split(), ArchiveFolder(archives)
-    exchanges = [one for url in urls for one in folder.exchanges(host_of(url))]
+class CrawlCost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    result: Any
+
+
+def made_up_workload():
+    """Makes sites that each load and call one of five real libraries, in turn."""
+    pages = {}
+    library_pages = []
+    for name, (bundle, call) in LIBRARIES.items():
+        pages[f"cdn.test/{name}.js"] = npm_file(bundle).read_bytes()
+        scripts = f"<script src=//cdn.test/{name}.js></script><script>{call}</script>"
+        library_pages.append(f"<!doctype html><body><p>Text{scripts}")
+
+    urls = []
+    for number in range(MADE_UP_SITES):
+        pages[f"site{number}.test/"] = library_pages[number % len(library_pages)]
+        urls.append(f"https://site{number}.test/")
+    return Workload(pages, urls, dwell=1)
+
+
+def recorded_workload(site_list, archives):
+    """Serves recorded sites over loopback, so that neither side pays for intercepting requests."""
+    urls = Path(site_list).read_text().split()
+    archive_folder = ArchiveFolder(archives)
+    exchanges = []
+    for url in urls:
+        exchanges.extend(archive_folder.exchanges(host_of(url)))
     archive = Archive(exchanges)
 
-    def answer(request):
-        scheme = "https" if hasattr(request.connection, "cipher") else "http"
-        found = archive.find(request.command, f"{scheme}://{request.headers['Host']}{request.path}")
-        headers = {name.title(): value for name, value in found.headers} if found else {}
-        headers.pop("Content-Length", None)
-        return Reply(found.body, found.status, headers) if found else Reply("", 404)
+    def reply_from_archive(request):
+        is_tls = hasattr(request.connection, "cipher")
+        scheme = "https" if is_tls else "http"
+        exchange = archive.find(request.command, f"{scheme}://{request.headers['Host']}{request.path}")
+        if not exchange:
+            return Reply("", 404)
+        headers = {name.title(): value for name, value in exchange.headers}
+        headers.pop("Content-Length", None)  # `Web` sets its own.
+        return Reply(exchange.body, exchange.status, headers)
 
-    return {one.url.partition("//")[2].partition("?")[0]: answer for one in exchanges}, urls
+    pages = {}
+    for exchange in exchanges:
+        without_scheme = exchange.url.partition("//")[2]
+        host_and_path = without_scheme.partition("?")[0]
+        pages[host_and_path] = reply_from_archive
+    return Workload(pages, urls, dwell=3)
 
 
-async def without_hooks(urls, args, dwell):
-    scroll = f"() => {{ {read_js('fpgauge.crawler.visiting', 'page')}\nreturn scrollOnce(); }}"
+async def simulate_input(session):
+    """Sends the crawler's mouse, key and touch events."""
+    events = [session.send(f"Input.dispatch{kind}Event", params) for kind, params in INPUT]
+    all_sent = asyncio.gather(*events, return_exceptions=True)
+    await asyncio.wait([all_sent], timeout=INPUT_TIMEOUT_SECONDS)
 
-    async def simulate_input(session):
-        events = (session.send(f"Input.dispatch{kind}Event", params) for kind, params in INPUT)
-        await asyncio.wait([asyncio.gather(*events, return_exceptions=True)], timeout=0.3)
 
-    async def lane():
-        while urls:
-            url, context = urls.pop(0), await browser.new_context()
-            page = await context.new_page()
-            with suppress(Error):
-                await page.goto(url)
-            session, ends = await context.new_cdp_session(page), clock() + dwell
-            await simulate_input(session)
-            with suppress(Error):
-                await page.evaluate(scroll)
-            await asyncio.sleep((ends - clock()) * 0.6)
-            await asyncio.gather(simulate_input(session), asyncio.sleep(ends - clock()))
-            await context.close()
+async def visit_without_hooks(browser, url, dwell):
+    """Loads a page in a new context, and dwells on it with the crawler's input and scrolling."""
+    context = await browser.new_context()
+    page = await context.new_page()
+    with suppress(PlaywrightError):
+        await page.goto(url)
+    session = await context.new_cdp_session(page)
+    dwell_end = time.monotonic() + dwell
 
-    clock = asyncio.get_running_loop().time
+    await simulate_input(session)
+    with suppress(PlaywrightError):
+        await page.evaluate(SCROLL_FUNCTION)
+    await asyncio.sleep((dwell_end - time.monotonic()) * DWELL_SHARE_BEFORE_SECOND_INPUT)
+    await asyncio.gather(simulate_input(session), asyncio.sleep(dwell_end - time.monotonic()))
+    await context.close()
+
+
+async def crawl_without_hooks(workload, chromium_switches):
+    """Visits every site with plain Playwright, as many at a time as the crawler does."""
+    waiting_urls = list(workload.urls)
+
+    async def worker(browser):
+        while waiting_urls:
+            await visit_without_hooks(browser, waiting_urls.pop(0), workload.dwell)
+
     async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=find_browser(), args=args)
-        await asyncio.gather(*(lane() for _ in range(CONCURRENCY)))
+        browser = await playwright.chromium.launch(executable_path=find_browser(), args=chromium_switches)
+        await asyncio.gather(*(worker(browser) for _ in range(CONCURRENCY)))
         await browser.close()
 
 
-def measured(work):
-    """Seconds on the clock and on the processors, and the result."""
-    before = psutil.cpu_times()
-    seconds, result = timed(work)
-    after = psutil.cpu_times()
-    return (
-        seconds,
-        sum(getattr(after, part) - getattr(before, part) for part in ("user", "nice", "system", "softirq")),
-        result,
-    )
+def machine_cpu_seconds():
+    times = psutil.cpu_times()
+    return times.user + times.nice + times.system + times.softirq
 
 
-parser = argparse.ArgumentParser()
-parser.add_argument("--recorded", nargs=2)
-parser.add_argument("--blacklight")
-given = parser.parse_args()
-(pages, urls), dwell = (recorded_pages(*given.recorded), 3) if given.recorded else (made_pages(), 1)
-with Web(pages) as web, tempfile.TemporaryDirectory() as folder:
-    plain, totals = web.browser_args(), defaultdict(float)
-    same = switches(VisitOptions(browser_args=tuple(plain), allow_private=True))
+def measure_cost(work, *args, **kwargs):
+    """Like `timed`, with the CPU time that the whole machine spent meanwhile."""
+    cpu_before = machine_cpu_seconds()
+    seconds, result = timed(work, *args, **kwargs)
+    return CrawlCost(seconds, machine_cpu_seconds() - cpu_before, result)
+
+
+def compare_with_playwright(web, workload, folder):
+    """Crawls with plain Playwright and with fpgauge in turn, and prints their costs. Returns fpgauge's last run."""
+    chromium_switches = switches(VisitOptions(browser_args=tuple(web.browser_args()), allow_private=True))
+    bare_costs = []
+    fpgauge_costs = []
     for number in range(ROUNDS):
-        bare = measured(lambda: asyncio.run(without_hooks(urls[:], same, dwell)))
-        *ours, run = measured(partial(web.crawl, urls, f"{folder}/{number}", dwell=dwell, concurrency=CONCURRENCY))
-        for key, value in zip(("bare", "bare CPU", "ours", "ours CPU"), (*bare[:2], *ours), strict=True):
-            totals[key] += value / ROUNDS
+        bare_costs.append(measure_cost(asyncio.run, crawl_without_hooks(workload, chromium_switches)))
+        out = folder / str(number)
+        fpgauge_costs.append(measure_cost(web.crawl, workload.urls, out, dwell=workload.dwell, concurrency=CONCURRENCY))
+
+    bare_seconds = mean(cost.seconds for cost in bare_costs)
+    bare_cpu = mean(cost.cpu_seconds for cost in bare_costs)
+    fpgauge_seconds = mean(cost.seconds for cost in fpgauge_costs)
+    fpgauge_cpu = mean(cost.cpu_seconds for cost in fpgauge_costs)
+    last_run = fpgauge_costs[-1].result
+    loaded = (last_run.visits.status == "ok").sum()
     print(
-        f"{len(urls)} sites, {(run.visits.status == 'ok').sum()} loaded. Seconds:",
-        *(f"{key} {value:.1f};" for key, value in totals.items()),
+        f"{len(workload.urls)} sites, {loaded} loaded. Seconds: bare {bare_seconds:.1f}; bare CPU {bare_cpu:.1f}; "
+        f"ours {fpgauge_seconds:.1f}; ours CPU {fpgauge_cpu:.1f};"
     )
-    verdict("time, fpgauge / Playwright", totals["ours"] / totals["bare"], at_most=1.1)
-    verdict("CPU, fpgauge / Playwright", totals["ours CPU"] / totals["bare CPU"], at_most=1.1)
-    if not given.recorded:
-        patient = web.crawl(urls[: len(LIBRARIES)], f"{folder}/patient", dwell=5, concurrency=1)
-        right, found = (one.calls.groupby("site").api.agg(set) for one in (patient, run))
-        missed = [
-            right.get(f"site{n % len(LIBRARIES)}.test", set()) - found.get(f"site{n}.test", set()) for n in range(SITES)
-        ]
-        print(f"Sites that lack an API which a lone 5 s visit logs: {sum(map(bool, missed))}", *set().union(*missed))
-    if given.blacklight:
-        command = ["node", "-e", BLACKLIGHT, json.dumps([urls, CONCURRENCY, find_browser(), plain, folder])]
-        theirs, _ = timed(lambda: subprocess.run(command, cwd=given.blacklight, check=True, stdout=subprocess.DEVNULL))
-        print(f"Blacklight, with its own waits and switches: {theirs:.1f} s")
+    print_verdict("time, fpgauge / Playwright", fpgauge_seconds / bare_seconds, at_most=1.1)
+    print_verdict("CPU, fpgauge / Playwright", fpgauge_cpu / bare_cpu, at_most=1.1)
+    return last_run
+
+
+def check_nothing_missed(web, workload, timed_run, folder):
+    """Checks that the timed crawl of the made-up sites logged every API that a slow visit to each library logs."""
+    one_url_per_library = workload.urls[: len(LIBRARIES)]
+    slow_run = web.crawl(one_url_per_library, folder / "slow", dwell=5, concurrency=1)
+    expected_apis = slow_run.calls.groupby("site").api.agg(set)
+    logged_apis = timed_run.calls.groupby("site").api.agg(set)
+
+    incomplete_sites = 0
+    all_missed_apis = set()
+    for number in range(MADE_UP_SITES):
+        site_with_same_library = f"site{number % len(LIBRARIES)}.test"
+        missed_apis = expected_apis.get(site_with_same_library, set()) - logged_apis.get(f"site{number}.test", set())
+        if missed_apis:
+            incomplete_sites += 1
+            all_missed_apis |= missed_apis
+    print(f"Sites that lack an API which a lone 5 s visit logs: {incomplete_sites}", *all_missed_apis)
+
+
+def time_blacklight(web, workload, blacklight_folder, out):
+    settings = json.dumps([workload.urls, CONCURRENCY, find_browser(), web.browser_args(), str(out)])
+    command = ["node", "-e", BLACKLIGHT_PROGRAM, settings]
+    timing = timed(subprocess.run, command, cwd=blacklight_folder, check=True, stdout=subprocess.DEVNULL)
+    print(f"Blacklight, with its own waits and switches: {timing.seconds:.1f} s")
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--recorded", nargs=2, metavar=("SITES", "ARCHIVES"), help="a list of URLs, and their archives")
+    parser.add_argument("--blacklight", metavar="FOLDER", help="where npm installed @themarkup/blacklight-collector")
+    arguments = parser.parse_args()
+    workload = recorded_workload(*arguments.recorded) if arguments.recorded else made_up_workload()
+
+    with Web(workload.pages) as web, tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        run = compare_with_playwright(web, workload, folder)
+        if not arguments.recorded:
+            check_nothing_missed(web, workload, run, folder)
+        if arguments.blacklight:
+            time_blacklight(web, workload, arguments.blacklight, folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,57 +1,91 @@
-"""The evidence for pricing a surface as another: its entropy, and what is left of that once the other is known.
+"""Measures how much is lost by pricing a surface as another, such as WebGL's limits as the GPU's name.
 
-Usage: deciding_surfaces.py WHEEL, with the wheel of PyPI's chrome-fingerprints 1.1: 10,000 Windows browsers.
-Their origin is unknown, so they are a check and give the model no figure.
+For each such surface, it prints the entropy, against what is left of it once the other surface is known. The data are
+the 10,000 Windows browsers of PyPI's chrome-fingerprints 1.1. Their origin is unknown, so they serve as a check, and
+the model takes no figure from them.
+
+Usage: python benchmarks/deciding_surfaces.py WHEEL
 """
 
+import argparse
 import json
 import lzma
-import sys
 import zipfile
 from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
 
 from scipy.stats import entropy
 
-with zipfile.ZipFile(sys.argv[1]) as wheel:
-    ROWS = json.loads(lzma.decompress(wheel.read("chrome_fingerprints/fingerprints.json.xz")))
+
+class StandInCheck(NamedTuple):
+    """A surface and the one that it is priced as. Each is a function from a browser's record to its value."""
+
+    name: str
+    surface: Callable
+    stand_in: Callable
 
 
-def bits(*readers):
-    return entropy(
-        list(Counter(json.dumps([read(row) for read in readers], sort_keys=True) for row in ROWS).values()), base=2
-    )
+def fields(section, *names):
+    """Returns a function that reads some fields of one section of a browser's record."""
+    return lambda browser: [browser[section].get(name) for name in names]
 
 
-def gpu(row):
-    return row["webgl"].get("unmasked_renderer")
+def gpu(browser):
+    return browser["webgl"].get("unmasked_renderer")
 
 
-def platform(row):
-    return row["navigator"]["platform"]["name"]
+def platform(browser):
+    return browser["navigator"]["platform"]["name"]
 
 
-def languages(row):
-    """The rows have no list of languages. Those of the installed voices stand in for it."""
-    return list(dict.fromkeys(voice["lang"] for voice in row["speech"] if voice["local_service"]))
+def languages(browser):
+    """The records have no list of languages, so those of the installed voices take its place."""
+    voice_languages = [voice["lang"] for voice in browser["speech"] if voice["local_service"]]
+    return list(dict.fromkeys(voice_languages))
 
 
-CHECKS = {
-    "WebGL limits and formats": (lambda row: row["webgl"].get("properties"), gpu),
-    "WebGL extensions": (lambda row: [row["webgl"].get(name) for name in ("extensions", "extensions2")], gpu),
-    "WebGPU adapter": (lambda row: row["webgpu"], gpu),
-    "Codecs": (lambda row: row["codecs"], platform),
-    "hover, any-hover, pointer": (
-        lambda row: [row["css"].get(name) for name in ("hover", "any-hover", "pointer")],
-        platform,
+CHECKS = [
+    StandInCheck("WebGL limits and formats", fields("webgl", "properties"), gpu),
+    StandInCheck("WebGL extensions", fields("webgl", "extensions", "extensions2"), gpu),
+    StandInCheck("WebGPU adapter", lambda browser: browser["webgpu"], gpu),
+    StandInCheck("Codecs", lambda browser: browser["codecs"], platform),
+    StandInCheck("hover, any-hover, pointer", fields("css", "hover", "any-hover", "pointer"), platform),
+    StandInCheck("Voices", lambda browser: browser["speech"], languages),
+    StandInCheck("Keyboard layout", lambda browser: browser["keyboard"], languages),
+    StandInCheck(
+        "Audio latency", fields("audio", "AudioContextBaseLatency"), fields("audio", "BaseAudioContextSampleRate")
     ),
-    "Voices": (lambda row: row["speech"], languages),
-    "Keyboard layout": (lambda row: row["keyboard"], languages),
-    "Audio latency": (
-        lambda row: row["audio"].get("AudioContextBaseLatency"),
-        lambda row: row["audio"].get("BaseAudioContextSampleRate"),
-    ),
-    "prefers-color-scheme (unpriced)": (lambda row: row["css"].get("prefers-color-scheme"), platform),
-    "prefers-reduced-motion (unpriced)": (lambda row: row["css"].get("prefers-reduced-motion"), platform),
-}
-for name, (read, decider) in CHECKS.items():
-    print(f"{name}: {bits(read):.2f} bits, {bits(read, decider) - bits(decider):.2f} left")
+    StandInCheck("prefers-color-scheme (unpriced)", fields("css", "prefers-color-scheme"), platform),
+    StandInCheck("prefers-reduced-motion (unpriced)", fields("css", "prefers-reduced-motion"), platform),
+]
+
+
+def load_browsers(wheel_path):
+    with zipfile.ZipFile(wheel_path) as wheel:
+        compressed = wheel.read("chrome_fingerprints/fingerprints.json.xz")
+    return json.loads(lzma.decompress(compressed))
+
+
+def joint_entropy(browsers, *surfaces):
+    counts = Counter()
+    for browser in browsers:
+        values = [surface(browser) for surface in surfaces]
+        counts[json.dumps(values, sort_keys=True)] += 1
+    return entropy(list(counts.values()), base=2)
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("wheel", help="the wheel file of chrome-fingerprints 1.1")
+    browsers = load_browsers(parser.parse_args().wheel)
+
+    for check in CHECKS:
+        bits = joint_entropy(browsers, check.surface)
+        # The conditional entropy H(surface | stand-in).
+        bits_left = joint_entropy(browsers, check.surface, check.stand_in) - joint_entropy(browsers, check.stand_in)
+        print(f"{check.name}: {bits:.2f} bits, {bits_left:.2f} left")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,4 +1,10 @@
-"""Reading a long site list beside a bare `csv` pass, how that grows, and how soon an input past its limit is refused."""
+"""Measures the readers of users' files.
+
+A list of a million sites is set against a bare pass of Python's `csv` module. Each kind of table is set against a tenth
+of its rows, to show that the time grows linearly. A small gzip file that holds 10 GB must be refused soon.
+
+Usage: python benchmarks/reading_files.py
+"""
 
 import csv
 import gzip
@@ -7,57 +13,100 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
-import measuring
+from measuring import print_verdict, timed
 
 from fpgauge.analysis.model import read_population
 from fpgauge.lists.domains import read_domains
 from fpgauge.lists.sites import SiteList
 from fpgauge.lists.verticals import read_verticals
 
-SHAPES = {
-    "Tranco": ("", "{0},site-{0}.example\n", SiteList),
-    "CrUX": ("origin,rank\n", "https://www.site-{0}.example,1000\n", SiteList),
-    "quoted, with categories": ("rank,domain,categories\n", '{0},site-{0}.example,"News, Media"\n', SiteList),
-    "verticals": ("", "site-{0}.example,News\n", read_verticals),
-    "hosts file": ("", "0.0.0.0 site-{0}.example\n", read_domains),
-    "population": ("client,Screen.width\n", "{0},1920\n", read_population),
-}
+ROWS = 1_000_000
+REPEATS = 3
+EXIT_CODE_FOR_BAD_INPUT = 2
 
 
-def least_time(work, path):
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work(path)
-        times.append(time.perf_counter() - start)
-    return min(times)
+class TableFormat(NamedTuple):
+    name: str
+    reader: Callable
+    header: str
+    row_template: str
+    """`{0}` stands for the row's number."""
 
 
-def bare(path):
+FORMATS = [
+    TableFormat("Tranco", SiteList, "", "{0},site-{0}.example\n"),
+    TableFormat("CrUX", SiteList, "origin,rank\n", "https://www.site-{0}.example,1000\n"),
+    TableFormat(
+        "quoted, with categories", SiteList, "rank,domain,categories\n", '{0},site-{0}.example,"News, Media"\n'
+    ),
+    TableFormat("verticals", read_verticals, "", "site-{0}.example,News\n"),
+    TableFormat("hosts file", read_domains, "", "0.0.0.0 site-{0}.example\n"),
+    TableFormat("population", read_population, "client,Screen.width\n", "{0},1920\n"),
+]
+
+
+def write_oversized_gzip(path):
+    """Writes a gzip file of 200 equal members, each of which unpacks to 50 MB."""
+    member = gzip.compress(b"example.com\n" * 2**22)
+    path.write_bytes(member * 200)
+
+
+def measure_refusal(command, path, out):
+    """Runs an fpgauge command on the oversized file, and prints the time and memory that it takes to refuse it."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, "-m", "fpgauge", *command, path, "--out", out])
+    # Unlike `process.wait`, this also gives the process's peak memory.
+    _, wait_status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    assert os.waitstatus_to_exitcode(wait_status) == EXIT_CODE_FOR_BAD_INPUT
+
+    peak_gb = usage.ru_maxrss / 1e6  # Linux gives kilobytes.
+    print_verdict(f"{command[0]}: seconds to refuse 10 GB in gzip", seconds, at_most=10)
+    print_verdict(f"{command[0]}: GB to refuse it", peak_gb, at_most=1)
+
+
+def write_table(table_format, row_count, path):
+    rows = (table_format.row_template.format(number) for number in range(row_count))
+    path.write_text(table_format.header + "".join(rows))
+
+
+def fastest_seconds(reader, path):
+    return min(timed(reader, path).seconds for _ in range(REPEATS))
+
+
+def count_csv_rows(path):
     with path.open(newline="") as stream:
         return sum(1 for _ in csv.reader(stream))
 
 
-with tempfile.TemporaryDirectory() as folder:
-    path = Path(folder, "table")
-    block = gzip.compress(b"example.com\n" * (1 << 22))
-    path.write_bytes(block * 200)
-    for command in (["crawl", path], ["model", "fit", path]):
-        start = time.perf_counter()
-        process = subprocess.Popen([sys.executable, "-m", "fpgauge", *command, "--out", Path(folder, "out")])
-        _, status, usage = os.wait4(process.pid, 0)
-        assert os.waitstatus_to_exitcode(status) == 2
-        measuring.verdict(f"{command[0]}: seconds to refuse 10 GB in gzip", time.perf_counter() - start, at_most=10)
-        measuring.verdict(f"{command[0]}: GB to refuse it", usage.ru_maxrss / 1e6, at_most=1)
-    for shape, (header, line, read) in SHAPES.items():
-        times = []
-        for size in (100_000, 1_000_000):
-            path.write_text(header + "".join(map(line.format, range(size))))
-            times.append(least_time(read, path))
-        if read is SiteList:
-            measuring.verdict(
-                f"{shape}: a million sites over a csv pass", times[1] / least_time(bare, path), at_most=10
-            )
-        measuring.verdict(f"{shape}: ten times the rows ({times[1]:.1f} s) over one", times[1] / times[0], at_most=15)
+def measure_reader(table_format, path):
+    write_table(table_format, ROWS // 10, path)
+    short_seconds = fastest_seconds(table_format.reader, path)
+    write_table(table_format, ROWS, path)
+    long_seconds = fastest_seconds(table_format.reader, path)
+
+    name = table_format.name
+    if table_format.reader is SiteList:
+        csv_seconds = fastest_seconds(count_csv_rows, path)
+        print_verdict(f"{name}: a million sites over a csv pass", long_seconds / csv_seconds, at_most=10)
+    growth = long_seconds / short_seconds
+    print_verdict(f"{name}: ten times the rows ({long_seconds:.1f} s) over one", growth, at_most=15)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table")
+        write_oversized_gzip(path)
+        for command in (["crawl"], ["model", "fit"]):
+            measure_refusal(command, path, Path(folder, "out"))
+
+        for table_format in FORMATS:
+            measure_reader(table_format, path)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,29 +1,38 @@
-"""The plain sum, the Chow-Liu bound and the joint entropy, on the whole rows of npm's user-agents."""
+"""Measures how tight the Chow-Liu bound is on real browsers.
 
-from dataclasses import replace
+For five sets of surfaces, it prints the plain sum of their entropies and the bound, against the joint entropy of the
+rows of npm's user-agents. The bound is given with plug-in mutual information, and with that of `--small-sample`.
 
-import measuring  # noqa: F401
+Usage: python benchmarks/real_rows.py
+"""
+
+from real_population import SCREEN, SIX_SURFACES, USER_AGENT_AND_PLATFORM, VIEWPORT, load_rows, with_plug_in_pairs
 from scipy.stats import entropy
 
 import fpgauge
-from fpgauge.analysis.model.builtin import user_agent_rows
-from support.outside import npm_file
 
-rows = user_agent_rows(npm_file("user-agents/dist/user-agents.json")).drop(
-    columns=["Navigator.vendor", "Navigator.language"]
-)
-agent, platform, width, height, inner_width, inner_height = rows.columns
-SETS = [
-    [agent, platform],
-    [width, height],
-    [width, height, inner_width, inner_height],
-    [agent, platform, width, height],
-    list(rows.columns),
+SURFACE_SETS = [
+    USER_AGENT_AND_PLATFORM,
+    SCREEN,
+    SCREEN + VIEWPORT,
+    USER_AGENT_AND_PLATFORM + SCREEN,
+    SIX_SURFACES,
 ]
-corrected = fpgauge.fit_model(rows, small_sample=True)
-plug_in = replace(corrected, estimates=[replace(pair, bits=pair.plug_in) for pair in corrected.estimates])
-print(f"{len(rows):,} rows. Sum, Chow-Liu plug-in, Chow-Liu corrected, joint:")
-for surfaces in SETS:
-    first, second = (fpgauge.entropy(surfaces, model) for model in (plug_in, corrected))
-    joint = entropy(rows.value_counts(surfaces), base=2)
-    print(f"{first.naive_bits:5.2f} {first.chow_liu_bits:5.2f} {second.chow_liu_bits:5.2f} {joint:5.2f}", *surfaces)
+
+
+def main():
+    rows = load_rows()[SIX_SURFACES]
+    corrected_model = fpgauge.fit_model(rows, small_sample=True)
+    plug_in_model = with_plug_in_pairs(corrected_model)
+
+    print(f"{len(rows):,} rows. Sum, Chow-Liu plug-in, Chow-Liu corrected, joint:")
+    for surfaces in SURFACE_SETS:
+        plug_in = fpgauge.entropy(surfaces, plug_in_model)
+        corrected = fpgauge.entropy(surfaces, corrected_model)
+        joint_bits = entropy(rows.value_counts(surfaces), base=2)
+        columns = [plug_in.naive_bits, plug_in.chow_liu_bits, corrected.chow_liu_bits, joint_bits]
+        print(*(f"{bits:5.2f}" for bits in columns), *surfaces)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,61 +1,104 @@
-"""How far the two heuristic searches fall short of the exact answer, on random small cases."""
+"""Measures how far the two heuristic searches fall short of exhaustive search, on small random cases.
+
+One is the greedy choice of a blocklist in `optimize`. The other is the study's knapsack, which chooses the surfaces
+that one client reports.
+
+Usage: python benchmarks/search_gaps.py
+"""
 
 import itertools
 import random
 import tempfile
 from unittest.mock import patch
 
-import measuring  # noqa: F401
+import measuring  # noqa: F401 (makes `support` importable)
 import numpy as np
 
 import fpgauge
-from fpgauge.analysis.optimize import search as searching
+from fpgauge.analysis.optimize import blocklist, search
 from fpgauge.study.knapsack import best_subset
 from support.runs import script, site, write
 
 CASES = 200
 
+SITES = 30
+HOSTS = 12
+BLOCKLIST_SIZE = 4
 
-def report(name, ratios):
-    ratios = np.array(ratios)
-    exact = np.count_nonzero(ratios > 1 - 1e-9)
-    print(f"{name}: exact in {exact} of {len(ratios)}; mean gap {1 - ratios.mean():.2%}, worst {1 - ratios.min():.1%}")
+KNAPSACK_SURFACES = 16
+BUDGET_BITS = 20
+MAX_SURFACES_PER_CLIENT = 40
+
+
+def random_sites(seed):
+    """Makes sites with scripts from 1 to 5 hosts each. A host's script reads the same surfaces everywhere."""
+    rng = random.Random(seed)
+    hosts = [f"h{number}.test" for number in range(HOSTS)]
+    # These surfaces are read by a call with no arguments.
+    surfaces = [name for name in fpgauge.load_model().variables if "(" not in name and name != "Fonts"]
+    surfaces_of_host = {host: rng.sample(surfaces, rng.randint(1, 12)) for host in hosts}
+
+    sites = []
+    for number in range(SITES):
+        site_hosts = rng.sample(hosts, rng.randint(1, 5))
+        scripts = [script(f"https://{host}/", *surfaces_of_host[host]) for host in site_hosts]
+        sites.append(site(f"s{number}.test", *scripts))
+    return sites
+
+
+def blocklist_gain(run, *, exhaustive):
+    """Returns the bits that `optimize` removes, when it is made to search exhaustively or greedily."""
+    max_lists_tried = 3000 if exhaustive else 0
+    # The held-out gain is not used here, so one fold is enough.
+    with patch.object(search, "MOST_LISTS_TRIED", max_lists_tried), patch.object(blocklist, "FOLDS", 1):
+        result = fpgauge.optimize(run, BLOCKLIST_SIZE)
+    assert result.exact == exhaustive
+    return result.entries.total_gain.iloc[-1]
 
 
 def blocklist_ratio(seed):
-    """4 of 12 hosts on 30 sites, whose scripts read surfaces of the built-in model."""
-    rng, hosts = random.Random(seed), [f"h{number}.test" for number in range(12)]
-    surfaces = [name for name in fpgauge.load_model().variables if "(" not in name and name != "Fonts"]
-    reads = {host: rng.sample(surfaces, rng.randint(1, 12)) for host in hosts}
-    sessions = [
-        site(
-            f"s{number}.test",
-            *(script(f"https://{host}/", *reads[host]) for host in rng.sample(hosts, rng.randint(1, 5))),
-        )
-        for number in range(30)
-    ]
-    gains = []
+    """Returns the greedy blocklist's gain as a share of the best one's, on one random run."""
     with tempfile.TemporaryDirectory() as folder:
-        run = write(folder, sessions)
-        for exact in (False, True):
-            with (
-                patch.object(searching, "MOST_LISTS_TRIED", 3000 * exact),
-                patch("fpgauge.analysis.optimize.blocklist.FOLDS", 1),
-            ):
-                found = fpgauge.optimize(run, 4)
-            assert found.exact == exact
-            gains.append(found.entries.total_gain.iloc[-1])
-    return gains[0] / gains[1]
+        run = write(folder, random_sites(seed))
+        return blocklist_gain(run, exhaustive=False) / blocklist_gain(run, exhaustive=True)
 
 
-def knapsack_ratio(seed, subsets):
-    rng, size = np.random.default_rng(seed), subsets.shape[1]
-    needs = np.triu(rng.choice([0, 30_000, 30_000, 90_000], (size, size)), 1).astype(float)
-    needs, bits = needs + needs.T, rng.uniform(0.1, 9, size)
-    members = best_subset(needs, bits, 20, 40)
-    return needs[np.ix_(members, members)].sum() / ((subsets @ needs) * subsets).sum(axis=1)[subsets @ bits <= 20].max()
+def knapsack_ratio(seed, all_subsets):
+    """Returns the value of the knapsack's subset as a share of the best subset's, on one random case.
+
+    A subset's value is the sum of the samples that its pairs of surfaces still need. `all_subsets` has a row of 0s and
+    1s for each subset.
+    """
+    rng = np.random.default_rng(seed)
+    random_needs = rng.choice([0, 30_000, 30_000, 90_000], (KNAPSACK_SURFACES, KNAPSACK_SURFACES))
+    upper_triangle = np.triu(random_needs, 1).astype(float)
+    needs = upper_triangle + upper_triangle.T
+    bits = rng.uniform(0.1, 9, KNAPSACK_SURFACES)
+
+    chosen = best_subset(needs, bits, BUDGET_BITS, MAX_SURFACES_PER_CLIENT)
+    chosen_value = needs[np.ix_(chosen, chosen)].sum()
+
+    # For each row x, the value is x · needs · x.
+    subset_values = ((all_subsets @ needs) * all_subsets).sum(axis=1)
+    fits_budget = all_subsets @ bits <= BUDGET_BITS
+    return chosen_value / subset_values[fits_budget].max()
 
 
-report("optimize", [blocklist_ratio(seed) for seed in range(CASES)])
-every = np.array(list(itertools.product([0.0, 1.0], repeat=16)))
-report("The knapsack, 16 surfaces", [knapsack_ratio(seed, every) for seed in range(CASES)])
+def print_gaps(name, ratios):
+    ratios = np.array(ratios)
+    exact_cases = np.count_nonzero(ratios > 1 - 1e-9)
+    mean_gap = 1 - ratios.mean()
+    worst_gap = 1 - ratios.min()
+    print(f"{name}: exact in {exact_cases} of {len(ratios)}; mean gap {mean_gap:.2%}, worst {worst_gap:.1%}")
+
+
+def main():
+    print_gaps("optimize", [blocklist_ratio(seed) for seed in range(CASES)])
+
+    all_subsets = np.array(list(itertools.product([0.0, 1.0], repeat=KNAPSACK_SURFACES)))
+    knapsack_ratios = [knapsack_ratio(seed, all_subsets) for seed in range(CASES)]
+    print_gaps(f"The knapsack, {KNAPSACK_SURFACES} surfaces", knapsack_ratios)
+
+
+if __name__ == "__main__":
+    main()

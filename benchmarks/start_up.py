@@ -1,25 +1,46 @@
-"""How soon quick commands answer, against loading the two libraries that they can't do without."""
+"""Measures how soon the quick commands answer, against importing the two libraries that they can't do without.
+
+Usage: python benchmarks/start_up.py
+"""
 
 import os
 import subprocess
 import sys
 from statistics import median
 
-from measuring import timed, verdict
+from measuring import print_verdict, timed
 
-os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+ROUNDS = 15
+# Each is a list of arguments for Python.
+BASELINE = ["-c", "import typer, numpy"]
 COMMANDS = {
-    "libraries": ["-c", "import typer, numpy"],
     "--help": ["-m", "fpgauge", "--help"],
     "entropy": ["-m", "fpgauge", "entropy", "Navigator.userAgent", "Screen.width", "HTMLCanvasElement.toDataURL"],
 }
 
 
-def seconds(args):
-    return timed(lambda: subprocess.run([sys.executable, *args], check=True, capture_output=True))[0]
+def seconds_to_run(python_arguments):
+    timing = timed(subprocess.run, [sys.executable, *python_arguments], check=True, capture_output=True)
+    return timing.seconds
 
 
-rounds = [{name: seconds(args) for name, args in COMMANDS.items()} for _ in range(15)]
-print(f"import typer, numpy: {median(one['libraries'] for one in rounds):.2f} s")
-for name in list(COMMANDS)[1:]:
-    verdict(name, median(one[name] / one["libraries"] for one in rounds), at_most=2)
+def main():
+    # Without cached bytecode, every start would compile fpgauge again.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+    baseline_times = []
+    ratios_of_command = {name: [] for name in COMMANDS}
+    for _ in range(ROUNDS):
+        # Each round has its own baseline, so that a change in the machine's load affects both sides of a ratio.
+        baseline_seconds = seconds_to_run(BASELINE)
+        baseline_times.append(baseline_seconds)
+        for name, python_arguments in COMMANDS.items():
+            ratios_of_command[name].append(seconds_to_run(python_arguments) / baseline_seconds)
+
+    print(f"import typer, numpy: {median(baseline_times):.2f} s")
+    for name, ratios in ratios_of_command.items():
+        print_verdict(name, median(ratios), at_most=2)
+
+
+if __name__ == "__main__":
+    main()

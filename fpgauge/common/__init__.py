@@ -1,1 +1,1 @@
-"""What every other folder needs: errors, the wording of messages, safe saving, format versions and array types."""
+"""What every other package needs: errors, host names, pieces of messages, safe saving, formats and array types."""

@@ -1,4 +1,11 @@
-"""Host names: one spelling for each, and their registrable domains."""
+"""Host names: one spelling for each, and their registrable domains.
+
+Terms, for the host `www.shop.co.uk`:
+
+- A *label* is one of the parts between its dots, such as `shop`.
+- Its *public suffix* is `co.uk`: an ending under which anyone can register a name, by the Public Suffix List.
+- Its *registrable domain* is `shop.co.uk`: the public suffix and one more label.
+"""
 
 import ipaddress
 import re
@@ -11,23 +18,35 @@ import idna
 if TYPE_CHECKING:
     from tldextract import TLDExtract
 
+# DNS allows 253 characters in a name, and 63 in a label.
+_MAX_NAME_LENGTH = 253
 _LABEL = r"[a-z0-9_](?:[a-z0-9_-]{0,61}[a-z0-9_])?"
-_NAME = re.compile(rf"(?:{_LABEL}\.)*(?![0-9]+$){_LABEL}")
+# The last label may not be all digits, so `3.14` is no name, and `192.0.2.1` is checked as an IP address.
+_DOMAIN_NAME = re.compile(rf"(?:{_LABEL}\.)*(?![0-9]+$){_LABEL}")
+# Kept for tests and private networks, so the Public Suffix List lacks them.
+_RESERVED_TOP_LEVEL_DOMAINS = ("example", "test", "invalid", "localhost", "local", "internal")
+# The part of a URL after `//` and before the path: the host, with any user and port.
+_AUTHORITY = re.compile(r"(?<=//)[^/?#]*")
 
 
 def normal_host(text: str) -> str | None:
-    """A host in lower case and punycode, without a final dot; None if it is not a valid host."""
+    """Gives a host its one spelling: in lower case and punycode, without a final dot.
+
+    Args:
+        text: A domain name or an IP address, such as `Bücher.de.` or `[::1]`.
+
+    Returns:
+        The normal spelling, such as `xn--bcher-kva.de` or `::1`. None if the text is not a valid host.
+    """
     host = text.lower()
     if not host.isascii():
-        try:
-            labels = idna.uts46_remap(host, std3_rules=False).split(".")
-        except (idna.IDNAError, ValueError):
+        encoded = _to_punycode(host)
+        if encoded is None:
             return None
-        if any(label.startswith("-") or label.endswith("-") for label in labels):
-            return None
-        host = ".".join(label if label.isascii() else f"xn--{label.encode('punycode').decode()}" for label in labels)
+        host = encoded
+
     host = host.removesuffix(".")
-    if len(host) <= 253 and _NAME.fullmatch(host):
+    if len(host) <= _MAX_NAME_LENGTH and _DOMAIN_NAME.fullmatch(host):
         return host
     try:
         return str(ipaddress.ip_address(host.strip("[]")))
@@ -35,14 +54,44 @@ def normal_host(text: str) -> str | None:
         return None
 
 
+def _to_punycode(host: str) -> str | None:
+    """Spells an international host in ASCII, or gives None if it is not valid."""
+    try:
+        # UTS #46 folds variants of a character together, such as the ideographic full stop and the dot.
+        remapped = idna.uts46_remap(host, std3_rules=False)
+    except (idna.IDNAError, ValueError):
+        return None
+
+    ascii_labels = []
+    for label in remapped.split("."):
+        # Checked here because punycode would hide such a hyphen in the middle of the label.
+        if label.startswith("-") or label.endswith("-"):
+            return None
+        if label.isascii():
+            ascii_labels.append(label)
+        else:
+            ascii_labels.append(f"xn--{label.encode('punycode').decode()}")
+    return ".".join(ascii_labels)
+
+
 def is_address(host: str) -> bool:
-    """Whether a valid host is an IP address."""
-    return ":" in host or host.rpartition(".")[2].isdigit()
+    """Whether a valid host is an IP address rather than a domain name."""
+    if ":" in host:
+        return True
+    last_label = host.rpartition(".")[2]
+    return last_label.isdigit()
 
 
 @lru_cache(maxsize=1 << 12)
 def host_of(url: str) -> str:
-    """A URL's host, or that of a `blob:` URL's origin; empty if it has none."""
+    """Finds the host of a URL.
+
+    Args:
+        url: Any URL. One such as `blob:https://a.test/1234` has the host of its origin.
+
+    Returns:
+        The host, in its normal spelling if it is valid. Empty if the URL has none, as with `about:blank`.
+    """
     try:
         host = urlsplit(url.removeprefix("blob:")).hostname or ""
     except ValueError:
@@ -51,46 +100,82 @@ def host_of(url: str) -> str:
 
 
 @cache
-def _suffix_list() -> "TLDExtract":
+def _public_suffix_list() -> "TLDExtract":
+    """The copy of the list that tldextract ships, with private suffixes such as `github.io`. Nothing is downloaded."""
     from tldextract import TLDExtract
 
     return TLDExtract(cache_dir=None, suffix_list_urls=(), include_psl_private_domains=True)
 
 
+def _public_suffix_of(host: str) -> str:
+    """The host's public suffix, or an empty string if the list has none for it."""
+    return _public_suffix_list().extract_str(host).suffix
+
+
 @lru_cache(maxsize=1 << 16)
 def registrable_domain(host: str) -> str:
-    """The public suffix and one more label. An unlisted top-level domain is a suffix, as in the list's own rules."""
+    """Finds a host's public suffix and one more label.
+
+    Args:
+        host: A host in its normal spelling.
+
+    Returns:
+        `b.co.uk` for `a.b.co.uk`. An IP address, a bare public suffix and an empty host come back unchanged.
+    """
     if not host or is_address(host):
         return host
-    parts = _suffix_list().extract_str(host)
+
+    parts = _public_suffix_list().extract_str(host)
     if not parts.suffix:
-        return ".".join(host.split(".")[-2:])
+        # By the list's own rules, an unlisted top-level domain such as `test` is a public suffix.
+        last_two_labels = host.split(".")[-2:]
+        return ".".join(last_two_labels)
     return parts.top_domain_under_public_suffix or host
 
 
 @cache
 def suffix_endings() -> frozenset[str]:
-    """The last two labels of each longer suffix. A host that ends otherwise has its last two as its domain."""
-    return frozenset(".".join(rule.split(".")[-2:]).lstrip("!") for rule in _suffix_list().tlds if "." in rule)
+    """The last two labels of each public suffix that has more than one label.
+
+    These tell which hosts need the slow look-up in the list. For a host that ends in none of them, the last two
+    labels are the registrable domain.
+
+    Returns:
+        Endings such as `co.uk` and `github.io`. A wildcard rule keeps its star, as in `*.ck`.
+    """
+    endings = set()
+    for rule in _public_suffix_list().tlds:
+        if "." in rule:
+            last_two_labels = rule.split(".")[-2:]
+            # The list marks an exception to a wildcard with `!`, as in `!www.ck`.
+            endings.add(".".join(last_two_labels).lstrip("!"))
+    return frozenset(endings)
 
 
 def has_known_suffix(host: str) -> bool:
-    """Whether a name ends in a public suffix, or in one that is kept for tests and private networks."""
-    reserved = ("example", "test", "invalid", "localhost", "local", "internal")
-    return host.rpartition(".")[2] in reserved or bool(_suffix_list().extract_str(host).suffix)
+    """Whether a host ends in a public suffix or a reserved name. `a.com` and `a.test` do, but `report.pdf` doesn't."""
+    last_label = host.rpartition(".")[2]
+    return last_label in _RESERVED_TOP_LEVEL_DOMAINS or _public_suffix_of(host) != ""
 
 
 def is_public_suffix(host: str) -> bool:
-    return not is_address(host) and ("." not in host or _suffix_list().extract_str(host).suffix == host)
+    """Whether a host is itself a public suffix, such as `co.uk`. Every single label counts as one."""
+    if is_address(host):
+        return False
+    return "." not in host or _public_suffix_of(host) == host
 
 
 def same_site(url: str, other: str) -> bool:
-    """Whether two URLs share a registrable domain."""
+    """Whether two URLs share a registrable domain, which makes each a first party to the other."""
     return registrable_domain(host_of(url)) == registrable_domain(host_of(other))
 
 
 def host_and_parents(host: str) -> list[str]:
-    """`a.b.c`, `b.c`, `c`: the list entries that would cover a host."""
+    """Lists the entries of a blocklist that would cover a host.
+
+    Returns:
+        The host first, then each parent domain: `a.b.c`, `b.c`, `c`. An IP address has no parents.
+    """
     if is_address(host):
         return [host]
     labels = host.split(".")
@@ -98,5 +183,14 @@ def host_and_parents(host: str) -> list[str]:
 
 
 def with_host(url: str, host: str) -> str:
-    """The same address on another host, without a port or a user."""
-    return re.sub(r"(?<=//)[^/?#]*", lambda _: host, url, count=1)
+    """Moves a URL to another host, and drops its port and user.
+
+    Args:
+        url: A URL such as `https://a.test:8443/x.js`.
+        host: The new host, such as `b.test`.
+
+    Returns:
+        For that example, `https://b.test/x.js`.
+    """
+    # With a function as the replacement, a backslash in the host is not read as an escape.
+    return _AUTHORITY.sub(lambda _: host, url, count=1)

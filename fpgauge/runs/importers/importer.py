@@ -1,233 +1,139 @@
-"""What the importers share: names of APIs, and the building of a session."""
+"""The base class of the importers, and their account of what an import loses.
 
-import json
+Other tools record less than fpgauge does. The run's manifest says what is missing, so that a result which depends on
+it shows as unknown rather than as a false zero.
+"""
+
 import logging
-import re
 from abc import ABC, abstractmethod
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
-from fpgauge.common.hosts import host_of, normal_host, same_site
+from fpgauge.common.hosts import host_of, normal_host
 from fpgauge.common.wording import counted
-from fpgauge.instrumentation import FONTS, catalogue
-from fpgauge.runs.records import (
-    BEHAVIOUR,
-    CALL_ORDER,
-    DRAWN_TEXT,
-    FRAMES,
-    PROVENANCE,
-    Call,
-    Request,
-    ScriptRecord,
-    Session,
-    Visit,
-)
+from fpgauge.instrumentation import catalogue
+from fpgauge.runs.records import BEHAVIOUR, CALL_ORDER, DRAWN_TEXT, FRAMES, PROVENANCE, Session
 
 log = logging.getLogger(__name__)
 
-NOT_INSTRUMENTED = "hooks_failed"
-_OWNERS = {
-    "window": "Window",
-    "window.navigator": "Navigator",
-    "window.navigator.mediaDevices": "MediaDevices",
-    "window.screen": "Screen",
-    "window.document": "Document",
-    "speechSynthesis.__proto__": "SpeechSynthesis",
-}
-_DEFAULT_CANVAS = {"width": 300, "height": 150}
-_FONTS_THAT_MAKE_A_PROBE = 4
-_FAMILY = re.compile(r"""[\d.]+(?:px|pt|em|rem|%)\S*\s+["']?([^,"']+)""")
-_GENERIC = frozenset({"serif", "sans-serif", "monospace", "cursive", "fantasy", "system-ui"})
-_MOST_WARNINGS = 20
+HOOKS_FAILED = "hooks_failed"
+"""The status of a visit whose calls were not logged properly. It gives no figure, rather than 0 bits."""
+
 UNKNOWN_SCRIPT = "https://unknown.invalid/"
-_RENDER, _SAMPLES = "OfflineAudioContext.startRendering", "AudioBuffer.getChannelData"
+"""Stands for a script that the source doesn't name. It is a third party to every site."""
+
+_MAX_WARNINGS = 20
+_UNKNOWN_SYMBOLS_SHOWN = 5
+_MAX_SHOWN_SYMBOL_LENGTH = 60
 
 
 @dataclass
-class Account:
-    """What became of a source's calls. `remarks` counts them by a sentence that follows the count."""
+class CallAccount:
+    """What became of a source's calls, over all of its sites."""
 
-    seen: set[str] = field(default_factory=set)
-    outside: Counter[str] = field(default_factory=Counter)
+    imported_apis: set[str] = field(default_factory=set)
+    """The APIs of which a call was imported."""
+    unknown_symbols: Counter[str] = field(default_factory=Counter)
+    """By the source's name for the API, how many calls were left out because the catalogue lacks it."""
     remarks: Counter[str] = field(default_factory=Counter)
+    """How many calls each remark is about. A remark is the rest of a sentence that starts like `3 calls`."""
 
     def notes(self) -> list[str]:
-        commonest = ", ".join(f"{symbol[:60]} ({count:,})" for symbol, count in self.outside.most_common(5))
-        outside = f"{counted(self.outside.total(), 'call')} left out, as the catalogue lacks their APIs: {commonest}."
-        return [outside] * bool(self.outside) + [f"{counted(n, 'call')} {text}" for text, n in self.remarks.items()]
+        """The account as sentences for the user."""
+        notes = []
+        if self.unknown_symbols:
+            commonest = self.unknown_symbols.most_common(_UNKNOWN_SYMBOLS_SHOWN)
+            examples = ", ".join(f"{symbol[:_MAX_SHOWN_SYMBOL_LENGTH]} ({count:,})" for symbol, count in commonest)
+            calls = counted(self.unknown_symbols.total(), "call")
+            notes.append(f"{calls} left out, as the catalogue lacks their APIs: {examples}.")
+        for remark, count in self.remarks.items():
+            notes.append(f"{counted(count, 'call')} {remark}")
+        return notes
 
 
-@lru_cache(1 << 12)
-def api_named(symbol: str) -> str | None:
-    """The catalogue's API for one of a source's names, such as `window.navigator.userAgent`."""
-    owner, _, member = symbol.rpartition(".")
-    owner = "Plugin" if owner.startswith("window.navigator.plugins[") else _OWNERS.get(owner, owner)
-    owner = owner.removeprefix("window.").removesuffix(".prototype")
-    names = [f"{owner}.{member}", *([f"BaseAudioContext.{member}"] if owner.endswith("AudioContext") else [])]
-    return next((name for name in names if name in catalogue().entries), None)
+class SourceGaps(TypedDict):
+    """The keys of an imported run's manifest that say what its source can't show."""
 
-
-def apis_of(*types: str, **members: str) -> set[str]:
-    """Every API of some interfaces, and the named members of others."""
-    named = {f"{owner}.{member}" for owner, text in members.items() for member in text.split()}
-    return {api for api in catalogue().entries if api in named or api.rpartition(".")[0] in types}
-
-
-def site_of(url: object) -> str | None:
-    return normal_host(host_of(url if "://" in url else f"//{url}")) if isinstance(url, str) else None
+    lacks: list[str]
+    """The kinds of information that the source doesn't record, such as `PROVENANCE`."""
+    watched_apis: list[str]
+    """The APIs whose calls the source would have logged."""
+    lacks_arguments: list[str]
+    """The watched APIs whose surface depends on arguments that the source doesn't record."""
+    notes: list[str]
 
 
 class Importer(ABC):
-    """Another crawler's output."""
+    """Reads one other tool's output. A subclass sets the class attributes and implements `sessions`.
+
+    Args:
+        path: The file or folder that the user named.
+
+    Attributes:
+        account: What became of the calls read so far.
+        notes: Further sentences for the manifest.
+    """
 
     name: str
-    expects: str
-    watched: frozenset[str]
-    """The APIs that it hooks by default."""
+    """The tool's name, for messages and the manifest."""
+    usage_hint: str
+    """A sentence that tells the user which file or folder to give."""
+    default_watched_apis: frozenset[str]
+    """The APIs that the tool hooks with its default settings."""
     has_arguments = True
+    """Whether the tool logs single calls with their arguments, rather than only counting them."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.account = Account()
+        self.account = CallAccount()
         self.notes: list[str] = []
-        self._skipped = 0
+        self._skipped_count = 0
 
     @abstractmethod
-    def sessions(self) -> Iterator[Session]: ...
+    def sessions(self) -> Iterator[Session]:
+        """Yields one session for each site, with all of the site's visits.
 
-    def skip(self, what: object, why: object) -> None:
-        self._skipped += 1
-        if self._skipped <= _MOST_WARNINGS:
-            log.warning("Skipped %s: %s", what, why)
+        Raises:
+            InputError: The source can't be read as this tool's output.
+        """
 
-    def gaps(self) -> dict[str, Any]:
-        """For the manifest, so that no result shows a false zero."""
-        watched = self.watched | self.account.seen
-        lacks = [PROVENANCE] if self.has_arguments else [PROVENANCE, DRAWN_TEXT, BEHAVIOUR, CALL_ORDER, FRAMES]
+    def skip(self, record: object, reason: object) -> None:
+        """Counts a damaged record, and warns about the first few."""
+        self._skipped_count += 1
+        if self._skipped_count <= _MAX_WARNINGS:
+            log.warning("Skipped %s: %s", record, reason)
+
+    def gaps(self) -> SourceGaps:
+        """Says what the source can't show. Call it once all sessions have been read."""
+        # A crawl may have been set up to hook more than the defaults.
+        watched_apis = sorted(self.default_watched_apis | self.account.imported_apis)
+
+        lacks = [PROVENANCE]
+        lacks_arguments = []
+        if not self.has_arguments:
+            lacks += [DRAWN_TEXT, BEHAVIOUR, CALL_ORDER, FRAMES]
+            lacks_arguments = [api for api in watched_apis if catalogue().entries[api].select]
+
         notes = [
-            f"Imported from {self.name}, which watches {len(watched)} of the catalogue's "
-            f"{len(catalogue().entries)} APIs "
-            "and doesn't tell a page's inline scripts apart. Its bits can't be set beside those of an fpgauge crawl.",
-            *self.notes,
-            *self.account.notes(),
-            *([f"The import skipped {counted(self._skipped, 'damaged record')}."] if self._skipped else []),
+            f"Imported from {self.name}, which watches {len(watched_apis)} of the catalogue's "
+            f"{len(catalogue().entries)} APIs and doesn't tell a page's inline scripts apart. "
+            "Its bits can't be set beside those of an fpgauge crawl."
         ]
-        selecting = [] if self.has_arguments else [api for api in watched if catalogue().entries[api].select]
-        return {"lacks": lacks, "watched_apis": sorted(watched), "lacks_arguments": sorted(selecting), "notes": notes}
+        notes += self.notes
+        notes += self.account.notes()
+        if self._skipped_count:
+            notes.append(f"The import skipped {counted(self._skipped_count, 'damaged record')}.")
+
+        return SourceGaps(lacks=lacks, watched_apis=watched_apis, lacks_arguments=lacks_arguments, notes=notes)
 
 
-class SessionBuilder:
-    """Gathers one site's records from a source's events."""
-
-    def __init__(self, site: str, account: Account) -> None:
-        self.session, self.account = Session(site), account
-        self._scripts: dict[tuple[str, str, str], ScriptRecord] = {}
-        self._calls: dict[tuple[object, ...], Call] = {}
-        self._state: dict[tuple[int, str], Any] = {}
-        self._measured: dict[tuple[int, str], dict[str, None]] = defaultdict(dict)
-        self.top_url = ""
-
-    def begin(self, url: str, final_url: str = "", status: str = "ok", error: str = "") -> Visit:
-        visit = Visit(
-            self.session.site, url, status, len(self.session.visits) + 1, final_url=final_url, error=error[:500]
-        )
-        self.session.visits.append(visit)
-        self.top_url = final_url or url
-        self._state.clear()
-        self._measured.clear()
-        return visit
-
-    def mark_cut_short(self) -> None:
-        self.session.visits[-1].truncated, self.session.visits[-1].caps = True, ["calls"]
-
-    def request(self, url: str, kind: str, initiator: str = "") -> None:
-        self.session.requests.append(
-            Request(self.session.site, url[:2048], kind.lower(), initiator, visit=len(self.session.visits))
-        )
-
-    def script(self, url: str, frame_url: str) -> ScriptRecord:
-        """Code without a web address of its own is charged to its frame."""
-        frame_url = frame_url if host_of(frame_url) else self.top_url
-        url = url if url.startswith(("http://", "https://")) else frame_url
-        key = (url, frame_url, self.top_url)
-        if key not in self._scripts:
-            number, inline = len(self._scripts), url.partition("#")[0] == frame_url.partition("#")[0]
-            script = ScriptRecord(
-                self.session.site, number, frame_url if inline else url, number, "inline" if inline else "external"
-            )
-            script.frame_url, script.top_url = frame_url, self.top_url
-            self.session.scripts.append(self._scripts.setdefault(key, script))
-        return self._scripts[key]
-
-    def call(
-        self, api: str, args: Sequence[Any] | None, stack: Sequence[ScriptRecord], count: int = 1, receiver: Any = None
-    ) -> None:
-        script, visit, ids = stack[0], len(self.session.visits), list(dict.fromkeys(one.script_id for one in stack))
-        texts = [json.dumps(value, ensure_ascii=False, separators=(",", ":")) for value in (args, receiver)]
-        key = (visit, api, *texts, *ids)
-        if key not in self._calls:
-            call = Call(
-                self.session.site, api, texts[0], script.script_id, script.url, 0, ids, receiver=texts[1], visit=visit
-            )
-            call.stack_urls, call.order = list(dict.fromkeys(one.url for one in stack)), len(self._calls)
-            call.frame_url, call.third_party = script.frame_url, not same_site(script.frame_url, script.top_url)
-            self.session.calls.append(self._calls.setdefault(key, call))
-            self.account.seen.add(api)
-        self._calls[key].count += count
-
-    def event(
-        self, symbol: str, operation: str, args: list[Any], value: Any, urls: Iterable[str], frame_url: str
-    ) -> None:
-        """One line of OpenWPM's instrument, which Blacklight's descends from."""
-        api, setting = api_named(symbol), operation.startswith("set")
-        sizing = setting and symbol in ("HTMLCanvasElement.width", "HTMLCanvasElement.height")
-        if operation == "get(function)":
-            return
-        if not (api or sizing):
-            self.account.outside[symbol] += 1
-            return
-        stack = [self.script(url, frame_url) for url in urls] or [self.script("", frame_url)]
-        owner = stack[0].script_id
-        if setting:
-            self._state[owner, symbol] = value
-        hook = catalogue().entries[api].hook if api else ""
-        if api is None or (hook != "handler" and setting != (hook == "set")):
-            return
-        size = {
-            side: self._state.get((owner, f"HTMLCanvasElement.{side}"), usual)
-            for side, usual in _DEFAULT_CANVAS.items()
-        }
-        args = [item[:1024] if isinstance(item, str) else item for item in ([value] if hook == "set" else args)]
-        self.call(api, args, stack, receiver=size if hook == "sized" else None)
-        if api == _RENDER:
-            self.call(_SAMPLES, [], stack)
-            self.account.remarks[
-                "rendered sound, and are priced as reading its samples, which the source can't log."
-            ] += 1
-        if stack[0].url == UNKNOWN_SCRIPT:
-            self.account.remarks[
-                f"came from scripts that the source doesn't name. They stand as {UNKNOWN_SCRIPT}."
-            ] += 1
-        if api.endswith(".measureText") and args:
-            self._measure(str(args[0]), str(self._state.get((owner, "CanvasRenderingContext2D.font"), "")), stack)
-
-    def _measure(self, text: str, font: str, stack: list[ScriptRecord]) -> None:
-        """As in the hooks, one text measured in several named fonts is a probe."""
-        found, families = _FAMILY.search(font), self._measured[stack[0].script_id, text]
-        if found and found[1].strip().lower() not in _GENERIC and found[1].strip() not in families:
-            families[found[1].strip()] = None
-            if len(families) >= _FONTS_THAT_MAKE_A_PROBE:
-                for family in list(families)[0 if len(families) == _FONTS_THAT_MAKE_A_PROBE else -1 :]:
-                    self.call(FONTS, [family, "measureText", text], stack)
-
-
-# What OpenWPM's fingerprinting collection and Blacklight have in common.
-CANVAS_AND_SOUND = (
-    apis_of("HTMLCanvasElement", "CanvasRenderingContext2D", "RTCPeerConnection", "AnalyserNode", Window="name")
-    | apis_of("AudioContext", "OfflineAudioContext", "BaseAudioContext", Screen="pixelDepth colorDepth")
-    | {FONTS, _SAMPLES}
-) - {"CanvasRenderingContext2D.drawImage"}
+def site_of(url: object) -> str | None:
+    """The host of a source's URL, which may lack its scheme. None if the value is not a text with a valid host."""
+    if not isinstance(url, str):
+        return None
+    if "://" not in url:
+        url = f"//{url}"
+    return normal_host(host_of(url))

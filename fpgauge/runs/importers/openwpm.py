@@ -1,165 +1,257 @@
-"""OpenWPM's SQLite database or Parquet folder: the tables of openwpm/storage/schema.sql."""
+"""Imports a crawl by OpenWPM, from its SQLite database or its Parquet folder.
+
+`openwpm_tables` copies either format into a temporary database, and every query here reads that copy.
+"""
 
 import json
 import re
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing
 from itertools import groupby
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import pyarrow as pa
-import pyarrow.dataset as ds
 
 from fpgauge.common.errors import InputError
 from fpgauge.runs.records import OK, Session
 
-from .importer import (
-    CANVAS_AND_SOUND,
-    NOT_INSTRUMENTED,
-    UNKNOWN_SCRIPT,
-    Importer,
-    SessionBuilder,
-    api_named,
-    apis_of,
-    site_of,
-)
+from .api_names import api_of_symbol, apis_of
+from .importer import HOOKS_FAILED, UNKNOWN_SCRIPT, Importer, site_of
+from .js_instrument import INSTRUMENT_APIS, EventTranslator, InstrumentEvent
+from .openwpm_tables import JavascriptRow, copy_tables
+from .session_builder import SessionBuilder
 
-_COLUMNS = {
-    "site_visits": ("visit_id", "site_url"),
-    "crawl_history": ("visit_id", "command", "command_status", "error"),
-    "incomplete_visits": ("visit_id",),
-    "http_requests": ("visit_id", "url", "resource_type"),
-    "http_responses": ("visit_id", "url", "response_status"),
-    "javascript": (
-        *("visit_id", "event_ordinal", "symbol", "operation", "arguments", "value"),
-        *("call_stack", "document_url", "top_level_url", "script_url", "script_line", "script_col"),
-    ),
-}
-_STACK_URL = re.compile(r"@(https?://\S+?)(?: line \d+ >.*|:\d+:\d+)(?:;\S*)?$", re.MULTILINE)
-_NET_ERRORS = {
+_URL_IN_STACK_LINE = re.compile(
+    r"""
+    @ (https?://\S+?)
+    (?: [ ]line[ ]\d+[ ]>.*     # code from eval: `f@https://a.test/s.js line 3 > eval:1:2`
+      | :\d+:\d+                # line and column: `f@https://a.test/s.js:1:2`
+    )
+    (?: ;\S* )? $               # the cause of an asynchronous call, or `;null`
+    """,
+    re.MULTILINE | re.VERBOSE,
+)
+# The commands that load a page, such as `GetCommand` and `BrowseCommand`.
+_NAVIGATION_COMMAND = re.compile("get|browse", re.IGNORECASE)
+# By Firefox's name for its error page, the status of the visit.
+_STATUS_BY_NETWORK_ERROR = {
     "dnsNotFound": "dns_error",
     "netTimeout": "timeout",
     "nssFailure": "tls_error",
     "redirectLoop": "redirect_loop",
 }
-_LONGEST_VALUE = 1024
-# OpenWPM stops logging a script's calls of one API there.
-_MOST_LOGGED = 500
+# OpenWPM logs no more than this many of one script's calls of one API.
+_MAX_LOGGED_CALLS = 500
+_LOG_LIMIT_REMARK = f"reached OpenWPM's limit of {_MAX_LOGGED_CALLS} logs; their visits are marked."
 
 
-def _script_url(place: Sequence[Any], stack: list[str], requested: list[str]) -> str:
-    """OpenWPM cuts a URL at its first `@`, and then takes its last two colons for those before line and column."""
-    url, line, column = ("" if part is None else str(part) for part in place)
-    if line and not (line.isdigit() and column.isdigit()) and "://" not in url:
-        url = ":".join(filter(None, (url, line, column)))
-    if ":" not in url:
-        return stack[0] if stack else UNKNOWN_SCRIPT
-    whole = {one for one in stack[:1] or requested if one.startswith(f"{url}@")}
-    return whole.pop() if len(whole) == 1 else url
+class _OpenWpmRequest(NamedTuple):
+    """A row of the table `http_requests`."""
+
+    url: str
+    resource_type: str
 
 
-def _arguments(text: str | None) -> list[Any] | None:
-    """Early versions wrote an object with the keys "0", "1" and so on."""
-    try:
-        values = json.loads(text or "[]")
-    except ValueError:
-        return None
-    return list(values.values()) if isinstance(values, dict) else values if isinstance(values, list) else None
+class _OpenWpmOutcome(NamedTuple):
+    """How a visit went, as the columns of a run's `visits` state it."""
+
+    status: str
+    error: str = ""
 
 
-class OpenWpm(Importer):
+class OpenWpmImporter(Importer):
+    """Reads OpenWPM's SQLite file, or its folder of Parquet tables."""
+
     name = "OpenWPM"
-    expects = "Give its SQLite file, or the folder that holds site_visits/ and javascript/ as Parquet."
-    watched = frozenset(
-        CANVAS_AND_SOUND
-        | apis_of(Navigator="userAgent appVersion platform vendor productSub language languages hardwareConcurrency")
-        | apis_of(Navigator="maxTouchPoints plugins mimeTypes doNotTrack pdfViewerEnabled cookieEnabled webdriver")
+    usage_hint = "Give its SQLite file, or the folder that holds site_visits/ and javascript/ as Parquet."
+    default_watched_apis = (
+        INSTRUMENT_APIS
+        | apis_of("Navigator", "userAgent appVersion platform vendor productSub language languages hardwareConcurrency")
+        | apis_of("Navigator", "maxTouchPoints plugins mimeTypes doNotTrack pdfViewerEnabled cookieEnabled webdriver")
     )
 
     def sessions(self) -> Iterator[Session]:
-        # Both formats are copied into a temporary database, where one site's rows can be looked up.
+        # An empty name makes a temporary database on disk, which is deleted when it is closed.
         with closing(sqlite3.connect("")) as db:
-            try:
-                self._copy(db)
-            except (sqlite3.Error, pa.ArrowException, OSError) as error:
-                raise InputError(f"Can't read {self.path} as OpenWPM data: {error}. {self.expects}") from error
+            self._load_tables(db)
             db.create_function("site_of", 1, site_of)
-            if (
-                db.execute("SELECT 1 FROM site_visits").fetchone()
-                and not db.execute("SELECT 1 FROM javascript").fetchone()
-            ):
-                raise InputError(f"{self.path} has no JavaScript calls: the crawl ran without js_instrument.")
-            visits = db.execute(
-                "SELECT DISTINCT site_of(site_url) AS site, visit_id, site_url FROM site_visits ORDER BY 1, 2"
+            all_visits = db.execute(
+                "SELECT DISTINCT site_of(site_url) AS site, visit_id, site_url FROM site_visits ORDER BY site, visit_id"
             )
-            for site, group in groupby(visits, key=lambda row: row[0]):
+            for site, visits in groupby(all_visits, key=itemgetter(0)):
                 if site is None:
-                    for _, _, url in group:
+                    for _, _, url in visits:
                         self.skip(repr(url), "not a web address")
                     continue
                 builder = SessionBuilder(site, self.account)
-                for _, visit_id, url in group:
+                for _, visit_id, url in visits:
                     self._add_visit(builder, db, visit_id, url)
                 yield builder.session
 
-    def _copy(self, db: sqlite3.Connection) -> None:
-        for table, columns in _COLUMNS.items():
-            db.execute(f"CREATE TABLE {table} ({', '.join(columns)})")
-            db.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(columns))})", self._rows(table, columns))
-            db.execute(f"CREATE INDEX {table}_visit ON {table} (visit_id)")
+    def _load_tables(self, db: sqlite3.Connection) -> None:
+        """Copies the source into an empty database, and refuses a crawl that logged no calls at all."""
+        try:
+            copy_tables(self.path, db)
+        except (sqlite3.Error, pa.ArrowException, OSError) as error:
+            raise InputError(f"Can't read {self.path} as OpenWPM data: {error}. {self.usage_hint}") from error
 
-    def _rows(self, table: str, columns: Sequence[str]) -> Iterator[Sequence[Any]]:
-        """Versions differ in their tables and columns; a missing one reads as empty."""
-        databases = sorted(self.path.glob("*.sqlite")) if self.path.is_dir() else [self.path]
-        folder = next((place for place in (self.path, self.path / "visits") if (place / "site_visits").is_dir()), None)
-        if folder and (folder / table).is_dir():
-            data = ds.dataset(folder / table, format="parquet")
-            for batch in data.to_batches(columns=[name for name in columns if name in data.schema.names]):
-                yield from ([row.get(name) for name in columns] for row in batch.to_pylist())
-        elif not folder and len(databases) > 1:
-            raise InputError(f"{self.path} holds several databases. Name the one to import.")
-        elif not folder and databases:
-            with closing(sqlite3.connect(f"{databases[0].resolve().as_uri()}?mode=ro", uri=True)) as source:
-                source.text_factory = lambda raw: raw.decode(errors="replace")
-                present = {row[1] for row in source.execute(f"PRAGMA table_info({table})")}
-                picked = [name if name in present else "NULL" for name in columns]
-                picked = [f"substr(value, 1, {_LONGEST_VALUE})" if name == "value" else name for name in picked]
-                yield from source.execute(f"SELECT {', '.join(picked)} FROM {table}") if "visit_id" in present else ()
-
-    def _status(self, db: sqlite3.Connection, visit: tuple[int], final_url: str) -> tuple[str, str]:
-        for command, status, error in db.execute(
-            "SELECT command, command_status, error FROM crawl_history WHERE visit_id = ?", visit
-        ):
-            if status not in (OK, None) and re.search("get|browse", command or "", re.IGNORECASE):
-                named = next((name for sign, name in _NET_ERRORS.items() if sign in (error or "")), "connection_error")
-                return {"neterror": named, "timeout": "timeout"}.get(status, "error"), error or status
-        if db.execute("SELECT 1 FROM incomplete_visits WHERE visit_id = ?", visit).fetchone():
-            return NOT_INSTRUMENTED, "OpenWPM marked the visit incomplete"
-        query = "SELECT response_status FROM http_responses WHERE visit_id = ? AND url = ? ORDER BY rowid DESC"
-        (code,) = db.execute(query, (*visit, final_url)).fetchone() or (0,)
-        return ("http_error", f"HTTP {code}") if isinstance(code, int) and code >= 400 else (OK, "")
+        has_visits = db.execute("SELECT 1 FROM site_visits").fetchone() is not None
+        has_calls = db.execute("SELECT 1 FROM javascript").fetchone() is not None
+        if has_visits and not has_calls:
+            raise InputError(f"{self.path} has no JavaScript calls: the crawl ran without js_instrument.")
 
     def _add_visit(self, builder: SessionBuilder, db: sqlite3.Connection, visit_id: int, url: str) -> None:
-        requests = db.execute(
-            "SELECT url, resource_type FROM http_requests WHERE visit_id = ? ORDER BY rowid", (visit_id,)
-        ).fetchall()
-        final_url = next((address for address, kind in reversed(requests) if kind == "main_frame"), "")
-        builder.begin(url, final_url, *self._status(db, (visit_id,), final_url))
-        for address, kind in requests:
-            builder.request(address or "", "document" if kind in ("main_frame", "sub_frame") else kind or "other")
-        versioned, logged = [address for address, _ in requests if "@" in (address or "")], Counter[tuple[str, str]]()
-        calls = db.execute("SELECT * FROM javascript WHERE visit_id = ? ORDER BY event_ordinal, rowid", (visit_id,))
-        for _, _, symbol, operation, text, value, stack, frame_url, top_url, *place in calls:
-            builder.top_url = top_url if site_of(top_url) else builder.top_url
-            if (args := _arguments(text)) is None:
-                self.skip(f"the arguments of a call on {url}", "not JSON")
-                builder.mark_cut_short()
-            urls = _STACK_URL.findall(stack or "")
-            urls.insert(0, _script_url(place, urls, versioned))
-            logged[urls[0], symbol] += 1
-            if logged[urls[0], symbol] == _MOST_LOGGED and api_named(symbol or ""):
-                builder.mark_cut_short()
-                self.account.remarks[f"reached OpenWPM's limit of {_MOST_LOGGED} logs; their visits are marked."] += 1
-            builder.event(symbol or "", operation or "", args or [], value, urls, frame_url or "")
+        """Adds a visit with its requests and calls."""
+        requests = _requests_of(db, visit_id)
+        top_page_urls = [request.url for request in requests if request.resource_type == "main_frame"]
+        final_url = top_page_urls[-1] if top_page_urls else ""
+        outcome = _outcome_of(db, visit_id, final_url)
+        builder.begin_visit(url, final_url, outcome.status, outcome.error)
+
+        for request in requests:
+            is_document = request.resource_type in ("main_frame", "sub_frame")
+            builder.add_request(request.url, "document" if is_document else request.resource_type)
+
+        requested_urls_with_at = [request.url for request in requests if "@" in request.url]
+        self._add_calls(builder, _events_of(db, visit_id), url, requested_urls_with_at)
+
+    def _add_calls(
+        self, builder: SessionBuilder, rows: Iterator[JavascriptRow], visit_url: str, requested_urls_with_at: list[str]
+    ) -> None:
+        """Adds the calls of the current visit, and marks the visit if OpenWPM lost some."""
+        translator = EventTranslator(builder)
+        count_by_script_and_symbol: Counter[tuple[str, str]] = Counter()
+
+        for row in rows:
+            # A visit may go through several pages.
+            if row.top_level_url and site_of(row.top_level_url):
+                builder.top_url = row.top_level_url
+
+            args = _parse_arguments(row.arguments)
+            if args is None:
+                self.skip(f"the arguments of a call on {visit_url}", "not JSON")
+                builder.mark_calls_incomplete()
+                args = []
+
+            symbol = row.symbol or ""
+            stack_urls = _URL_IN_STACK_LINE.findall(row.call_stack or "")
+            script_url = _script_url(row, stack_urls, requested_urls_with_at)
+
+            count_by_script_and_symbol[script_url, symbol] += 1
+            has_reached_limit = count_by_script_and_symbol[script_url, symbol] == _MAX_LOGGED_CALLS
+            if has_reached_limit and api_of_symbol(symbol):
+                builder.mark_calls_incomplete()
+                self.account.remarks[_LOG_LIMIT_REMARK] += 1
+
+            event = InstrumentEvent(
+                symbol=symbol,
+                operation=row.operation or "",
+                args=args,
+                value=row.value,
+                stack_urls=[script_url, *stack_urls],
+                frame_url=row.document_url or "",
+            )
+            translator.add(event)
+
+
+def _requests_of(db: sqlite3.Connection, visit_id: int) -> list[_OpenWpmRequest]:
+    """A visit's requests, in the order in which they were logged."""
+    rows = db.execute("SELECT url, resource_type FROM http_requests WHERE visit_id = ? ORDER BY rowid", (visit_id,))
+    return [_OpenWpmRequest(url or "", resource_type or "other") for url, resource_type in rows]
+
+
+def _events_of(db: sqlite3.Connection, visit_id: int) -> Iterator[JavascriptRow]:
+    """A visit's events of the JavaScript instrument, in the order in which they happened."""
+    rows = db.execute("SELECT * FROM javascript WHERE visit_id = ? ORDER BY event_ordinal, rowid", (visit_id,))
+    return map(JavascriptRow._make, rows)
+
+
+def _outcome_of(db: sqlite3.Connection, visit_id: int, final_url: str) -> _OpenWpmOutcome:
+    """Tells how a visit went: by its commands, then by OpenWPM's own mark, then by the top page's HTTP status."""
+    commands = db.execute("SELECT command, command_status, error FROM crawl_history WHERE visit_id = ?", (visit_id,))
+    for command, command_status, error in commands:
+        has_failed = command_status not in ("ok", None)
+        if has_failed and _NAVIGATION_COMMAND.search(command or ""):
+            status = _status_of_failed_navigation(command_status, error or "")
+            return _OpenWpmOutcome(status, error or command_status)
+
+    if db.execute("SELECT 1 FROM incomplete_visits WHERE visit_id = ?", (visit_id,)).fetchone():
+        return _OpenWpmOutcome(HOOKS_FAILED, "OpenWPM marked the visit incomplete")
+
+    last_response = db.execute(
+        "SELECT response_status FROM http_responses WHERE visit_id = ? AND url = ? ORDER BY rowid DESC",
+        (visit_id, final_url),
+    ).fetchone()
+    http_status = last_response[0] if last_response else None
+    if isinstance(http_status, int) and http_status >= 400:
+        return _OpenWpmOutcome("http_error", f"HTTP {http_status}")
+    return _OpenWpmOutcome(OK)
+
+
+def _status_of_failed_navigation(command_status: str, error: str) -> str:
+    """Translates OpenWPM's status of a failed command, and its error text, into a visit's status."""
+    if command_status == "timeout":
+        return "timeout"
+    if command_status != "neterror":
+        return "error"
+    for network_error, status in _STATUS_BY_NETWORK_ERROR.items():
+        if network_error in error:
+            return status
+    return "connection_error"
+
+
+def _parse_arguments(text: str | None) -> list[Any] | None:
+    """Parses the column `arguments`, or gives None if it is damaged."""
+    try:
+        arguments = json.loads(text or "[]")
+    except ValueError:
+        return None
+    if isinstance(arguments, list):
+        return arguments
+    # Early versions of OpenWPM wrote an object with the keys "0", "1" and so on.
+    if isinstance(arguments, dict):
+        return list(arguments.values())
+    return None
+
+
+def _script_url(row: JavascriptRow, stack_urls: list[str], requested_urls_with_at: list[str]) -> str:
+    """Finds the URL of the script that made a call, which OpenWPM cuts off at its first `@`.
+
+    Args:
+        row: The call. For `https://cdn.test/lib@1.2.3/a.js`, it has no more than `https://cdn.test/lib`.
+        stack_urls: The whole URLs on the call's stack, if OpenWPM logged one.
+        requested_urls_with_at: The URLs with an `@` that the visit requested.
+    """
+    logged_url = _logged_script_url(row)
+    if ":" not in logged_url:
+        # No URL is left. Charging the call to the page would make a third party's script look like the site's own.
+        return stack_urls[0] if stack_urls else UNKNOWN_SCRIPT
+
+    candidates = [stack_urls[0]] if stack_urls else requested_urls_with_at
+    completions = {url for url in candidates if url.startswith(f"{logged_url}@")}
+    if len(completions) == 1:
+        return completions.pop()
+    return logged_url
+
+
+def _logged_script_url(row: JavascriptRow) -> str:
+    """Gives as much of a script's URL as a row has, which may be spread over three columns.
+
+    OpenWPM splits `URL:line:column` at its last two colons. Once it has cut the text off at an `@`, those are the
+    URL's own colons. So `https://cdn.test/lib` is logged as an empty URL, line `https` and column `//cdn.test/lib`.
+    """
+    url = _as_text(row.script_url)
+    line = _as_text(row.script_line)
+    column = _as_text(row.script_col)
+    has_true_position = line.isdigit() and column.isdigit()
+    if not line or has_true_position or "://" in url:
+        return url
+    return ":".join(part for part in (url, line, column) if part)
+
+
+def _as_text(value: str | int | None) -> str:
+    """A column's value as text, which is empty for NULL."""
+    return "" if value is None else str(value)

@@ -1,4 +1,4 @@
-"""DuckDuckGo's tracker list, `extension-tds.json`."""
+"""Reads DuckDuckGo's tracker list, `extension-tds.json`. The fields of the records here are named as in its JSON."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,37 +8,59 @@ from msgspec import Meta
 
 from fpgauge.inputs.text import MEBIBYTE, read_record
 
+_MAX_FILE_BYTES = 32 * MEBIBYTE
+
 
 @dataclass(frozen=True)
 class Condition:
-    """The sites and the types of request that part of a rule is for. One that is missing stands for all."""
+    """Narrows a rule, or its exceptions, to some sites and some types of request."""
 
     domains: list[str] | None = None
+    """The domains of the top page. None stands for all."""
     types: list[str] | None = None
+    """The types of request, as browser extensions name them, such as `sub_frame`. None stands for all."""
 
 
 @dataclass(frozen=True)
 class TrackerRule:
+    """What to do with some of a tracker's URLs."""
+
     rule: str
+    """A regular expression to search the URL for."""
     action: str = "block"
+    """`block`, `ignore`, or an action for click-to-load."""
     options: Condition | None = None
+    """If given, the rule matches only the requests that meet this."""
     exceptions: Condition | None = None
+    """A request that matches the rule and also meets this is let through."""
 
 
 @dataclass(frozen=True)
 class Tracker:
+    """What to do with the requests to one tracker's domain."""
+
     default: str
+    """`block` or `ignore`, for a request that no rule matches."""
     rules: list[TrackerRule] = field(default_factory=list)
+    """The first that matches decides."""
 
 
 @dataclass(frozen=True)
 class TrackerList:
-    """`domains` gives the owner of each, and `cnames` the tracker behind each cloaked host."""
+    """The parts of `extension-tds.json` that decide what is blocked."""
 
     trackers: Annotated[dict[str, Tracker], Meta(min_length=1)]
+    """Each tracker, by its domain."""
     domains: dict[str, str] = field(default_factory=dict)
+    """The company that owns each domain."""
     cnames: dict[str, str] = field(default_factory=dict)
+    """For each host that is an alias of a tracker, the tracker's host."""
 
 
 def read_trackers(path: str | Path) -> TrackerList:
-    return read_record(path, 32 * MEBIBYTE, TrackerList, "DuckDuckGo's extension-tds.json")
+    """Reads DuckDuckGo's `extension-tds.json`.
+
+    Raises:
+        InputError: The file is unreadable, or is not such a list.
+    """
+    return read_record(path, _MAX_FILE_BYTES, TrackerList, "DuckDuckGo's extension-tds.json")

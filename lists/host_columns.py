@@ -1,170 +1,260 @@
-"""Which column of a table has its hosts, and which their categories: by what they hold, and by their names."""
+"""Decides which column of a table holds its hosts, and which their categories.
+
+A column that the user names always wins. Otherwise what the columns hold decides, and their headings break ties. If
+two columns could still be meant, the user is asked, since a wrong guess would silently crawl the wrong sites.
+"""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
-from fpgauge.common.addresses import is_site, parse_address
 from fpgauge.common.errors import InputError
 from fpgauge.common.hosts import has_known_suffix, is_address, is_public_suffix, registrable_domain
 from fpgauge.common.wording import did_you_mean
-from fpgauge.inputs.rows import Row
 
-_HOST_NAMES = ("url", "origin", "domain", "site", "host", "hostname", "website", "domainname", "homepage", "link")
-_CATEGORY_NAMES = ("vertical", "category", "categorie", "topic", "industry", "sector")
-# Majestic's list spells each host twice.
-_SECOND_SPELLINGS = ("idndomain", "idntld")
-_NOT_A_NAME = re.compile(r"[-+$€£]?\d[\d\s.,:/TZ+-]*[%kKMB]?|n/?a|null|true|false|-|#\S+", re.IGNORECASE)
-_MOST_TITLES, _MOST_COLUMNS, _AGREEMENT = 20, 200, 0.8
+from .table_sample import HOST_HEADINGS, TableSample, count_filled
+
+# Headings are compared without a final s, so `categorie` stands for `Categories`.
+_CATEGORY_HEADINGS = ("vertical", "category", "categorie", "topic", "industry", "sector")
+# Majestic's list spells each host a second time, under `IDN_Domain` and `IDN_TLD`.
+_SECOND_SPELLING_HEADINGS = ("idndomain", "idntld")
+# A column is a candidate for the hosts if it holds at least this share of as many as the best column does.
+_MIN_SHARE_OF_BEST_COLUMN = 0.8
+# Columns name the same sites if their registrable domains are equal in at least this share of the rows.
+_MIN_SHARE_OF_AGREEING_ROWS = 0.8
+_NUMBER_OR_PLACEHOLDER = re.compile(
+    r"""
+      [-+$€£]? \d [\d\s.,:/TZ+-]* [%kKMB]?    # a number, price or date: 12, $3.5M, 40%, 2024-01-01T12:00Z
+    | n/?a | null | true | false | -
+    | \#\S+                                   # a rank or a spreadsheet's error: #1, #REF!
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+
+ColumnNames = str | Sequence[str] | None
+"""The columns that a user named, each by its heading or by its number from 1."""
+
+
+class CategoryUse(Enum):
+    """Whether a kind of list has a column of categories."""
+
+    IGNORED = auto()
+    """It has none, like a domain list."""
+    OPTIONAL = auto()
+    """It has one only if the header or the user says so, like a site list."""
+    REQUIRED = auto()
+    """It needs one, like a table of verticals, so a column of names is taken even without a heading."""
 
 
 @dataclass(frozen=True)
-class Layout:
-    """`host` is None where every cell is one. `start` counts the rows above the data."""
+class ColumnRequest:
+    """What the reader of a list wants from a table."""
 
-    host: int | None
-    category: int | None = None
-    start: int = 0
-    names: tuple[str, ...] = ()
-    others: tuple[int, ...] = ()
-    """The other columns that hold hosts."""
-
-    def title(self, column: int) -> str:
-        return repr(self.names[column]) if column < len(self.names) and self.names[column] else str(column + 1)
+    named_by_user: ColumnNames = None
+    """The column of hosts, that of categories, or both in any order."""
+    categories: CategoryUse = CategoryUse.IGNORED
+    how_to_name: str = "--column {}"
+    """Shows the user how to name a column, in the message about an ambiguous table. `{}` stands for the column."""
 
 
-def _plain(title: str) -> str:
-    return re.sub("[^a-z]", "", title.lower()).removesuffix("s")
+@dataclass(frozen=True)
+class TableLayout:
+    """Where a table's hosts and categories are."""
+
+    host_column: int | None
+    """None for a plain list, in which every cell is a host."""
+    category_column: int | None = None
+    unread_host_columns: tuple[int, ...] = ()
+    """Columns that hold different hosts, which the user is warned about."""
 
 
-def words_of(cell: str) -> list[str]:
-    """A comma in a URL's path is part of it, unless another URL follows."""
-    if re.fullmatch(r"(?:https?://)?[^\s,;|/\"']+/(?!\S*[,;|]https?://)\S*", cell, re.IGNORECASE):
-        return [cell]
-    return [word for word in re.split(r"""[\s,;|"']+""", cell.partition(" #")[0]) if word]
+def find_layout(sample: TableSample, request: ColumnRequest, name: str) -> TableLayout:
+    """Finds the columns of hosts and of categories.
 
+    Args:
+        sample: The table's first rows.
+        request: What is wanted from the table.
+        name: What to call the table in a message.
 
-def _host(cell: str) -> str:
-    """The first host in a cell that starts with one."""
-    first = next((text for text in (cell, *words_of(cell[:300])[:1]) if is_site(text)), "")
-    return first and parse_address(first)[0]
-
-
-def _is_surely(host: str) -> bool:
-    """`3.5M`, `report.pdf` and `co.uk` are spelled as hosts too."""
-    return bool(host) and has_known_suffix(host) and not is_public_suffix(host)
-
-
-def _is_numeric(host: str) -> bool:
-    return bool(host) and is_address(host)
-
-
-def _is_any(host: str) -> bool:
-    return bool(host)
-
-
-def _is_bad_host(cell: str) -> bool:
-    return bool(re.fullmatch(r"\S+[.:][^\s\d]\S*", cell))
-
-
-class _Sample:
-    def __init__(self, rows: Sequence[Row], name: str) -> None:
-        self.name, self.width = name, min(_MOST_COLUMNS, max((len(cells) for _, cells in rows), default=1))
-        self.rows = [(cells + [""] * self.width)[: self.width] for _, cells in rows]
-        self.hosts = [list(map(_host, row)) for row in self.rows]
-        self.start = self._first_data_row()
-        above = self.rows[: self.start]
-        # A title has one cell, and a header has one or two rows with more.
-        self.header = [row for row in above if sum(map(bool, row)) >= min(2, self.width)][-2:] or above[-1:]
-        self.data, self.hosts = self.rows[self.start :], self.hosts[self.start :]
-
-    def _first_data_row(self) -> int:
-        plain = [not any(hosts) for hosts in self.hosts[:_MOST_TITLES]]
-        named = [at for at, row in enumerate(self.rows[:5]) if plain[at] and set(map(_plain, row)) & {*_HOST_NAMES}]
-        # A title may hold a host. A header that comes again after whole rows is from a second file.
-        start = named[0] if named and not any(is_site(cell) for row in self.rows[: named[0]] for cell in row) else 0
-        while start < len(plain) and plain[start] and not any(map(_is_bad_host, self.rows[start])):
-            start += 1
-        return start if start < len(plain) else 0
-
-    def titles(self, column: int) -> list[str]:
-        return [row[column] for row in reversed(self.header) if row[column]]
-
-    def layout(self, host: int | None = None, category: int | None = None, others: Sequence[int] = ()) -> Layout:
-        names = tuple(next(iter(self.titles(column)), "") for column in range(self.width))
-        return Layout(host, category, self.start, names, tuple(others))
-
-    def named(self, columns: Sequence[int], names: Sequence[str], exactly: bool = False) -> list[int]:
-        """In the order of the names."""
-        plain = {at: list(map(_plain, self.titles(at))) for at in columns}
-        found = (
-            at for name in names for at in columns for one in plain[at] if name == one or (name in one and not exactly)
-        )
-        return list(dict.fromkeys(found))
-
-    def chosen(self, text: str) -> int:
-        titles = {title.casefold(): at for at in range(self.width) for title in (str(at + 1), *self.titles(at))}
-        if text.strip().casefold() not in titles:
-            known = ", ".join(map(self.layout().title, range(self.width)))
-            raise InputError(f"{self.name} has no column {text!r}.{did_you_mean(text, titles)} It has {known}.")
-        return titles[text.strip().casefold()]
-
-    def host_columns(self) -> list[int]:
-        """Those with about as many hosts as the best."""
-        columns = [at for at in range(self.width) if not set(map(_plain, self.titles(at))) & {*_SECOND_SPELLINGS}]
-        for counts in (_is_surely, _is_numeric, _is_any):
-            votes = {at: sum(counts(row[at]) for row in self.hosts) for at in columns}
-            if most := max(votes.values(), default=0):
-                return [at for at in columns if votes[at] >= _AGREEMENT * most]
-        return self.named(columns, _HOST_NAMES)[:1] or [0]
-
-    def agree(self, columns: Sequence[int]) -> bool:
-        same = sum(len({registrable_domain(row[at]) for at in columns if row[at]}) <= 1 for row in self.hosts)
-        return same >= _AGREEMENT * len(self.hosts)
-
-    def has_names(self, column: int) -> bool:
-        cells = [(row[column], hosts[column]) for row, hosts in zip(self.data, self.hosts, strict=True) if row[column]]
-        return 2 * sum(not (_NOT_A_NAME.fullmatch(cell) or _is_surely(host)) for cell, host in cells) > len(cells)
-
-    def only(self, columns: Sequence[int], what: str, way_out: str) -> int:
-        if len(columns) > 1:
-            titles = [self.layout().title(at) for at in sorted(columns)]
-            raise InputError(
-                f"{self.name}: columns {', '.join(titles[:-1])} and {titles[-1]} could each be the {what}. "
-                f"Name the right one, as in {way_out.format(titles[-1])}."
-            )
-        return columns[0]
-
-
-def find_layout(rows: Sequence[Row], name: str, wanted: Sequence[str], categories: str, way_out: str) -> Layout:
-    """From a table's first rows. `wanted` has the columns that the user named, each of hosts or of categories.
-
-    `categories` is `ignored`, `named` (by the header) or `needed`. `way_out` shows how to name a column.
+    Raises:
+        InputError: A column that the user named is missing, or several columns could be meant.
     """
-    sample = _Sample(rows, name)
-    chosen, holding = list(map(sample.chosen, wanted)), sample.host_columns()
-    hosts = [
-        at
-        for at in chosen
-        if categories == "ignored" or any(_is_surely(row[at]) for row in sample.hosts) or at in holding
-    ]
-    all_hosts = [
-        all(host for cell, host in zip(*pair, strict=True) if cell)
-        for pair in zip(sample.data, sample.hosts, strict=True)
-    ]
-    if not (chosen or categories == "needed" or (sample.width > 1 and sample.named(holding, _HOST_NAMES))):
-        has_header = any(sum(map(bool, row)) > 1 for row in sample.header) and sample.width > 1
-        if sample.width == 1 or (not has_header and 2 * sum(all_hosts) > len(all_hosts)):
-            return sample.layout()
-    if not hosts:
-        hosts = sample.named(holding, _HOST_NAMES) or holding
-        hosts = hosts[:1] if sample.agree(hosts) else hosts
-    host = sample.only(hosts, "hosts", way_out)
-    rest = [at for at in range(sample.width) if at != host]
-    found = [at for at in chosen if at != host]
-    if categories != "ignored":
-        names = [at for at in rest if sample.has_names(at)]
-        found = found or sample.named(rest, _CATEGORY_NAMES, exactly=True)[:1] or sample.named(names, _CATEGORY_NAMES)
-        found = found or (names if categories == "needed" and any(map(any, sample.hosts)) else [])
-    others = [at for at in holding if at != host and not chosen and not sample.agree([host, at])]
-    return sample.layout(host, sample.only(found, "categories", way_out) if found else None, others)
+    user_columns = _user_columns(sample, request.named_by_user, name)
+    host_rich_columns = _host_rich_columns(sample)
+
+    needs_columns = bool(user_columns) or request.categories is CategoryUse.REQUIRED
+    if not needs_columns and _is_plain_list(sample, host_rich_columns):
+        return TableLayout(host_column=None)
+
+    def only_one(candidates: list[int], role: str) -> int:
+        """The one candidate for a role. If there are several, the user must choose."""
+        if len(candidates) == 1:
+            return candidates[0]
+        *earlier_labels, last_label = (sample.label(column) for column in sorted(candidates))
+        raise InputError(
+            f"{name}: columns {', '.join(earlier_labels)} and {last_label} could each be the {role}. "
+            f"Name the right one, as in {request.how_to_name.format(last_label)}."
+        )
+
+    host_candidates = _host_candidates(sample, user_columns, host_rich_columns, request.categories)
+    host_column = only_one(host_candidates, "hosts")
+
+    category_candidates = _category_candidates(sample, user_columns, host_column, request.categories)
+    category_column = only_one(category_candidates, "categories") if category_candidates else None
+
+    # A user who named a column has seen the others, and needs no warning.
+    unread_host_columns = []
+    if not user_columns:
+        for column in host_rich_columns:
+            if not _name_the_same_sites(sample, [host_column, column]):
+                unread_host_columns.append(column)
+    return TableLayout(host_column, category_column, tuple(unread_host_columns))
+
+
+def _user_columns(sample: TableSample, column_names: ColumnNames, table_name: str) -> list[int]:
+    """Looks up the columns that the user named, or raises `InputError` for one that the table lacks."""
+    if isinstance(column_names, str):
+        column_names = [column_names]
+
+    column_by_name = {}
+    for column in range(sample.width):
+        column_by_name[str(column + 1)] = column
+        for heading in sample.headings(column):
+            column_by_name[heading.casefold()] = column
+
+    columns = []
+    for typed_name in column_names or ():
+        key = typed_name.strip().casefold()
+        if key not in column_by_name:
+            suggestion = did_you_mean(typed_name, column_by_name)
+            labels = ", ".join(sample.label(column) for column in range(sample.width))
+            raise InputError(f"{table_name} has no column {typed_name!r}.{suggestion} It has {labels}.")
+        columns.append(column_by_name[key])
+    return columns
+
+
+def _is_certain_host(host: str) -> bool:
+    """Whether a cell's host is surely a site's name. `3.5M`, `report.pdf` and `co.uk` are only spelled like one."""
+    return host != "" and has_known_suffix(host) and not is_public_suffix(host)
+
+
+def _is_ip_address(host: str) -> bool:
+    """Whether a cell's host is an IP address."""
+    return host != "" and is_address(host)
+
+
+def _is_any_host(host: str) -> bool:
+    """Whether a cell has anything that is spelled like a host."""
+    return host != ""
+
+
+def _host_rich_columns(sample: TableSample) -> list[int]:
+    """Finds the columns that hold about as many hosts as the best one. There is always at least one."""
+    all_columns = range(sample.width)
+    second_spellings = sample.columns_headed(_SECOND_SPELLING_HEADINGS, all_columns, exactly=True)
+    columns = [column for column in all_columns if column not in second_spellings]
+
+    # Weaker evidence counts only if no column has stronger. So in `1,3.5M,192.0.2.1,a.com`, the last column wins.
+    for counts_as_host in (_is_certain_host, _is_ip_address, _is_any_host):
+        host_counts = {column: sum(map(counts_as_host, sample.hosts_in(column))) for column in columns}
+        best_count = max(host_counts.values(), default=0)
+        if best_count > 0:
+            return [column for column in columns if host_counts[column] >= _MIN_SHARE_OF_BEST_COLUMN * best_count]
+
+    # The sample has no host at all. Go by the heading, or take the first column, whose rows will be reported.
+    headed_columns = sample.columns_headed(HOST_HEADINGS, columns)
+    return [headed_columns[0]] if headed_columns else [0]
+
+
+def _is_plain_list(sample: TableSample, host_rich_columns: list[int]) -> bool:
+    """Whether the table is just hosts, perhaps several to a line as in `a.com, b.com`, rather than columns."""
+    if sample.width == 1:
+        return True
+
+    # A header shows that the columns differ, as in `site,competitor`.
+    has_host_heading = len(sample.columns_headed(HOST_HEADINGS, host_rich_columns)) > 0
+    has_several_headings = any(count_filled(row) > 1 for row in sample.header)
+    if has_host_heading or has_several_headings:
+        return False
+
+    rows_of_only_hosts = 0
+    for cells, hosts in zip(sample.data, sample.hosts, strict=True):
+        if count_filled(hosts) == count_filled(cells):
+            rows_of_only_hosts += 1
+    return rows_of_only_hosts > len(sample.data) / 2
+
+
+def _host_candidates(
+    sample: TableSample, user_columns: list[int], host_rich_columns: list[int], categories: CategoryUse
+) -> list[int]:
+    """Narrows down the columns that could be the hosts. There is always at least one."""
+    # The user doesn't say which named column is which. It is that of hosts if it has any, or can be nothing else.
+    user_host_columns = []
+    for column in user_columns:
+        has_hosts = column in host_rich_columns or any(map(_is_certain_host, sample.hosts_in(column)))
+        if has_hosts or categories is CategoryUse.IGNORED:
+            user_host_columns.append(column)
+    if user_host_columns:
+        return user_host_columns
+
+    # Under `domain,referrer`, both columns hold hosts, and the heading decides.
+    candidates = sample.columns_headed(HOST_HEADINGS, host_rich_columns) or host_rich_columns
+    # In `a.com,https://www.a.com/`, either column will do.
+    if _name_the_same_sites(sample, candidates):
+        return [candidates[0]]
+    return candidates
+
+
+def _name_the_same_sites(sample: TableSample, columns: list[int]) -> bool:
+    """Whether some columns hold one registrable domain in nearly every row. A cell without a host agrees with any."""
+    agreeing_rows = 0
+    for hosts in sample.hosts:
+        domains = {registrable_domain(hosts[column]) for column in columns if hosts[column]}
+        if len(domains) <= 1:
+            agreeing_rows += 1
+    return agreeing_rows >= _MIN_SHARE_OF_AGREEING_ROWS * len(sample.hosts)
+
+
+def _category_candidates(
+    sample: TableSample, user_columns: list[int], host_column: int, categories: CategoryUse
+) -> list[int]:
+    """Narrows down the columns that could be the categories. There may be none."""
+    if categories is CategoryUse.IGNORED:
+        return []
+
+    user_category_columns = [column for column in user_columns if column != host_column]
+    if user_category_columns:
+        return user_category_columns
+
+    # A heading that is just `Category` decides, whatever its column holds.
+    other_columns = [column for column in range(sample.width) if column != host_column]
+    exactly_headed = sample.columns_headed(_CATEGORY_HEADINGS, other_columns, exactly=True)
+    if exactly_headed:
+        return [exactly_headed[0]]
+
+    # A longer heading needs a column of names too, which tells `Main category` from `Category rank`.
+    name_columns = [column for column in other_columns if _holds_names(sample, column)]
+    loosely_headed = sample.columns_headed(_CATEGORY_HEADINGS, name_columns)
+    if loosely_headed:
+        return loosely_headed
+
+    # Without a heading, names might as well be those of companies. They are taken only where categories must be.
+    has_any_host = any(any(hosts) for hosts in sample.hosts)
+    if categories is CategoryUse.REQUIRED and has_any_host:
+        return name_columns
+    return []
+
+
+def _holds_names(sample: TableSample, column: int) -> bool:
+    """Whether most filled cells of a column are names such as `News`, rather than numbers, dates or hosts."""
+    filled_count = 0
+    name_count = 0
+    for cells, hosts in zip(sample.data, sample.hosts, strict=True):
+        cell = cells[column]
+        if not cell:
+            continue
+        filled_count += 1
+        if not _NUMBER_OR_PLACEHOLDER.fullmatch(cell) and not _is_certain_host(hosts[column]):
+            name_count += 1
+    return name_count > filled_count / 2

@@ -1,18 +1,21 @@
-"""Signatures: strings that known fingerprinting scripts draw on a canvas."""
+"""Signatures: the strings that known fingerprinting scripts draw on a canvas.
+
+This module has the built-in ones, and reads and writes files of a user's own.
+"""
 
 import logging
 import re
 import string
 from pathlib import Path
+from typing import NamedTuple
 
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
-from fpgauge.inputs.rows import Table, open_table, split_line
+from fpgauge.inputs.delimited import split_line
+from fpgauge.inputs.rows import Table, open_table
 from fpgauge.inputs.text import MEBIBYTE, lines_of
 
 log = logging.getLogger(__name__)
-
-_HEADER = re.compile(r"\s*signatures?\s*", re.IGNORECASE)
 
 # Acar et al., "The Web Never Forgets" (CCS 2014), table 1.
 ACAR_SIGNATURES = (
@@ -25,6 +28,7 @@ ACAR_SIGNATURES = (
     f"{string.ascii_uppercase}{string.ascii_lowercase}{string.digits}+/",
 )
 
+# Those of later libraries and services.
 LATER_SIGNATURES = (
     "Cwm fjordbank gly 😃",  # FingerprintJS 3 to 5
     "Cwm fjordbank 😃 gly",  # FingerprintJS, 2020 and 2021
@@ -55,44 +59,105 @@ LATER_SIGNATURES = (
     "iO0A",  # Forter
     "clientgear.com <canvas> 1.0",
 )
-# These count only as all of a drawn string.
+# These match only as the whole of a drawn string. The others match any string that contains them.
 WHOLE_SIGNATURES = frozenset({"conviva"})
 
+_MAX_FILE_BYTES = MEBIBYTE
+_HEADING = re.compile(r"\s*signatures?\s*", re.IGNORECASE)
+_ROWS_SEARCHED_FOR_HEADING = 3
+_SEPARATORS = ("\t", ",", ";")
+# A line that is one quoted CSV cell, perhaps with a spreadsheet's empty cells after it.
+_QUOTED_LINE = re.compile(r'"((?:[^"]|"")+)"[,;]*')
+# What could make a line look like a comment, a quoted cell or a table's row.
+_NEEDS_QUOTES = re.compile(r'^#|["\t,;|]')
 
-def _cells(table: Table) -> list[str]:
-    """Text is one signature to a line, since they hold any separator, unless a header names their column."""
-    if table.kind == "text":
-        lines = [line.strip() for block in table.blocks for line in lines_of(block)]
-        lines = [line for line in lines if line and not f"{line} ".startswith("# ")]
-        for separator in "\t,;":
-            rows = [split_line(line, separator) for line in lines]
-            if any(len(row) > 1 and _HEADER.fullmatch(cell) for row in rows[:3] for cell in row):
-                break
-        else:
-            quoted = (re.fullmatch(r'"((?:[^"]|"")+)"[,;]*', line) for line in lines)
-            rows = [[found[1].replace('""', '"') if found else line] for line, found in zip(lines, quoted, strict=True)]
-    else:
-        rows = [cells for _, cells in table.rows() if any(cells)]
-    heads = (
-        (at + 1, column)
-        for at, row in enumerate(rows[:3])
-        for column, cell in enumerate(row)
-        if _HEADER.fullmatch(cell)
-    )
-    start, column = next(heads, (0, 0))
-    return [row[column] for row in rows[start:] if column < len(row) and row[column].strip()]
+
+class _SignatureColumn(NamedTuple):
+    """Where a table's signatures are."""
+
+    first_row: int
+    column: int
 
 
 def read_signatures(path: str | Path) -> tuple[str, ...]:
-    """One signature to a line, or a table's column named `signature`. A line that starts with `# ` is a comment."""
-    with open_table(path, MEBIBYTE) as table:
-        signatures = tuple(dict.fromkeys(_cells(table)))
+    """Reads a file of signatures.
+
+    Args:
+        path: A file with one signature to a line, or a table with a column headed `signature`. A line that starts
+            with `# ` is a comment.
+
+    Returns:
+        The distinct signatures, in the file's order.
+
+    Raises:
+        InputError: The file is unreadable, or holds no signature.
+    """
+    with open_table(path, _MAX_FILE_BYTES) as table:
+        rows = _rows_of(table)
+
+    first_row, column = _find_signature_column(rows)
+    cells = [row[column] for row in rows[first_row:] if column < len(row)]
+    signatures = tuple(dict.fromkeys(cell for cell in cells if cell.strip()))
     if not signatures:
         raise InputError(f"{path} holds no signature. Give one drawn string to a line.")
     log.info("%s: %s.", table.name, counted(len(signatures), "signature"))
     return signatures
 
 
+def _rows_of(table: Table) -> list[list[str]]:
+    """Reads the rows that are not blank.
+
+    Signatures hold commas and every other separator, as `ClientJS,org <canvas> 1.0` does. So the lines of a text file
+    are split into cells only if a header of several columns calls for that.
+    """
+    if table.kind != "text":
+        return [cells for _, cells in table.rows() if any(cells)]
+
+    lines = _content_lines(table)
+    for separator in _SEPARATORS:
+        if any(_is_header(line, separator) for line in lines[:_ROWS_SEARCHED_FOR_HEADING]):
+            return [split_line(line, separator) for line in lines]
+    return [[_unquoted(line)] for line in lines]
+
+
+def _content_lines(table: Table) -> list[str]:
+    """The trimmed lines of a text file, without blank lines and comments. `#abc` is a signature, not a comment."""
+    lines = []
+    for block in table.blocks:
+        for padded_line in lines_of(block):
+            line = padded_line.strip()
+            is_comment = line == "#" or line.startswith("# ")
+            if line and not is_comment:
+                lines.append(line)
+    return lines
+
+
+def _is_header(line: str, separator: str) -> bool:
+    """Whether a separator splits a line into several cells, of which one is the heading `signature`."""
+    cells = split_line(line, separator)
+    return len(cells) > 1 and any(_HEADING.fullmatch(cell) for cell in cells)
+
+
+def _unquoted(line: str) -> str:
+    """Takes CSV's quoting off a line that is one quoted cell. Any other line stays as it is."""
+    quoted = _QUOTED_LINE.fullmatch(line)
+    if quoted:
+        return quoted[1].replace('""', '"')
+    return line
+
+
+def _find_signature_column(rows: list[list[str]]) -> _SignatureColumn:
+    """Finds the cells below the heading `signature`. Without that heading, they are all of the first column."""
+    for row_index, row in enumerate(rows[:_ROWS_SEARCHED_FOR_HEADING]):
+        for column, cell in enumerate(row):
+            if _HEADING.fullmatch(cell):
+                return _SignatureColumn(first_row=row_index + 1, column=column)
+    return _SignatureColumn(first_row=0, column=0)
+
+
 def signature_line(signature: str) -> str:
-    """In quotes, where it could be taken for something else."""
-    return '"' + signature.replace('"', '""') + '"' if re.search(r'^#|["\t,;|]', signature) else signature
+    """Spells a signature as a line for `read_signatures`, in CSV's quotes if it could be taken for something else."""
+    if not _NEEDS_QUOTES.search(signature):
+        return signature
+    escaped = signature.replace('"', '""')
+    return f'"{escaped}"'

@@ -1,4 +1,8 @@
-"""Which verticals a site belongs to: from a table, or from the Topics API's override list."""
+"""Tells which *verticals* a site belongs to: categories of sites, such as News or Shopping.
+
+They come from a table of sites and names, or from the override list of Chrome's Topics API. That list gives each host
+the IDs of its topics, and the *taxonomy* gives each ID a path such as `/News/Local`, whose first level is the vertical.
+"""
 
 import logging
 import re
@@ -8,93 +12,179 @@ from pathlib import Path
 
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
-from fpgauge.inputs.rows import Row, open_table
+from fpgauge.inputs.cells import Row
+from fpgauge.inputs.rows import open_table
 from fpgauge.inputs.text import MEBIBYTE, source_name
 
-from .host_table import Columns, HostTable
+from .host_columns import CategoryUse, ColumnNames, ColumnRequest
+from .host_table import HostTable
 
 log = logging.getLogger(__name__)
 
-LARGEST_VERTICALS = 256 * MEBIBYTE
-_TOPICS_SEPARATORS = re.compile(r"[-_.+]")
-# Chrome takes these off a host before it looks the host up.
-_TOPICS_PREFIX = re.compile(r"^(?:(?:www\d*|web|ftp|wap|home|m|mobile|amp|w)\.(?=.*\.))+")
+_MAX_FILE_BYTES = 256 * MEBIBYTE
+_MAX_TAXONOMY_BYTES = MEBIBYTE
+_ROWS_SEARCHED_FOR_TOPICS_HEADER = 20
+
+# The Topics list has a space for each of these, so `my-shop.com` is listed as `my shop com`.
+_TOPICS_PUNCTUATION = re.compile(r"[-_.+]")
+# Chrome takes these prefixes off a host before it looks the host up. Two labels must remain, as in `web.de`.
+_TOPICS_PREFIXES = re.compile(r"^(?:(?:www\d*|web|ftp|wap|home|m|mobile|amp|w)\.(?=.*\.))+")
+# An ID and a path, with any quotes and separators around them: `350<tab>/Arts & Entertainment/Celebrities`.
+_TAXONOMY_LINE = re.compile(r'\W*(?P<id>\d+)\W*?/(?P<first_level>[^/|"\t\n;]+)')
 
 
 class VerticalNames:
-    """Gives one spelling to names that differ only in case or spacing."""
+    """Gives one spelling, the first that it sees, to names of verticals that differ only in case or spacing."""
 
     def __init__(self) -> None:
-        self._spellings: dict[str, str] = {}
+        self._spelling_by_folded_name: dict[str, str] = {}
 
     def split(self, cell: str) -> list[str]:
-        names = filter(None, (" ".join(name.split()) for name in cell.split(";")))
-        return list(dict.fromkeys(self._spellings.setdefault(name.casefold(), name) for name in names))
+        """Splits a cell into its distinct verticals, so that `News; news;Sport` gives `News` and `Sport`."""
+        spellings = []
+        for typed_name in cell.split(";"):
+            name = " ".join(typed_name.split())
+            if name:
+                spellings.append(self._spelling_by_folded_name.setdefault(name.casefold(), name))
+        return list(dict.fromkeys(spellings))
 
 
 class Verticals:
-    def __init__(self, by_key: dict[str, list[str]], topics: bool) -> None:
-        self._by_key, self._topics = by_key, topics
+    """Looks up the verticals of sites.
+
+    Args:
+        verticals_by_key: The verticals of each listed host.
+        is_topics_list: Whether the keys are hosts as the Topics list spells them, rather than plain hosts.
+    """
+
+    def __init__(self, verticals_by_key: dict[str, list[str]], is_topics_list: bool) -> None:
+        self._verticals_by_key = verticals_by_key
+        self._is_topics_list = is_topics_list
 
     def of(self, site: str) -> list[str]:
-        bare = site.removeprefix("www.")
-        keys = [site, bare, f"www.{bare}"]
-        if self._topics:
-            keys = [_TOPICS_SEPARATORS.sub(" ", host) for host in (_TOPICS_PREFIX.sub("", site), bare)]
-        return next((list(dict.fromkeys(self._by_key[key])) for key in keys if key in self._by_key), [])
+        """The distinct verticals of a site's host, with or without `www.`. Empty if the site is not listed."""
+        for key in self._keys_to_try(site):
+            if key in self._verticals_by_key:
+                return list(dict.fromkeys(self._verticals_by_key[key]))
+        return []
+
+    def _keys_to_try(self, site: str) -> list[str]:
+        """The keys that a site may be listed under, the best first."""
+        without_www = site.removeprefix("www.")
+        if self._is_topics_list:
+            without_prefixes = _TOPICS_PREFIXES.sub("", site)
+            return [_topics_key(without_prefixes), _topics_key(without_www)]
+        return [site, without_www, f"www.{without_www}"]
 
 
-def _taxonomy(overrides: Path, path: str | Path | None) -> dict[str, str]:
-    path = path or next(iter(sorted(overrides.parent.glob("[Tt]axonomy*"))), None)
-    if path is None:
-        raise InputError(f"{overrides} is a Topics list. Put its taxonomy.tsv beside it, or name it with --taxonomy.")
-    with open_table(path, MEBIBYTE) as table:
-        rows = [
-            re.match(r'\W*(\d+)\W*?/([^/|"\t\n;]+)', (table.separator or "\t").join(cells)) for _, cells in table.rows()
-        ]
-    first_levels = {row[1]: row[2].strip() for row in rows if row}
-    if not first_levels:
+def _topics_key(host: str) -> str:
+    """Spells a host as the Topics list does."""
+    return _TOPICS_PUNCTUATION.sub(" ", host)
+
+
+def read_verticals(path: str | Path, taxonomy: str | Path | None = None, column: ColumnNames = None) -> Verticals:
+    """Reads a table of sites and their verticals, or the Topics API's `override_list.tsv`.
+
+    Args:
+        path: The table or the Topics list. Which of the two it is shows in its first rows.
+        taxonomy: For the Topics list, its taxonomy. By default, the file named `taxonomy*` beside the list.
+        column: For a table, its column of hosts, of verticals or both, by heading or number. The rest is guessed.
+
+    Raises:
+        InputError: A file is unreadable or ambiguous, no site has a vertical, or the taxonomy doesn't fit the list.
+    """
+    with open_table(path, _MAX_FILE_BYTES) as file:
+        remaining_rows = file.rows()
+        first_rows = list(islice(remaining_rows, _ROWS_SEARCHED_FOR_TOPICS_HEADER))
+
+        header_index = _find_topics_header(first_rows)
+        if header_index is None:
+            request = ColumnRequest(column, CategoryUse.REQUIRED)
+            table = HostTable(chain(first_rows, remaining_rows), file.name, request, file)
+            return _read_table(table)
+
+        data_rows = chain(first_rows[header_index + 1 :], remaining_rows)
+        filled_rows = [(line_number, cells) for line_number, cells in data_rows if any(cells)]
+        vertical_by_topic = _read_taxonomy(taxonomy or _taxonomy_beside(Path(path)))
+        return _read_topics_list(filled_rows, vertical_by_topic, source_name(path))
+
+
+def _read_table(table: HostTable) -> Verticals:
+    """Collects each site's verticals from all of its rows."""
+    verticals_by_host: dict[str, list[str]] = defaultdict(list)
+    names = VerticalNames()
+    entry_count = 0
+    for batch in table.batches():
+        entry_count += len(batch)
+        for host, cell in zip(batch["host"].to_pylist(), batch["category"].to_pylist(), strict=True):
+            verticals_by_host[host] += names.split(cell)
+
+    if not any(verticals_by_host.values()):
+        raise InputError(f"{table.name} gives no site a vertical. It needs two columns: site,vertical.")
+    site_count = len(verticals_by_host)
+    table.log_summary(site_count, "site", merged_count=entry_count - site_count)
+    return Verticals(verticals_by_host, is_topics_list=False)
+
+
+def _find_topics_header(first_rows: list[Row]) -> int | None:
+    """The index of the Topics list's header among a file's first rows, or None if the file is another table.
+
+    The Topics list's second column is headed `topics` and holds IDs. Another table may have names under that heading.
+    """
+    second_cells = [cells[1] if len(cells) > 1 else "" for _, cells in first_rows]
+    has_topic_ids = any(re.match(r"\s*\d", cell) for cell in second_cells)
+    if not has_topic_ids:
+        return None
+    for index, cell in enumerate(second_cells):
+        if cell.strip().lower() == "topics":
+            return index
+    return None
+
+
+def _taxonomy_beside(topics_list: Path) -> Path:
+    """Finds a file such as `taxonomy.tsv` in the folder of the Topics list."""
+    candidates = sorted(topics_list.parent.glob("[Tt]axonomy*"))
+    if not candidates:
+        raise InputError(f"{topics_list} is a Topics list. Put its taxonomy.tsv beside it, or name it with --taxonomy.")
+    return candidates[0]
+
+
+def _read_taxonomy(path: str | Path) -> dict[str, str]:
+    """Maps each topic's ID to its vertical, which is the first level of its path."""
+    vertical_by_topic = {}
+    with open_table(path, _MAX_TAXONOMY_BYTES) as table:
+        # The cells are joined again, since a topic's name may hold the separator, as in `/Food, drink`.
+        separator = table.separator or "\t"
+        for _, cells in table.rows():
+            topic = _TAXONOMY_LINE.match(separator.join(cells))
+            if topic:
+                vertical_by_topic[topic["id"]] = topic["first_level"].strip()
+    if not vertical_by_topic:
         raise InputError(f"{path} is not a Topics taxonomy: it has no line with an ID and a path such as /News.")
-    return first_levels
+    return vertical_by_topic
 
 
-def _topics(rows: list[Row], path: str | Path, first_levels: dict[str, str]) -> Verticals:
-    by_key, unknown = {}, []
-    for number, (key, *cells) in rows:
-        ids = re.findall(r"\d+", ",".join(cells))
-        unknown += [(number, topic) for topic in ids if topic not in first_levels][:1]
-        by_key[_TOPICS_SEPARATORS.sub(" ", key.strip().lower())] = [
-            first_levels[topic] for topic in ids if topic in first_levels
-        ]
-    # Chrome's own list has a test row with retired topics. Many such rows mean another version of the taxonomy.
-    if len(unknown) > 1 + len(rows) // 100:
-        number, topic = unknown[0]
+def _read_topics_list(rows: list[Row], vertical_by_topic: dict[str, str], name: str) -> Verticals:
+    """Collects each host's verticals from the rows below the Topics list's header."""
+    verticals_by_key = {}
+    # For each line with topics that the taxonomy lacks: its number, and the first such topic.
+    misfits: list[tuple[int, str]] = []
+    for line_number, (host, *topic_cells) in rows:
+        topics = re.findall(r"\d+", ",".join(topic_cells))
+        key = _topics_key(host.strip().lower())
+        verticals_by_key[key] = [vertical_by_topic[topic] for topic in topics if topic in vertical_by_topic]
+
+        unknown_topics = [topic for topic in topics if topic not in vertical_by_topic]
+        if unknown_topics:
+            misfits.append((line_number, unknown_topics[0]))
+
+    # Chrome's own list has a test row with retired topics. Over 1% more mean another version of the taxonomy.
+    max_misfits = 1 + len(rows) // 100
+    if len(misfits) > max_misfits:
+        line_number, topic = misfits[0]
         raise InputError(
-            f"{source_name(path)} doesn't fit this taxonomy: {len(unknown):,} lines have topics that it lacks, "
-            f"such as {topic} on line {number}. Name the right one with --taxonomy."
+            f"{name} doesn't fit this taxonomy: {len(misfits):,} lines have topics that it lacks, "
+            f"such as {topic} on line {line_number}. Name the right one with --taxonomy."
         )
-    log.info("%s: %s of the Topics list.", source_name(path), counted(len(by_key), "host"))
-    return Verticals(by_key, topics=True)
-
-
-def read_verticals(path: str | Path, taxonomy: str | Path | None = None, column: Columns = None) -> Verticals:
-    by_site: dict[str, list[str]] = defaultdict(list)
-    names, count = VerticalNames(), 0
-    with open_table(path, LARGEST_VERTICALS) as file:
-        rows = file.rows()
-        sample = list(islice(rows, 20))
-        header = next(
-            (at for at, (_, cells) in enumerate(sample) if cells[1:2] and cells[1].strip().lower() == "topics"), None
-        )
-        if header is not None and any(re.match(r"\s*\d", cell) for _, cells in sample for cell in cells[1:2]):
-            listed = [row for row in chain(sample[header + 1 :], rows) if any(row[1])]
-            return _topics(listed, path, _taxonomy(Path(path), taxonomy))
-        table = HostTable(chain(sample, rows), file.name, file, column, "needed")
-        for batch in table.batches():
-            count += len(batch)
-            for host, cell in zip(batch["host"].to_pylist(), batch["category"].to_pylist(), strict=True):
-                by_site[host] += names.split(cell)
-    if not any(by_site.values()):
-        raise InputError(f"{file.name} gives no site a vertical. It needs two columns: site,vertical.")
-    table.report(len(by_site), "site", count - len(by_site))
-    return Verticals(by_site, topics=False)
+    log.info("%s: %s of the Topics list.", name, counted(len(verticals_by_key), "host"))
+    return Verticals(verticals_by_key, is_topics_list=True)

@@ -1,0 +1,67 @@
+"""A published list is downloaded once, and a failed download loses nothing."""
+
+import json
+
+import pytest
+
+import fpgauge
+from fpgauge.lists import downloads
+from support.web import Reply, Web
+
+SERVICES_PAGE = "127.0.0.1/services.json"
+VALID_SERVICES = json.dumps({"categories": {"FingerprintingInvasive": [{"T": {"https://t.test/": ["t.test"]}}]}})
+
+
+def never_answer(request):
+    request.server.web.closing.wait()
+
+
+BAD_ANSWERS = {
+    "sign-in page": "<html>Sign in</html>",
+    "cut short": VALID_SERVICES[:30],
+    "other JSON": "{}",
+    "server error": Reply(VALID_SERVICES, 500),
+    "no answer": never_answer,
+}
+
+
+@pytest.fixture(autouse=True)
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("FPGAUGE_CACHE", str(tmp_path))
+
+
+@pytest.fixture
+def mirror(monkeypatch):
+    """A loopback server that stands in for Disconnect's."""
+    with Web({SERVICES_PAGE: VALID_SERVICES}) as web:
+        monkeypatch.setenv("FPGAUGE_DISCONNECT_URL", f"http://127.0.0.1:{web.port}")
+        yield web
+
+
+def test_an_unreachable_server_gives_advice_on_getting_the_list_by_hand(monkeypatch):
+    with Web() as web:
+        closed_port = web.port
+    monkeypatch.setenv("FPGAUGE_DISCONNECT_URL", f"http://127.0.0.1:{closed_port}")
+
+    with pytest.raises(fpgauge.FpgaugeError, match=r"Get it from .*services\.json.*disconnect=FILE"):
+        downloads.cached("services.json")
+
+
+def test_a_list_is_downloaded_only_once(mirror):
+    first_path = downloads.cached("services.json")
+    second_path = downloads.cached("services.json")
+
+    assert first_path == second_path
+    assert len(mirror.hits) == 1
+
+
+@pytest.mark.parametrize("answer", BAD_ANSWERS)
+def test_a_bad_download_never_replaces_a_good_copy(mirror, monkeypatch, answer):
+    downloads.cached("services.json")
+    mirror.pages[SERVICES_PAGE] = BAD_ANSWERS[answer]
+    monkeypatch.setattr(downloads, "DOWNLOAD_SECONDS", 0.5)
+
+    with pytest.raises(fpgauge.FpgaugeError, match="Could not download Disconnect's services"):
+        fpgauge.update_lists()
+
+    assert downloads.cached_path("services.json").read_text() == VALID_SERVICES

@@ -156,7 +156,7 @@ def _with_option(options: Options, name: str, value: str, is_exception: bool) ->
     if name == "denyallow":
         return replace(options, spared=_parse_hosts(value).wanted)
     if name == "important":
-        # Only a blocking rule can be important.
+        # On an exception, the option is ignored.
         return replace(options, important=not is_exception)
     if name == "match-case":
         return replace(options, match_case=True)

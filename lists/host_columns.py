@@ -103,7 +103,7 @@ def find_layout(sample: TableSample, request: ColumnRequest, name: str) -> Table
     category_candidates = _category_candidates(sample, user_columns, host_column, request.categories)
     category_column = only_one(category_candidates, "categories") if category_candidates else None
 
-    # A user who named a column has seen the others, and needs no warning.
+    # If the column was guessed, the user is to be warned about other columns with different hosts.
     unread_host_columns = []
     if not user_columns:
         for column in host_rich_columns:
@@ -189,7 +189,8 @@ def _host_candidates(
     sample: TableSample, user_columns: list[int], host_rich_columns: list[int], categories: CategoryUse
 ) -> list[int]:
     """Narrows down the columns that could be the hosts. There is always at least one."""
-    # The user doesn't say which named column is which. It is that of hosts if it has any, or can be nothing else.
+    # `--column` doesn't say what a column is for. A named column is taken for the hosts if it holds some, or if this
+    # kind of list has no categories.
     user_host_columns = []
     for column in user_columns:
         has_hosts = column in host_rich_columns or any(map(_is_certain_host, sample.hosts_in(column)))

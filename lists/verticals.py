@@ -178,7 +178,8 @@ def _read_topics_list(rows: list[Row], vertical_by_topic: dict[str, str], name: 
         if unknown_topics:
             misfits.append((line_number, unknown_topics[0]))
 
-    # Chrome's own list has a test row with retired topics. Over 1% more mean another version of the taxonomy.
+    # Chrome's own list has a test row with retired topics, so that row and 1% of the rows may misfit. More misfits
+    # mean that the taxonomy is of another version.
     max_misfits = 1 + len(rows) // 100
     if len(misfits) > max_misfits:
         line_number, topic = misfits[0]

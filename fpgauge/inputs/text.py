@@ -1,6 +1,6 @@
-"""The one place where users' files become text, in any common encoding.
+r"""The one place where users' files become text, in any common encoding.
 
-Text is read in *blocks*: strings of many whole lines, whose line ends have all become `\\n`.
+Text is read in *blocks*: strings of many whole lines, whose line ends have all become `\n`.
 """
 
 import io

@@ -1,7 +1,7 @@
 """Turns the output of other crawlers into runs.
 
-`importing` is the command. Each of `openwpm`, `blacklight` and `tracker_radar` has the `Importer` for one tool, which
-feeds a `SessionBuilder` for each site. The *source* is the other tool's output.
+The *source* is the other tool's output. `openwpm`, `blacklight` and `tracker_radar` each have the `Importer` for one
+tool, which feeds a `SessionBuilder` for each site. `importing` stores the sessions as a run.
 """
 
 from .importing import import_run

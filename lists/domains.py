@@ -198,6 +198,7 @@ def _collect_entries(table: HostTable) -> tuple[dict[str, str], int]:
         entry_count += len(batch)
         columns = batch.select(["line", "host", "address"]).to_pydict()
         for line_number, host, address in zip(columns["line"], columns["host"], columns["address"], strict=True):
+            # `https://a.com/x` is a URL, and stands for its host. `a.com/x` is an entry with a path.
             path = "" if "://" in address else address.partition("/")[2]
             entry = f"{host}/{path}" if path else host
             note_by_entry.setdefault(entry, f"line {line_number}")

@@ -99,6 +99,7 @@ class SiteList:
         for site_index, site_entries in groupby(self._entry_tuples(), key=itemgetter(0)):
             if not self._is_kept[site_index]:
                 continue
+            # Turn the site's entries into columns.
             _, hosts, addresses, categories = zip(*site_entries, strict=True)
             distinct_addresses = tuple(dict.fromkeys(addresses))
             distinct_categories = [category for category in dict.fromkeys(categories) if category]

@@ -91,11 +91,14 @@ def _parquet_rows(table_folder: Path, columns: Sequence[str]) -> Iterator[Sequen
 
 def _sqlite_rows(database: Path, table: str, columns: Sequence[str]) -> Iterator[Sequence[Any]]:
     """Yields some columns of a table in a SQLite file, which is opened read-only."""
-    with closing(sqlite3.connect(f"{database.resolve().as_uri()}?mode=ro", uri=True)) as source:
+    read_only_uri = f"{database.resolve().as_uri()}?mode=ro"
+    with closing(sqlite3.connect(read_only_uri, uri=True)) as source:
         # By default, sqlite3 raises an error for text that is not valid UTF-8.
         source.text_factory = lambda raw: raw.decode(errors="replace")
 
-        present_columns = {name for _, name, *_ in source.execute(f"PRAGMA table_info({table})")}
+        # One row for each column, with its name in second place. A missing table gives no rows.
+        column_descriptions = source.execute(f"PRAGMA table_info({table})")
+        present_columns = {description[1] for description in column_descriptions}
         if "visit_id" not in present_columns:
             return
         expressions = [_select_expression(column, present_columns) for column in columns]

@@ -105,8 +105,11 @@ class TrackerRadarImporter(Importer):
             url = request["url"]
             resource_type = request.get("type") or "other"
             initiator_urls = request.get("initiators") or ()
-            builder.add_request(url, resource_type, initiator_url=next(iter(initiator_urls), ""))
-            if url == final_url and resource_type == "Document":
+            first_initiator_url = next(iter(initiator_urls), "")
+            builder.add_request(url, resource_type, first_initiator_url)
+
+            is_top_page = url == final_url and resource_type == "Document"
+            if is_top_page:
                 visit.http_status = int(request.get("status") or 0)
 
         api_data = data.get("apis") or {}

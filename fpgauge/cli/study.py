@@ -1,4 +1,4 @@
-"""Commands of the field study."""
+"""The commands under `fpgauge study`. A command's docstring is its help text."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +9,7 @@ import fpgauge
 from fpgauge.common.wording import counted
 
 from .models import show_model
-from .terminal import Fill, JsonOption, SmallSample, say, show, show_json, show_table, without
+from .terminal import Fill, JsonOption, SmallSample, say, show, show_json, show_table
 
 MaxBits = Annotated[float, Option(metavar="BITS", help="The most entropy on one list of phase 3.")]
 Margin = Annotated[
@@ -30,19 +30,25 @@ def plan(
     as_json: JsonOption = False,
 ) -> None:
     """Plan one phase."""
-    made = fpgauge.study.plan(phase, out, database=database, model=model, max_bits=max_bits, margin=margin)
+    new_plan = fpgauge.study.plan(phase, out, database=database, model=model, max_bits=max_bits, margin=margin)
     if as_json:
-        print(made.to_json())
+        print(new_plan.to_json())
     elif phase == 1:
         show("Every client reports the names of all surfaces that the page reads, and no value.")
     elif phase == 2:
-        show_table(["Family", ">Probability"], ([one.family, one.probability] for one in made.lists))
+        rows = [[assignment.family, assignment.probability] for assignment in new_plan.lists]
+        show_table(["Family", ">Probability"], rows)
     else:
-        show_table([">Clients", ">Bits", "Surfaces"], ([one.clients, one.bits, one.surfaces] for one in made.lists))
-        show(
-            f"{counted(len(made.lists), 'list')}, {sum(one.clients for one in made.lists):,} clients, "
-            f"{counted(len(made.unfit), 'pair')} left out."
-        )
+        _show_phase_3_plan(new_plan)
+
+
+def _show_phase_3_plan(phase_3_plan: "fpgauge.study.Plan") -> None:
+    lists = phase_3_plan.lists
+    rows = [[assignment.clients, assignment.bits, assignment.surfaces] for assignment in lists]
+    show_table([">Clients", ">Bits", "Surfaces"], rows)
+    total_clients = sum(assignment.clients for assignment in lists)
+    unfit_pairs = counted(len(phase_3_plan.unfit), "pair")
+    show(f"{counted(len(lists), 'list')}, {total_clients:,} clients, {unfit_pairs} left out.")
 
 
 def simulate(
@@ -57,24 +63,38 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """Run all three phases on a known population, to size a study."""
-    found = fpgauge.study.simulate(**without(locals(), "as_json"))
+    result = fpgauge.study.simulate(
+        table,
+        surfaces=surfaces,
+        clients=clients,
+        max_bits=max_bits,
+        margin=margin,
+        min_clients=min_clients,
+        small_sample=small_sample,
+        seed=seed,
+    )
     if as_json:
-        return show_json(without(vars(found), "model", "errors"))
-    show_table(
-        [">Phase", ">Clients", ">Most bits from a client"],
-        ([phase, count, found.most_bits.get(phase, 0.0)] for phase, count in found.clients.items()),
+        figures = {name: value for name, value in vars(result).items() if name not in ("model", "errors")}
+        show_json(figures)
+    else:
+        _show_simulation(result)
+
+
+def _show_simulation(result: "fpgauge.study.Simulated") -> None:
+    # Phase 1 has no entry in `most_bits`, as its clients report no values.
+    rows = [[phase, client_count, result.most_bits.get(phase, 0.0)] for phase, client_count in result.clients.items()]
+    show_table([">Phase", ">Clients", ">Most bits from a client"], rows)
+    show(
+        f"Phase 3 has {counted(result.lists, 'list')} of up to {result.most_planned_bits:.2f} planned bits; "
+        f"{result.unfit_pairs:,} pairs don't fit."
     )
     show(
-        f"Phase 3 has {counted(found.lists, 'list')} of up to {found.most_planned_bits:.2f} planned bits; "
-        f"{found.unfit_pairs:,} pairs don't fit."
-    )
-    show(
-        f"No client reported more than {found.most_reports} values. {found.discarded_share:.1%} of reports were "
+        f"No client reported more than {result.most_reports} values. {result.discarded_share:.1%} of reports were "
         "discarded as rare."
     )
     show(
-        f"{found.share_within_claim:.1%} of {len(found.errors):,} random sets are within 1.5 bits of the true "
-        f"bound; 90% are within {found.error_at_90:.2f}."
+        f"{result.share_within_claim:.1%} of {len(result.errors):,} random sets are within 1.5 bits of the true "
+        f"bound; 90% are within {result.error_at_90:.2f}."
     )
 
 
@@ -112,15 +132,16 @@ def aggregate(
     ] = None,
 ) -> None:
     """Turn reports into a model and session entropies."""
-    found = fpgauge.study.aggregate(
+    result = fpgauge.study.aggregate(
         database, out, min_clients=min_clients, small_sample=small_sample, fill=fill, model=model
     )
-    if len(found.discarded):
-        show_model(found.model)
+    # The table has a row for each surface with reported values. Without any, no model was fitted.
+    if not result.discarded.empty:
+        show_model(result.model)
         say(f"The model is in {out}")
-    if len(found.sessions):
+    if not result.sessions.empty:
         show()
         show_table(
             ["Site", ">Sessions", ">Mean bits", ">Median", ">Share above 20", ">Unpriced surfaces"],
-            found.sessions.itertuples(index=False),
+            result.sessions.itertuples(index=False),
         )

@@ -1,9 +1,15 @@
-"""From raw reports to a model, and to the entropy of sessions."""
+"""Turns a study's raw reports into what may be kept and shared: a model, and the entropy of sessions.
+
+A value is *rare* if fewer than `min_clients` clients reported it. Rare values could single a client out, so they are
+discarded before the model is fitted. That biases entropy downward, and the results say by how much.
+"""
 
 import logging
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,19 +29,17 @@ from fpgauge.analysis.model import (
     load_model,
     population_from_reports,
 )
-from fpgauge.analysis.pricing import IS_UNPRICED, Pricer, Surfaces
-from fpgauge.analysis.statistics import HIGH_BITS, bucket_edges, bucket_table
 from fpgauge.common.errors import InputError
 from fpgauge.common.safe_csv import save_csv
 from fpgauge.common.saving import check_not_overwritten
 from fpgauge.common.wording import counted
-from fpgauge.instrumentation import named_surfaces
 
-from .store import Store
+from .sessions import price_sessions, session_distribution, summarize_by_site
+from .store import NAME_COLUMNS, REPORT_COLUMNS, Store, StoredRow
 
 log = logging.getLogger(__name__)
 
-FEWEST_CLIENTS = 50
+DEFAULT_MIN_CLIENTS = 50
 
 
 @dataclass(frozen=True)
@@ -43,148 +47,203 @@ class Aggregate:
     """What may be kept and shared of a study."""
 
     model: Model
+    """The fitted model. Before any value is reported, the model that priced the sessions."""
     discarded: pd.DataFrame
-    """surface, clients, clients_discarded, values_discarded, bias_bits (the entropy kept, less that of all reports)"""
+    """A row for each surface: `surface`, `clients`, `clients_discarded`, `values_discarded`, and `bias_bits`, which is
+    the entropy of the kept reports less that of all reports."""
     sessions: pd.DataFrame
-    """site, sessions, mean_bits, median_bits, share_above_20, mean_unpriced (surfaces)"""
+    """A row for each site: `site`, `sessions`, `mean_bits`, `median_bits`, `share_above_20`, and `mean_unpriced`, which
+    counts surfaces."""
     distribution: pd.DataFrame
-    """from_bits, to_bits, share: of sessions, with each site weighted equally"""
+    """A row for each bucket of bits: `from_bits`, `to_bits`, and the `share` of sessions. Each site weighs the same."""
 
 
-def without_rare_values(population: Population, fewest: int) -> tuple[Population, pd.DataFrame]:
-    """A client whose value is discarded counts as not having reported that surface."""
-    kept, rows = {}, []
-    for surface, column in population.items():
-        counts = np.bincount(column.codes)[1:]
-        common = counts >= fewest
-        bias = plug_in_entropy(counts[common]) - plug_in_entropy(counts)
-        rows.append((surface, counts.sum(), counts[~common].sum(), np.count_nonzero(~common), bias))
-        if common.any():
-            codes = np.where(np.append(False, common)[column.codes], column.codes, 0)
-            kept[surface] = ObservedSurface.compacted(codes, column.values, column.stability, column.variation)
-    return kept, pd.DataFrame(
-        rows, columns=["surface", "clients", "clients_discarded", "values_discarded", "bias_bits"]
-    )
+class StudyFit(NamedTuple):
+    """`Aggregate.model`, before any filling, and `Aggregate.discarded`."""
+
+    model: Model
+    discarded: pd.DataFrame
 
 
-def _with_rare_values(variable: Variable, column: ObservedSurface) -> Variable:
-    """Phase 3 is planned on all reports: a client gives a rare value away too, and more clients make it common."""
-    counts = np.bincount(column.codes)[1:]
-    # Values seen once or twice tell how many were never seen (Chao 1984).
-    once, twice = (int(np.count_nonzero(counts == times)) for times in (1, 2))
-    unseen = once * (once - 1) // (2 * (twice + 1))
-    _, high = entropy_interval(plug_in_entropy(counts), int(counts.sum()), len(counts) + unseen)
-    return replace(variable, most_bits=round(high, STORED_DECIMALS), values_seen=len(counts))
+class _DiscardedRow(NamedTuple):
+    """A row of `Aggregate.discarded`."""
 
-
-def study_model(population: Population, name: str, fewest: int, small_sample: bool) -> tuple[Model, pd.DataFrame]:
-    kept, discarded = without_rare_values(population, fewest)
-    if not kept:
-        raise InputError(
-            f"No value was reported by {fewest} clients yet, so nothing may be kept. Let the study run on."
-        )
-    model = fit_population(kept, name, small_sample=small_sample)
-    worst = discarded.sort_values("bias_bits").iloc[0]
-    note = (
-        f"Values that fewer than {fewest} clients reported are discarded: "
-        f"{discarded['clients_discarded'].sum() / discarded['clients'].sum():.1%} of reports, and all of "
-        f"{counted(len(population) - len(kept), 'surface')}. Rare values tell the most, so this biases entropy downward"
-    )
-    note += f", by up to {-worst['bias_bits']:.2f} bits ({worst['surface']})." if worst["bias_bits"] < 0 else "."
-    variables = {name: _with_rare_values(one, population[name]) for name, one in model.variables.items()}
-    # A hash may look like a number, but can't be coarsened.
-    return replace(model, variables=variables, notes=[note, *model.notes], tables=[]), discarded
-
-
-def _columns(store: Store, table: str, names: list[str]) -> dict[str, CodedColumn]:
-    batches = (pa.record_batch(list(map(pa.array, zip(*rows, strict=True))), names) for rows in store.rows(table))
-    return collect_columns(batches, table)
-
-
-def _session_bits(names: dict[str, CodedColumn], model: Model) -> pd.DataFrame:
-    if not names:
-        return pd.DataFrame({"site": pd.Series(dtype=str), "bits": pd.Series(dtype=float), "unpriced": 0})
-    surfaces, sites = Surfaces(Pricer(model)), names["site"]
-    meant = ([name] if name in model.variables else named_surfaces(name) for name in names["surface"].values)
-    numbers = pd.Series([surfaces.read_by(tuple(some), False) for some in meant])
-    sessions, keys = pd.factorize(names["client"].codes.astype(np.intp) * len(sites.values) + sites.codes - 1)
-    reads = pd.DataFrame({"session": sessions}, index=names["surface"].codes.astype(np.intp) - 1)
-    reads = reads.join(numbers.explode().dropna().astype(np.intp).rename("surface"), how="inner")
-    sets = surfaces.sets(reads["session"].to_numpy(), reads["surface"].to_numpy(), len(keys))
-    unpriced = reads[surfaces.codes[reads["surface"]] == IS_UNPRICED].drop_duplicates()
-    if len(unpriced):
-        most_read = [surfaces.names[number] for number in unpriced["surface"].value_counts().index[:5]]
-        log.warning(
-            "Sessions read %s that the model doesn't price, most often %s. Their bits are too low; --fill or "
-            "--model may price more.",
-            *(counted(unpriced["surface"].nunique(), "surface"), ", ".join(most_read)),
-        )
-    columns = {"bits": surfaces.pricer.bits(sets), "unpriced": np.bincount(unpriced["session"], minlength=len(keys))}
-    return pd.DataFrame({"site": np.array(sites.values)[keys % len(sites.values)], **columns})
-
-
-def _session_tables(sessions: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    by_site = sessions.assign(high=sessions["bits"] > HIGH_BITS).groupby("site", as_index=False)
-    table = by_site.agg(
-        sessions=("bits", "size"),
-        mean_bits=("bits", "mean"),
-        median_bits=("bits", "median"),
-        share_above_20=("high", "mean"),
-        mean_unpriced=("unpriced", "mean"),
-    )
-    edges = bucket_edges(sessions["bits"].to_numpy())
-    weights = 1 / (sessions.groupby("site")["bits"].transform("size") * len(table))
-    shares = np.histogram(sessions["bits"], edges, weights=weights)[0]
-    return table, bucket_table(edges).assign(share=shares)
-
-
-def _save(result: Aggregate, out: Path, priced_with: Model) -> None:
-    save_csv(result.discarded, out.with_name(f"{out.stem}-discarded.csv"))
-    if len(result.sessions):
-        from fpgauge.analysis.report import entropy_distribution, save_chart
-
-        save_csv(result.sessions, out.with_name(f"{out.stem}-sessions.csv"))
-        draw = partial(entropy_distribution, of="sessions")
-        footer = f"Each site weighs the same. Model: {priced_with.name}."
-        save_chart(draw, result.distribution, out.with_name(f"{out.stem}-session-entropy"), footer)
+    surface: str
+    clients: int
+    clients_discarded: int
+    values_discarded: int
+    bias_bits: float
 
 
 def aggregate(
     database: str | Path,
     out: str | Path | None = None,
     *,
-    min_clients: int = FEWEST_CLIENTS,
+    min_clients: int = DEFAULT_MIN_CLIENTS,
     small_sample: bool = False,
     fill: bool = False,
     model: str | Path | Model | None = None,
 ) -> Aggregate:
-    """Fits a model to the reports of phases 2 and 3, and prices phase 1's sessions with it, or with `model`.
+    """Fits a model to the reports of phases 2 and 3, and prices phase 1's sessions. It uses the last four weeks.
 
-    With `out`, the model is saved there and the tables beside it. Before any value is reported, the result has
-    sessions only, priced with `model` or the built-in one.
+    Before any value is reported, no model is fitted or saved, and the result has only sessions.
+
+    Args:
+        database: The collector's SQLite file.
+        out: Where to save the model, if anywhere. The tables and the figure go beside it.
+        min_clients: Discard the values that fewer clients reported.
+        small_sample: Keep the pairs that the paper's sample rules would omit, and correct their bias.
+        fill: Take the surfaces that the study lacks from the built-in model.
+        model: The model to price sessions with. By default the new one, or the built-in one if there is none.
+
+    Raises:
+        InputError: If the database can't be read or has no recent reports, if every value is rare, or if
+            `min_clients` is below 1.
     """
     if min_clients < 1:
         raise InputError(f"--min-clients must be at least 1, not {min_clients}.")
     check_not_overwritten(database, out)
     with Store(database) as store:
-        reports = _columns(store, "reports", ["client", "surface", "value", "day"])
-        names = _columns(store, "names", ["client", "site", "surface", "day"])
-    if not (reports or names):
+        reports = collect_columns(_as_arrow(store.recent_reports(), REPORT_COLUMNS), "reports")
+        names = collect_columns(_as_arrow(store.recent_names(), NAME_COLUMNS), "names")
+    if not reports and not names:
         raise InputError(f"{database} has no reports from the last four weeks.")
+
     if reports:
-        days = pd.factorize(np.array(reports["day"].values, int), sort=True)[0][reports["day"].codes - 1]
-        population = population_from_reports(
-            reports["client"].codes.astype(np.intp) - 1, reports["surface"], reports["value"], days
-        )
-        fitted, discarded = study_model(population, f"study {Path(database).name}", min_clients, small_sample)
-        fitted = fill_and_save(fitted, out, fill=fill)
+        model_name = f"study {Path(database).name}"
+        fit = fit_study_model(_population_of(reports), model_name, min_clients, small_sample=small_sample)
+        study_model = fill_and_save(fit.model, out, fill=fill)
+        discarded = fit.discarded
     else:
-        fitted, discarded = load_model(model), without_rare_values({}, min_clients)[1]
+        study_model = load_model(model)
+        discarded = _discarded_table({}, min_clients)
         log.warning(
-            "No value is reported yet, so no model is written. Sessions are priced with the %s model.", fitted.name
+            "No value is reported yet, so no model is written. Sessions are priced with the %s model.", study_model.name
         )
-    priced_with = load_model(model or fitted)
-    result = Aggregate(fitted, discarded, *_session_tables(_session_bits(names, priced_with)))
+
+    pricing_model = load_model(model or study_model)
+    sessions = price_sessions(names, pricing_model)
+    result = Aggregate(study_model, discarded, summarize_by_site(sessions), session_distribution(sessions))
     if out is not None:
-        _save(result, Path(out), priced_with)
+        _save_tables_beside(Path(out), result, pricing_model)
     return result
+
+
+def fit_study_model(population: Population, name: str, min_clients: int, *, small_sample: bool) -> StudyFit:
+    """Fits a model without the rare values, and records in it what they would have added.
+
+    Raises:
+        InputError: If every value is rare.
+    """
+    kept_population = _without_rare_values(population, min_clients)
+    if not kept_population:
+        raise InputError(
+            f"No value was reported by {min_clients} clients yet, so nothing may be kept. Let the study run on."
+        )
+    model = fit_population(kept_population, name, small_sample=small_sample)
+
+    discarded = _discarded_table(population, min_clients)
+    note = _note_on_discarding(discarded, min_clients, lost_surface_count=len(population) - len(kept_population))
+    variables = {
+        surface: _with_figures_for_all_reports(variable, population[surface])
+        for surface, variable in model.variables.items()
+    }
+    # The tables are dropped because a hash may look like a number, but can't be coarsened.
+    model = replace(model, variables=variables, notes=[note, *model.notes], tables=[])
+    return StudyFit(model, discarded)
+
+
+def discarded_share(discarded: pd.DataFrame) -> float:
+    """The share of all reports that were discarded, from the table `Aggregate.discarded`."""
+    return float(discarded["clients_discarded"].sum() / discarded["clients"].sum())
+
+
+def _as_arrow(row_batches: Iterable[list[StoredRow]], titles: Sequence[str]) -> Iterator[pa.RecordBatch]:
+    for rows in row_batches:
+        columns = zip(*rows, strict=True)
+        yield pa.record_batch([pa.array(column) for column in columns], list(titles))
+
+
+def _population_of(reports: dict[str, CodedColumn]) -> Population:
+    """The population in the columns of the database's table `reports`."""
+    clients = reports["client"].codes.astype(np.intp) - 1
+    # Days arrive as text, in the order of their first report. They are numbered from 0 in order of time.
+    distinct_days = np.array(reports["day"].values, int)
+    number_of_distinct_day, _ = pd.factorize(distinct_days, sort=True)
+    days = number_of_distinct_day[reports["day"].codes - 1]
+    return population_from_reports(clients, reports["surface"], reports["value"], days)
+
+
+def _without_rare_values(population: Population, min_clients: int) -> Population:
+    """A client with a rare value counts as not having reported that surface. A surface with no other value is lost."""
+    kept_population = {}
+    for surface, observed in population.items():
+        is_common = observed.value_counts() >= min_clients
+        if is_common.any():
+            is_kept_code = np.append(False, is_common)
+            codes = np.where(is_kept_code[observed.codes], observed.codes, 0)
+            kept_population[surface] = ObservedSurface.compacted(
+                codes, observed.values, observed.stability, observed.variation
+            )
+    return kept_population
+
+
+def _discarded_table(population: Population, min_clients: int) -> pd.DataFrame:
+    """What discarding rare values takes from each surface."""
+    rows = []
+    for surface, observed in population.items():
+        counts = observed.value_counts()
+        is_rare = counts < min_clients
+        row = _DiscardedRow(
+            surface=surface,
+            clients=int(counts.sum()),
+            clients_discarded=int(counts[is_rare].sum()),
+            values_discarded=int(np.count_nonzero(is_rare)),
+            bias_bits=plug_in_entropy(counts[~is_rare]) - plug_in_entropy(counts),
+        )
+        rows.append(row)
+    return pd.DataFrame(rows, columns=list(_DiscardedRow._fields))
+
+
+def _note_on_discarding(discarded: pd.DataFrame, min_clients: int, lost_surface_count: int) -> str:
+    note = (
+        f"Values that fewer than {min_clients} clients reported are discarded: "
+        f"{discarded_share(discarded):.1%} of reports, and all of {counted(lost_surface_count, 'surface')}. "
+        "Rare values tell the most, so this biases entropy downward"
+    )
+    most_biased = discarded.sort_values("bias_bits").iloc[0]
+    if most_biased["bias_bits"] < 0:
+        return f"{note}, by up to {-most_biased['bias_bits']:.2f} bits ({most_biased['surface']})."
+    return f"{note}."
+
+
+def _with_figures_for_all_reports(variable: Variable, all_reports: ObservedSurface) -> Variable:
+    """Sets `most_bits` and `values_seen`, which count the rare values too.
+
+    Phase 3 is planned on these: a client gives away a rare value too, and with more clients it becomes common.
+    """
+    counts = all_reports.value_counts()
+    # The values seen once or twice tell how many were never seen (Chao 1984).
+    seen_once = int(np.count_nonzero(counts == 1))
+    seen_twice = int(np.count_nonzero(counts == 2))
+    never_seen = seen_once * (seen_once - 1) // (2 * (seen_twice + 1))
+    _, high = entropy_interval(plug_in_entropy(counts), int(counts.sum()), len(counts) + never_seen)
+    return replace(variable, most_bits=round(high, STORED_DECIMALS), values_seen=len(counts))
+
+
+def _save_tables_beside(model_path: Path, result: Aggregate, pricing_model: Model) -> None:
+    """For `model.json`, writes `model-discarded.csv` and, if there are sessions, their table and figure."""
+
+    def beside(suffix: str) -> Path:
+        return model_path.with_name(f"{model_path.stem}-{suffix}")
+
+    save_csv(result.discarded, beside("discarded.csv"))
+    if result.sessions.empty:
+        return
+    # This loads matplotlib, which the rest of the study doesn't need.
+    from fpgauge.analysis.report import entropy_distribution, save_chart
+
+    save_csv(result.sessions, beside("sessions.csv"))
+    draw = partial(entropy_distribution, of="sessions")
+    footer = f"Each site weighs the same. Model: {pricing_model.name}."
+    save_chart(draw, result.distribution, beside("session-entropy"), footer)

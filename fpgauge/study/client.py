@@ -1,20 +1,32 @@
-"""The script that a team puts on its own site."""
+"""Bundles the study's client: the script that a team puts on its own site. Its code is in js/."""
 
-from fpgauge.instrumentation import READ_BACKS, bundle, catalogue, read_js, stand_ins
+from fpgauge.instrumentation import READ_BACKS, Entry, bundle, catalogue, read_js, stand_ins
 
-from .plans import has_value
+from .plans import is_value_collected
+
+_DRAWING_REASONS = ("drawing", "sound")
+"""The catalogue's reasons for having no price that mark a call as part of a drawing or a sound."""
 
 
 def client_script() -> str:
-    """The client, with the hooks and the catalogue in it."""
-    apis = {
-        api: {
-            "family": entry.family,
-            "select": entry.select,
-            "valued": has_value(entry),
-            "readsBack": stand_ins(api)[-1] in READ_BACKS,
-            "draws": bool(entry.no_price and entry.no_price.key in ("drawing", "sound")),
-        }
-        for api, entry in catalogue().entries.items()
+    """Builds the script to put on a site.
+
+    Returns:
+        JavaScript that defines `fpgaugeStudy`, with the hooks and the catalogue in it. It does nothing else until
+        `fpgaugeStudy.start` is called with the visitor's consent.
+    """
+    apis = {api: _api_facts(entry) for api, entry in catalogue().entries.items()}
+    source = read_js(__package__, "surfaces", "values", "reporter", "client")
+    return bundle(source, "defineStudyClient", {"apis": apis})
+
+
+def _api_facts(entry: Entry) -> dict[str, object]:
+    """The `ApiFacts` of js/surfaces.js."""
+    priced_as = stand_ins(entry.api)[-1]
+    return {
+        "family": entry.family,
+        "select": entry.select,
+        "isValueCollected": is_value_collected(entry),
+        "readsBack": priced_as in READ_BACKS,
+        "draws": entry.no_price is not None and entry.no_price.key in _DRAWING_REASONS,
     }
-    return bundle(read_js(__package__, "values", "client"), "offerStudy", {"apis": apis})

@@ -1,157 +1,112 @@
-// The study's client. Until `fpgaugeStudy.start` is given consent it hooks, stores and sends nothing.
+// The study's client, which a team puts on its own site. Until `fpgaugeStudy.start` is given consent it hooks, stores
+// and sends nothing.
+//
+// It is passive: the hooks of instrumentation/js/core tell it what the page itself reads. surfaces.js names each read,
+// this file queues it, values.js hashes its value, and reporter.js sends it if it is on the client's list. client.py
+// joins all these files into one private scope.
 
-const STORAGE_KEY = "fpgauge-study";
-const QUIET_MS = 1000;
-const MOST_NOTED = 5000;
-const REPORTS_IN_A_REQUEST = 100;
+/** How long a read waits for others, so that they go in one request. */
+const REPORT_DELAY_MS = 1000;
+
+/** @type {SurfaceRead[]} */
+let queuedReads = [];
+
+/** Resolves once every batch so far is sent or lost. Batches go one after another, as each changes the stored count. */
+let lastBatchDone = Promise.resolve();
 
 /**
- * @typedef {object} State All that is stored. No value is, nor any hash that was sent.
- * @property {string} client
- * @property {number} phase 0 if this client has no list.
- * @property {string} family
- * @property {string[]} surfaces
- * @property {number} probability
- * @property {number} count
- * @property {number} cap
- * @property {string} salt
- * @property {number} day When the list was last confirmed.
+ * The bundle's entry point. It defines `fpgaugeStudy`, unless the script was loaded before.
+ * @param {{entries: Entry[], apis: Record<string, ApiFacts>}} settings
  */
-/** @typedef {{surface: string, facts: Facts, key?: string, value: any}} Noted */
+function defineStudyClient({ entries, apis }) {
+  let isHooked = false;
 
-/** Notes each surface's first read on this page. It doesn't know the list, so its timing can't tell.
- * @param {Record<string, Facts>} apis @param {(noted: Noted) => void} onRead @returns {Observe} */
-function noter(apis, onRead) {
-  const seen = new Set();
-  const drawings = bare();
-  return (api, args, _selects, _receiver, value) => {
-    const facts = apis[api];
-    const drawing = (drawings[facts.family] ??= { digest: 0, finished: false });
-    if (facts.draws) drawing.digest = digestMore(drawing.finished ? 0 : drawing.digest, api + args);
-    if (facts.draws || facts.readsBack) drawing.finished = facts.readsBack;
-    const name = facts.readsBack ? `${api}(${digestMore(drawing.digest, args).toString(16)})` : api;
-    for (const [surface, key] of surfacesOf(name, facts, args)) {
-      if (seen.has(surface) || seen.size >= MOST_NOTED || surface.length > LONGEST_NAME) continue;
-      seen.add(surface);
-      onRead({ surface, facts, key, value: facts.valued ? snapshot(value) : undefined });
+  /**
+   * Starts to observe the page and report to a collector.
+   * @param {{collector?: string, consent?: boolean}} options The collector's URL, and `true` if the visitor agreed.
+   * @returns {boolean} Whether the client runs. It needs HTTPS, for `crypto.subtle` and `navigator.locks`.
+   */
+  function start({ collector, consent } = {}) {
+    if (consent !== true || typeof collector !== "string" || !realm.isSecureContext) return false;
+    collectorUrl = collector.endsWith("/") ? collector.slice(0, -1) : collector;
+    if (!isHooked) {
+      installStudyHooks(entries, apis);
+      isHooked = true;
     }
-  };
+    return true;
+  }
+
+  /** Withdraws consent, and clears what is queued and stored. The hooks stay, but observe nothing. */
+  function stop() {
+    collectorUrl = undefined;
+    queuedReads = [];
+    localStorage.removeItem(STUDY_STORAGE_KEY);
+  }
+
+  realm.fpgaugeStudy ??= Object.freeze({ start, stop, flush: flushQueuedReads });
 }
 
-/** @param {State} state @param {Noted} noted */
-async function isListed({ phase, client, family, surfaces, probability }, { surface, facts }) {
-  const sampled = parseInt((await hashOf(`${client}\n${surface}`)).slice(0, 8), 16) < probability * 2 ** 32;
-  return phase === 1 || (phase === 2 ? facts.family === family && sampled : surfaces.includes(surface));
-}
+/**
+ * Hooks the catalogue's APIs and font probes, and counts the media conditions in the page's style sheets as reads too.
+ * @param {Entry[]} entries
+ * @param {Record<string, ApiFacts>} apis
+ */
+function installStudyHooks(entries, apis) {
+  const observeFirstRead = createFirstReadObserver(apis, queueRead);
 
-/** @param {{entries: Entry[], apis: Record<string, Facts>}} settings */
-function offerStudy({ entries, apis }) {
-  /** @type {string | undefined} The collector, for as long as there is consent. */
-  let collector;
-  /** @type {Noted[]} */
-  let waiting = [];
-  let hooked = false;
-  let ownReads = false;
-  let sending = Promise.resolve();
-
-  /** @param {string} route @param {object} body */
-  async function post(route, body) {
-    if (!collector) throw new NativeError("consent was withdrawn");
-    const options = { method: "POST", body: quote(body), credentials: "omit", referrerPolicy: "strict-origin", keepalive: true };
-    const response = await fetch(`${collector}/${route}`, /** @type {RequestInit} */ (options));
-    if (!response.ok) throw new NativeError(`the collector answered ${response.status}`);
-    return response.json();
-  }
-
-  /** @param {State} state */
-  function keep(state) {
-    if (collector) localStorage.setItem(STORAGE_KEY, quote(state));
-    return state;
-  }
-
-  /** @returns {Promise<State>} */
-  async function currentState() {
-    const stored = JSON.parse(localStorage.getItem(STORAGE_KEY) ?? "{}");
-    const day = Math.floor(Date.now() / 864e5);
-    return stored.day === day ? stored : keep({ ...(await post("assign", { client: stored.client })), day });
-  }
-
-  /** @param {string} salt @param {Noted} noted @returns {Promise<string | undefined>} */
-  async function valueHash(salt, { surface, key, value }) {
-    const unsettled = new Promise((resolve) => setTimeout(resolve, QUIET_MS));
-    const result = value instanceof Promise ? await Promise.race([value.catch(() => undefined), unsettled]) : value;
-    if (result === undefined) return undefined;
-    const bytes = result instanceof Blob ? new Uint8Array(await result.arrayBuffer()) : result;
-    if (bytes instanceof Uint8Array) return hashOf(`${salt}\n${surface}\n`, bytes);
-    ownReads = true;
+  /** @type {Observe} */
+  function observeSafely(...call) {
     try {
-      return hashOf(`${salt}\n${surface}\n${quote(plain(key ? result[key] : result))}`);
-    } finally {
-      ownReads = false;
+      if (collectorUrl && !isReadingForHash) observeFirstRead(...call);
+    } catch {
+      // The page's own call must succeed whatever happens here.
     }
   }
 
-  /** Hashes everything, and only then looks at the list. @param {Noted[]} batch */
-  async function send(batch) {
-    // Two tabs must not each be given a list.
-    const state = await navigator.locks.request(STORAGE_KEY, currentState);
-    const hashes = await Promise.all(batch.map((noted) => valueHash(state.salt, noted).catch(() => undefined)));
-    const listed = await Promise.all(batch.map((noted) => isListed(state, noted)));
-    const reports = batch
-      .map(({ surface }, at) => ({ surface, value: state.phase === 1 ? "" : hashes[at] }))
-      .filter(({ value }, at) => listed[at] && value !== undefined);
-    while (reports.length && state.count < state.cap) {
-      const some = reports.splice(0, Math.min(REPORTS_IN_A_REQUEST, state.cap - state.count));
-      const { count } = await post("report", { client: state.client, reports: some });
-      // Without a count, the phase has ended: the next batch asks for a list again.
-      keep(Object.assign(state, count === null ? { cap: 0, day: 0 } : { count }));
+  // Saved before it is hooked, so that the calls below are not observed twice.
+  const nativeMatchMedia = matchMedia.bind(realm);
+
+  function observeStyleSheets() {
+    for (const condition of styleSheetConditions()) {
+      observeSafely("Window.matchMedia", quote([condition]), true, "", nativeMatchMedia(condition));
     }
   }
 
-  function flush() {
-    const batch = waiting;
-    waiting = [];
+  // The study needs no stack traces.
+  const observer = Object.assign(observeSafely, { trace: undefined });
+  const handshake = `${Math.random()}`;
+  disguise(handshake);
+  hookFonts(observer);
+  hookCatalogue(entries, observer);
+
+  addEventListener("pagehide", flushQueuedReads);
+  if (document.readyState === "complete") {
+    observeStyleSheets();
+  } else {
+    addEventListener("load", observeStyleSheets);
+  }
+}
+
+/**
+ * Queues a read. The first one in the queue sets the timer that sends them all.
+ * @param {SurfaceRead} read
+ */
+function queueRead(read) {
+  queuedReads.push(read);
+  if (queuedReads.length === 1) setTimeout(flushQueuedReads, REPORT_DELAY_MS);
+}
+
+/**
+ * Sends the queued reads now.
+ * @returns {Promise<void>} Resolves when they, and all reads before them, are sent or lost. It never rejects.
+ */
+function flushQueuedReads() {
+  const batch = queuedReads;
+  queuedReads = [];
+  if (batch.length > 0) {
+    const batchSent = lastBatchDone.then(() => reportReads(batch));
     // A study must never disturb the page, so a failure only loses these reports.
-    if (batch.length) sending = sending.then(() => send(batch)).catch(() => {});
-    return sending;
+    lastBatchDone = batchSent.catch(() => {});
   }
-
-  function hook() {
-    const note = noter(apis, (noted) => waiting.push(noted) === 1 && setTimeout(flush, QUIET_MS));
-    /** @type {Observe} */
-    const guarded = (...call) => {
-      try {
-        if (collector && !ownReads) note(...call);
-      } catch {
-        // The page's own call must succeed whatever happens here.
-      }
-    };
-    const ask = matchMedia.bind(realm);
-    const observe = Object.assign(guarded, { trace: undefined });
-    disguise(`${Math.random()}`);
-    hookFonts(observe);
-    hookCatalogue(entries, observe);
-    addEventListener("pagehide", flush);
-    const noteStyles = () => {
-      for (const condition of styleConditions()) guarded("Window.matchMedia", quote([condition]), true, "", ask(condition));
-    };
-    if (document.readyState === "complete") noteStyles();
-    else addEventListener("load", noteStyles);
-  }
-
-  realm.fpgaugeStudy ??= Object.freeze({
-    /** @param {{collector?: string, consent?: boolean}} options @returns {boolean} Whether the client now runs. */
-    start({ collector: url, consent } = {}) {
-      if (consent !== true || typeof url !== "string" || !realm.isSecureContext) return false;
-      collector = url.endsWith("/") ? url.slice(0, -1) : url;
-      if (!hooked) hook();
-      return (hooked = true);
-    },
-    stop() {
-      collector = undefined;
-      waiting = [];
-      localStorage.removeItem(STORAGE_KEY);
-    },
-    flush,
-  });
+  return lastBatchDone;
 }

@@ -1,73 +1,102 @@
-// Turns a call into surface names and values. The names are those of instrumentation/surfaces.py, except
-// that a media query and a read-back's drawing stay in the name, since they select the answer.
+// Turns what a call gave into a hash. No value leaves the browser in any other form.
 
-/** @typedef {{family: string, select: number | string, valued: boolean, readsBack: boolean, draws: boolean}} Facts */
+const MAX_VALUE_DEPTH = 3;
+const PROMISE_TIMEOUT_MS = 1000;
+const VALUE_HASH_BYTES = 8;
 
-const LONGEST_NAME = 200;
-const DEEPEST_VALUE = 3;
-// These differ for every site and session, and would identify the client outright.
-const IDENTIFIERS = ["deviceId", "groupId"];
+// These members differ for every site and session, and would identify the client outright.
+const IDENTIFYING_MEMBERS = ["deviceId", "groupId"];
 
-/** @param {any} value @returns {string} */
-function spell(value) {
-  /** @type {(key: string, item: any) => any} */
-  const inOrder = (_, item) => (isObject(item) && !isArray(item) ? Object.fromEntries(Object.entries(item).sort()) : item);
-  return typeof value === "string" ? value : quote(value ?? null, inOrder);
+/** True while this file reads a value's members. Their getters are hooked, but those reads are not the page's. */
+let isReadingForHash = false;
+
+/**
+ * Copies the bytes of pixels or a typed array, since the page may change them before they are hashed.
+ * @param {any} value
+ * @returns {any} A Uint8Array, or any other kind of value as it is.
+ */
+function snapshotOf(value) {
+  const isImageData = realm.ImageData && value instanceof ImageData;
+  const view = isImageData ? value.data : value;
+  if (!ArrayBuffer.isView(view)) return value;
+  return new Uint8Array(view.buffer, view.byteOffset, view.byteLength).slice();
 }
 
-/** @param {string} api @param {Facts} facts @param {string} json @returns {[string, string?][]} Each with its key in the result. */
-function surfacesOf(api, { select }, json) {
-  const args = JSON.parse(json);
-  if (select === "each") return isArray(args[0]) ? args[0].map((hint) => [`${api}(${spell(hint)})`, hint]) : [];
-  if (select === "font") return [[`${api}(${lowerCase(spell(args[0]))})`]];
-  if (select === "name") return [[`${api}(${spell(args[0]?.name)})`]];
-  return [[select ? `${api}(${args.slice(0, select === "media" ? 1 : select).map(spell).join(", ")})` : api]];
+/**
+ * Hashes the value of a read, together with the study's salt and the surface's name.
+ * @param {SurfaceRead} read
+ * @param {string} salt
+ * @returns {Promise<string | undefined>} Undefined if there is no value, or its promise fails or takes too long.
+ */
+async function hashOfRead(read, salt) {
+  let value = read.value;
+  if (value instanceof Promise) value = await resultOrUndefined(value);
+  if (value === undefined) return undefined;
+  if (value instanceof Blob) value = new Uint8Array(await value.arrayBuffer());
+
+  const prefix = `${salt}\n${read.surface}\n`;
+  if (value instanceof Uint8Array) return shortHash(prefix, value);
+  return shortHash(prefix + jsonOfValue(value, read.resultKey));
 }
 
-/** FNV-1a: only a name for a drawing. @param {number} state @param {string} text */
-function digestMore(state, text) {
-  for (let i = 0; i < text.length; i++) state = Math.imul(state ^ text.charCodeAt(i), 16777619) >>> 0;
-  return state;
+/**
+ * Waits for a promise, but not for long.
+ * @param {Promise<any>} promise
+ * @returns {Promise<any>} Its result, or undefined if it fails or doesn't settle in time.
+ */
+function resultOrUndefined(promise) {
+  const result = promise.catch(() => undefined);
+  const timeout = new Promise((resolve) => setTimeout(resolve, PROMISE_TIMEOUT_MS));
+  return Promise.race([result, timeout]);
 }
 
-/** The page may change an array once it has it. @param {any} value */
-function snapshot(value) {
-  const pixels = realm.ImageData && value instanceof ImageData ? value.data : value;
-  return ArrayBuffer.isView(pixels) ? new Uint8Array(pixels.buffer, pixels.byteOffset, pixels.byteLength).slice() : value;
+/**
+ * Gives the JSON of what a value shows, or of one of its members.
+ * @param {any} value
+ * @param {string | undefined} resultKey
+ */
+function jsonOfValue(value, resultKey) {
+  isReadingForHash = true;
+  try {
+    const shown = resultKey ? value[resultKey] : value;
+    return quote(asPlainData(shown, 0));
+  } finally {
+    isReadingForHash = false;
+  }
 }
 
-/** What a value of the browser's shows, as plain data. @param {any} value @param {number} depth @returns {any} */
-function plain(value, depth = 0) {
+/**
+ * Copies one of the browser's objects into plain arrays and objects. JSON alone would miss its members, which are
+ * getters on its prototype. Functions, DOM nodes and anything nested too deeply become undefined.
+ * @param {any} value
+ * @param {number} depth How many objects the value is inside.
+ * @returns {any}
+ */
+function asPlainData(value, depth) {
   if (!isObject(value)) return value;
-  if (typeof value === "function" || value instanceof Node || depth === DEEPEST_VALUE) return undefined;
-  if (iteratorSymbol in value) return Array.from(value, (item) => plain(item, depth + 1));
-  const fields = bare();
-  for (const key in value) if (!IDENTIFIERS.includes(key)) fields[key] = plain(value[key], depth + 1);
-  return fields;
+  if (typeof value === "function" || value instanceof Node || depth === MAX_VALUE_DEPTH) return undefined;
+  if (iteratorSymbol in value) return Array.from(value, (item) => asPlainData(item, depth + 1));
+
+  const members = bare();
+  for (const key in value) {
+    if (!IDENTIFYING_MEMBERS.includes(key)) members[key] = asPlainData(value[key], depth + 1);
+  }
+  return members;
 }
 
-/** @param {string} text @param {Uint8Array} more @returns {Promise<string>} The first 64 bits of SHA-256, in hex. */
-async function hashOf(text, more = new Uint8Array()) {
-  const head = new TextEncoder().encode(text);
-  const bytes = new Uint8Array(head.length + more.length);
-  bytes.set(head);
-  bytes.set(more, head.length);
-  const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes), 0, 8);
-  return Array.from(digest, (byte) => byte.toString(16).padStart(2, "0")).join("");
-}
+/**
+ * Hashes a text, followed by some bytes.
+ * @param {string} text
+ * @param {Uint8Array} trailingBytes
+ * @returns {Promise<string>} The first 64 bits of SHA-256, as 16 hexadecimal digits.
+ */
+async function shortHash(text, trailingBytes = new Uint8Array()) {
+  const textBytes = new TextEncoder().encode(text);
+  const input = new Uint8Array(textBytes.length + trailingBytes.length);
+  input.set(textBytes);
+  input.set(trailingBytes, textBytes.length);
 
-/** The conditions that the page's own style sheets test. One from another origin can't be read. @returns {Set<string>} */
-function styleConditions() {
-  const found = new Set();
-  /** @param {any} holder A sheet or a rule. */
-  const walk = (holder) => {
-    for (const condition of holder.media?.mediaText.match(/\([^()]+\)/g) ?? []) found.add(condition);
-    try {
-      for (const inner of holder.styleSheet ? [holder.styleSheet] : (holder.cssRules ?? [])) walk(inner);
-    } catch {
-      // It is another origin's.
-    }
-  };
-  for (const sheet of document.styleSheets) walk(sheet);
-  return found;
+  const digest = await crypto.subtle.digest("SHA-256", input);
+  const firstBytes = new Uint8Array(digest, 0, VALUE_HASH_BYTES);
+  return Array.from(firstBytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
 }

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from fpgauge.analysis.pricing import PricedBatch, Reads, attributed
 from fpgauge.analysis.simulation import Effect
 from fpgauge.common.arrays import Flags, Floats
-from fpgauge.runs.batch import DictionaryColumn
+from fpgauge.runs.columns import DictionaryColumn
 
 # In the `policy` column, this stands for the sites as they were crawled.
 NO_POLICY = ""

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fpgauge.inputs.rows import PADDING
+from fpgauge.inputs.cells import PADDING
 
 from .names import is_known_title
 

@@ -25,8 +25,10 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from fpgauge.common.errors import InputError
+from fpgauge.inputs.cells import PADDING, SAMPLE_ROWS
+from fpgauge.inputs.delimited import SPACES, split_line
 from fpgauge.inputs.json_records import flattened, json_records, json_text
-from fpgauge.inputs.rows import PADDING, SAMPLE_ROWS, SPACES, Table, split_line
+from fpgauge.inputs.rows import Table
 from fpgauge.inputs.unpacking import MEBIBYTE, open_bytes, too_large
 
 from .columns import CodedColumn, collect_columns

@@ -20,7 +20,7 @@ from fpgauge.common.safe_csv import save_csv, save_pieces
 from fpgauge.common.saving import saving
 from fpgauge.runs.records import DRAWN_TEXT, FRAMES
 
-from .contents import Chart
+from .chart import Chart
 from .figures.policies import delta_entropy, site_by_site
 from .figures.style import save_chart
 from .page import write_report

@@ -13,7 +13,7 @@ from fpgauge.analysis.statistics import bucket_edges, bucket_shares, bucket_tabl
 from fpgauge.blocking.terms import split_terms
 from fpgauge.common.arrays import Floats
 
-from .contents import DEFENCE, NOT_IN_REPORT, Chart
+from .chart import DEFENCE, NOT_IN_REPORT, Chart
 from .figures import policies as figures
 from .figures.style import policy_label
 

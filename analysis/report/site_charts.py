@@ -11,7 +11,7 @@ from fpgauge.analysis.aggregation import PARTY_COLUMNS, RunAggregate
 from fpgauge.analysis.statistics import bucket_edges, bucket_shares, bucket_table
 from fpgauge.common.arrays import Floats
 
-from .contents import FINDINGS, NOT_IN_REPORT, SOURCES, Chart
+from .chart import FINDINGS, NOT_IN_REPORT, SOURCES, Chart
 from .figures import web as figures
 
 PAPERS_SMALLEST_VERTICAL = 50

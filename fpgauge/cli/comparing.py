@@ -13,7 +13,7 @@ import fpgauge
 from fpgauge.blocking.kinds import DEFAULT_POLICIES, POLICY_KINDS
 from fpgauge.common.errors import InputError
 
-from .printing import show_comparison as show_comparison, show_difference, show_explanation
+from .printing import show_comparison, show_difference, show_explanation
 from .terminal import ColumnOption, JsonOption, ModelOption, RunArgument, progress_bar, show_json
 
 _POLICY_HELP = "A policy from the list below. Join policies with + to combine them, and repeat the flag to compare."

@@ -17,7 +17,7 @@ from fpgauge.common.wording import counted
 from fpgauge.runs.crawl_options import OPTIONS
 from fpgauge.runs.option_declarations import DeclaredOption
 
-from .comparing import show_comparison
+from .printing import show_comparison
 from .terminal import RunArgument, progress_bar, say
 
 

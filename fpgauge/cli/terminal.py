@@ -46,11 +46,6 @@ _LOGGED_PROGRESS_STEPS = 10
 _stderr_console = Console(stderr=True, soft_wrap=True, markup=False, highlight=False, emoji=False)
 
 
-def without(values: dict[str, Any], *names: str) -> dict[str, Any]:
-    """A copy of `values` without the named keys."""
-    return {name: value for name, value in values.items() if name not in names}
-
-
 def say(message: str) -> None:
     """Prints a message on standard error, with its control characters spelled out."""
     _stderr_console.print(printable(message))

@@ -8,8 +8,8 @@ from typing import IO, Literal
 
 from fpgauge.common.errors import InputError
 
-from .cells import PADDING as PADDING, SAMPLE_ROWS as SAMPLE_ROWS, Row
-from .delimited import SPACES as SPACES, find_commented_header, guess_separator, split_block, split_line as split_line
+from .cells import SAMPLE_ROWS, Row
+from .delimited import find_commented_header, guess_separator, split_block
 from .encodings import EncodingGuess
 from .json_records import MAX_DOCUMENT_BYTES, is_json
 from .json_rows import json_rows

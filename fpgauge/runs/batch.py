@@ -25,8 +25,7 @@ from numpy.typing import NDArray
 from fpgauge.common.arrays import Flags, Ints
 from fpgauge.common.errors import InputError
 
-from .columns import DictionaryColumn as DictionaryColumn, Rows as Rows
-from .host_arrays import last_labels as last_labels
+from .columns import DictionaryColumn, Rows
 from .reader import Part, Run, parts
 from .records import OK
 

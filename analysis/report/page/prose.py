@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fpgauge.analysis.compare import Comparison
+from fpgauge.blocking.terms import split_terms
 from fpgauge.common.wording import counted
 
-from ..contents import Chart
+from ..chart import Chart
 from ..figures.style import policy_label
 
 _BACIS = (
@@ -222,7 +223,7 @@ def _entropy_method_sentences(summary: Mapping[str, Any]) -> list[str]:
 
 def _references_for_policy(policy_name: str) -> list[str]:
     """Returns the papers that a policy's rules come from. For `acar+entropy=20`, the rules are `acar` and `entropy`."""
-    rule_kinds = {rule.partition("=")[0].lower() for rule in policy_name.split("+")}
+    rule_kinds = {term.name for term in split_terms(policy_name)}
     references = []
     if "acar" in rule_kinds or "signatures" in rule_kinds:
         references.append(_ACAR)

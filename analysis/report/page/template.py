@@ -19,7 +19,7 @@ from fpgauge.common.saving import saving
 from fpgauge.common.wording import counted, printable
 from fpgauge.instrumentation import read_js
 
-from ..contents import Chart
+from ..chart import Chart
 from ..figures.style import policy_label
 from ..policy_charts import bits_left_table
 from .lookup import LookupData, lookup_data

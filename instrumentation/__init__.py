@@ -1,4 +1,4 @@
-"""The API catalogue, the JavaScript hooks and surface names."""
+"""What is measured and how: the catalogue of Web APIs, the JavaScript that hooks them, and the names of surfaces."""
 
 from .catalogue import (
     FONTS as FONTS,
@@ -11,6 +11,7 @@ from .catalogue import (
 from .media import (
     DIMENSIONS as DIMENSIONS,
     SCRIPTED as SCRIPTED,
+    MediaCondition as MediaCondition,
     Threshold as Threshold,
     media_conditions as media_conditions,
 )

@@ -1,143 +1,302 @@
-"""Surface names: an API together with the arguments that select its answer."""
+"""Names surfaces, and follows the links between them.
+
+A *surface* is one value that a page can read: an API, with a *selector* in brackets if the API's arguments choose the
+value. `Screen.width` is a surface, and so are `Fonts(arial)` and `WebGLRenderingContext.getParameter(37446)`.
+A *read-back* is an API that returns what the page has drawn or synthesised. catalogue.py defines the kinds of link.
+"""
 
 import json
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import cache
-from typing import Any
 
-from .catalogue import FONTS, LINKS, MEDIA_FEATURES, PART_OF, PRICED_AS, SAME_AS, Entry, catalogue
-from .media import SCRIPTED, Threshold, media_conditions, threshold_in
+from .catalogue import FONTS, LINK_KINDS, MEDIA_FEATURES, PART_OF, PRICED_AS, SAME_AS, Entry, SurfaceLink, catalogue
+from .media import SCRIPTED, Threshold, media_conditions, parse_breakpoint
 
-UNKNOWN_ARGUMENTS = "?"
 READ_BACKS = ("HTMLCanvasElement.toDataURL", "AudioBuffer.getChannelData", "WebGLRenderingContext.readPixels")
-_CODEC_PROXY = "Navigator.platform"
+"""The read-backs of a canvas, of sound and of WebGL. Each other read-back has a `SAME_AS` link to one of these."""
+
+_UNKNOWN_SELECTOR = "?"
+_CODECS_PRICED_AS = "Navigator.platform"
+# The browser converts a WebGL constant to an unsigned 32-bit integer.
+_WEBGL_CONSTANT_MODULUS = 2**32
 
 
 def surfaces_of(api: str, args: str | None) -> list[str]:
-    """The surfaces that a call reads. `args` is JSON text, or null where the arguments are not known."""
+    """Name the surfaces that a logged call reads.
+
+    For example, `Window.matchMedia` with `["(hover)"]` reads `CSS Media Features(hover)`.
+
+    Args:
+        api: The call's API. One that is not in the catalogue is taken for a surface.
+        args: The call's arguments, as the JSON text of a list. None, "" or "null" if they are not known.
+
+    Returns:
+        Usually one surface. A media query or a list of client hints can read several, or none. If the API needs a
+        selector and the arguments are not known, the selector is `?`.
+    """
     entry = catalogue().entries.get(api)
     if entry is None or not entry.select:
         return [api]
-    values = json.loads(args) if args else None
-    if not isinstance(values, list):
-        return [f"{api}({UNKNOWN_ARGUMENTS})"]
-    first = values[0] if values else None
-    if api == MEDIA_FEATURES:
-        return [_media_surface(*map(str, values[:3]))] if values else []
+
+    arguments = json.loads(args) if args else None
+    if not isinstance(arguments, list):
+        return [f"{api}({_UNKNOWN_SELECTOR})"]
     if entry.select == "media":
-        return [_media_surface(feature, test, SCRIPTED) for feature, test in media_conditions(str(first))]
+        return _media_surfaces(api, arguments)
+    return [f"{api}({selector})" for selector in _selectors(entry, arguments)]
+
+
+def _selectors(entry: Entry, arguments: list[object]) -> list[str]:
+    """Spell the selectors in a call's arguments, by the rule that the entry's `select` names."""
+    first_argument = arguments[0] if arguments else None
+
     if entry.select == "each":
-        # The low-entropy hints come with every answer.
-        return [f"{api}({_text(item)})" for item in first or ["brands"]] if isinstance(first, list) else []
+        if not isinstance(first_argument, list):
+            return []
+        # The low-entropy client hints come with every answer, even if the page asks for no hint.
+        hints = first_argument or ["brands"]
+        return [_spell_argument(hint) for hint in hints]
+
     if entry.select == "font":
-        return [f"{api}({_text(first).lower()})"]
+        return [_spell_argument(first_argument).lower()]
+
     if entry.select == "name":
-        return [f"{api}({_text(first.get('name') if isinstance(first, dict) else first)})"]
-    spell = _constant if api.startswith("WebGL") and not api.endswith("getExtension") else _text
-    return [f"{api}({', '.join(spell(value) for value in values[: int(entry.select)])})"]
+        if isinstance(first_argument, dict):
+            return [_spell_argument(first_argument.get("name"))]
+        return [_spell_argument(first_argument)]
+
+    selecting_arguments = arguments[: int(entry.select)]
+    takes_constants = entry.api.startswith("WebGL") and not entry.api.endswith("getExtension")
+    spell = _spell_webgl_constant if takes_constants else _spell_argument
+    return [", ".join(spell(argument) for argument in selecting_arguments)]
 
 
-def _media_surface(feature: str, test: str = "", scripted: str = "") -> str:
-    return f"{MEDIA_FEATURES}({feature}{test}{f', {SCRIPTED}' if test and scripted else ''})"
+def _spell_argument(argument: object) -> str:
+    """Spell a string as it is, and anything else as compact JSON with sorted keys."""
+    if isinstance(argument, str):
+        return argument
+    return json.dumps(argument, sort_keys=True, separators=(",", ":"))
 
 
-def threshold_of(surface: str) -> Threshold | None:
-    api, selector = split_surface(surface)
-    return threshold_in(selector) if api == MEDIA_FEATURES and selector else None
-
-
-def named_surfaces(name: str) -> list[str]:
-    """The surfaces meant by a call that is written out, with a media query or a WebGL constant in any spelling."""
-    api, selector = split_surface(name)
-    if selector and api == MEDIA_FEATURES and not threshold_in(selector) and re.search("[:<>=(]", selector):
-        return [_media_surface(*condition) for condition in media_conditions(f"({selector})")]
-    if selector and api == "Window.matchMedia":
-        return surfaces_of(api, json.dumps([f"({selector})" if "(" not in selector else selector]))
-    if selector and api.startswith("WebGL"):
-        return surfaces_of(api, json.dumps([item.strip() for item in selector.split(",")]))
-    return [name]
-
-
-def _constant(value: Any) -> str:
-    """A WebGL constant as the browser converts it, so that "0x9246" is no way around 37446."""
+def _spell_webgl_constant(argument: object) -> str:
+    """Spell a constant as the number that the browser converts it to, so that "0x9246" is no way around 37446."""
+    if not isinstance(argument, str | int | float):
+        return _spell_argument(argument)
     try:
-        prefixed = isinstance(value, str) and value.strip().lower()[:2] in ("0x", "0o", "0b")
-        return str((int(value, 0) if prefixed else int(float(value))) % 2**32)
-    except (TypeError, ValueError, OverflowError):
-        return _text(value)
+        if isinstance(argument, str) and argument.strip().lower().startswith(("0x", "0o", "0b")):
+            number = int(argument, base=0)
+        else:
+            number = int(float(argument))
+    except (ValueError, OverflowError):
+        return _spell_argument(argument)
+    return str(number % _WEBGL_CONSTANT_MODULUS)
 
 
-def _text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, sort_keys=True, separators=(",", ":"))
+def _media_surfaces(api: str, arguments: list[object]) -> list[str]:
+    """Name the surfaces that a call of `matchMedia`, or a condition of a style rule, reads."""
+    if not arguments:
+        return []
+
+    if api == MEDIA_FEATURES:
+        # The crawler has parsed the rule, and logs `[feature]`, `[feature, comparison]` or those and `SCRIPTED`.
+        texts = [str(argument) for argument in arguments]
+        comparison = texts[1] if len(texts) > 1 else ""
+        scripted = len(texts) > 2 and texts[2] != ""
+        return [_media_surface(texts[0], comparison, scripted=scripted)]
+
+    conditions = media_conditions(str(arguments[0]))
+    return [_media_surface(feature, comparison, scripted=True) for feature, comparison in conditions]
+
+
+def _media_surface(feature: str, comparison: str, *, scripted: bool) -> str:
+    """Name the surface of one media condition. Only a breakpoint is marked as scripted."""
+    selector = feature + comparison
+    if comparison and scripted:
+        selector += f", {SCRIPTED}"
+    return f"{MEDIA_FEATURES}({selector})"
 
 
 def split_surface(surface: str) -> tuple[str, str | None]:
-    """A surface's API, and its selecting arguments if it has any."""
+    """Split a surface's name into its API and its selector.
+
+    Returns:
+        `("Fonts", "arial")` for `Fonts(arial)`. The selector is None if there is none.
+    """
     api, bracket, rest = surface.partition("(")
-    return (api, rest[:-1]) if bracket and rest.endswith(")") else (surface, None)
-
-
-def by_api(surfaces: Iterable[str]) -> list[list[str]]:
-    """The surfaces of each API that has several, such as one for each font."""
-    groups = defaultdict(list)
-    for surface in surfaces:
-        groups[split_surface(surface)[0]].append(surface)
-    return [names for names in groups.values() if len(names) > 1]
-
-
-@cache
-def _by_lower_case() -> dict[str, str]:
-    return {api.lower(): api for api in catalogue().entries}
-
-
-def spelled(surface: str) -> str:
-    """A name in the catalogue's letter case, if its API is there; else as it is."""
-    api, selector = split_surface(surface)
-    known = _by_lower_case().get(api.lower())
-    if known is None or selector is None:
-        return known or surface
-    return f"{known}({selector.lower() if known in (FONTS, MEDIA_FEATURES) else selector})"
+    if bracket and rest.endswith(")"):
+        return api, rest[:-1]
+    return surface, None
 
 
 def entry_of(surface: str) -> Entry | None:
-    """The catalogue's entry for a surface's API."""
-    return catalogue().entries.get(split_surface(surface)[0])
+    """Look up the catalogue's entry for a surface's API. Give None if it has none."""
+    api, _ = split_surface(surface)
+    return catalogue().entries.get(api)
 
 
-def _link(surface: str) -> tuple[str, str] | None:
-    entry, (api, selector) = entry_of(surface), split_surface(surface)
-    if surface in catalogue().links or entry is None:
-        return catalogue().links.get(surface)
-    if selector and selector != "orientation" and threshold_of(surface):
-        return PART_OF, f"{api}({re.split('[<=?]', selector)[0]})"
-    if entry.codec:
-        return PRICED_AS, _CODEC_PROXY
-    for kind in LINKS:
-        if other := getattr(entry, kind):
-            selects = kind == SAME_AS and selector is not None and catalogue().entries[other].select
-            return kind, f"{other}({selector})" if selects else other
-    return None
+def threshold_of(surface: str) -> Threshold | None:
+    """Give the breakpoint that a surface such as `CSS Media Features(width<768)` asks about, or None for any other."""
+    api, selector = split_surface(surface)
+    if api != MEDIA_FEATURES or not selector:
+        return None
+    return parse_breakpoint(selector)
 
 
-def stand_ins(surface: str, kinds: Collection[str] = LINKS) -> list[str]:
-    """The surface, then each surface that it is tied to by links of some kinds, nearest first."""
-    chain = [surface]
-    while (link := _link(chain[-1])) and link[0] in kinds:
-        chain.append(link[1])
-    return chain
+def named_surfaces(name: str) -> list[str]:
+    """Translate a name that a user or a study wrote into the names that a crawl gives the same read.
+
+    Args:
+        name: A surface whose selector may be a media query or a WebGL constant in any spelling, such as
+            `CSS Media Features(min-width: 48em)`, `Window.matchMedia(hover)` or
+            `WebGLRenderingContext.getParameter(0x9246)`.
+
+    Returns:
+        One surface for each condition of a media query, and else one surface. Any other name comes back as it is.
+    """
+    api, selector = split_surface(name)
+    if not selector:
+        return [name]
+
+    if api == MEDIA_FEATURES:
+        is_css_syntax = not parse_breakpoint(selector) and re.search("[:<>=(]", selector)
+        if not is_css_syntax:
+            return [name]
+        conditions = media_conditions(f"({selector})")
+        return [_media_surface(feature, comparison, scripted=False) for feature, comparison in conditions]
+
+    if api == "Window.matchMedia":
+        query = selector if "(" in selector else f"({selector})"
+        return surfaces_of(api, json.dumps([query]))
+
+    if api.startswith("WebGL"):
+        arguments = [argument.strip() for argument in selector.split(",")]
+        return surfaces_of(api, json.dumps(arguments))
+    return [name]
 
 
-def value_of(surface: str) -> str:
-    """One name for all that stand for the same value. A study names read-backs by drawing, and features by query."""
-    if len(meant := named_surfaces(surface)) == 1:
-        surface = meant[0].replace(f", {SCRIPTED})", ")")
-    whole = stand_ins(split_surface(surface)[0], [SAME_AS])[-1]
-    return whole if whole in READ_BACKS and surface not in catalogue().links else stand_ins(surface, [SAME_AS])[-1]
+def spelled(surface: str) -> str:
+    """Correct the letter case of a surface's name: `fonts(Arial)` becomes `Fonts(arial)`.
+
+    Returns:
+        The name with its API spelled as in the catalogue, and with a font or a media feature in lower case. If the
+        catalogue has no such API, the name as it is.
+    """
+    written_api, selector = split_surface(surface)
+    api = _api_by_lower_case().get(written_api.lower())
+    if api is None:
+        return surface
+    if selector is None:
+        return api
+    if api in (FONTS, MEDIA_FEATURES):
+        selector = selector.lower()
+    return f"{api}({selector})"
+
+
+@cache
+def _api_by_lower_case() -> dict[str, str]:
+    """Index the catalogue's APIs by their names in lower case."""
+    return {api.lower(): api for api in catalogue().entries}
+
+
+def by_api(surfaces: Iterable[str]) -> list[list[str]]:
+    """Group surfaces that share an API, such as all fonts.
+
+    Returns:
+        The groups of two or more, in order of first appearance. A surface that is alone in its API is left out.
+    """
+    surfaces_of_api = defaultdict(list)
+    for surface in surfaces:
+        api, _ = split_surface(surface)
+        surfaces_of_api[api].append(surface)
+    return [group for group in surfaces_of_api.values() if len(group) > 1]
 
 
 def implied_surfaces(surface: str) -> list[str]:
-    """A surface, and the other values that its answer holds."""
+    """List a surface and the other values that its answer holds.
+
+    Returns:
+        The surface, then one more for each `also` of its entry. For example, the text of `Date.toLocaleString` shows
+        the language as well as the time zone, so it is followed by `Date.toLocaleString(locale)`.
+    """
     entry = catalogue().entries.get(surface)
-    return [surface, *(f"{surface}({side})" for side in (entry.also if entry else ()))]
+    if entry is None:
+        return [surface]
+    other_values = [f"{surface}({selector})" for selector in entry.also]
+    return [surface, *other_values]
+
+
+def stand_ins(surface: str, kinds: Collection[str] = LINK_KINDS) -> list[str]:
+    """Follow the chain of links from a surface. Each surface has at most one link.
+
+    For example, `WorkerNavigator.language` leads to `Navigator.language` (`SAME_AS`), and that to
+    `Navigator.languages` (`PART_OF`).
+
+    Args:
+        surface: Where to start.
+        kinds: The kinds of link to follow. The chain ends at the first link of another kind.
+
+    Returns:
+        The surface itself, then each surface of the chain, nearest first.
+    """
+    chain = [surface]
+    link = _link_from(surface)
+    while link is not None and link.kind in kinds:
+        chain.append(link.target)
+        link = _link_from(link.target)
+    return chain
+
+
+def _link_from(surface: str) -> SurfaceLink | None:
+    """Find a surface's link: one listed for it alone, or else one that follows from its breakpoint or its API."""
+    listed_link = catalogue().links.get(surface)
+    if listed_link is not None:
+        return listed_link
+
+    api, selector = split_surface(surface)
+    entry = catalogue().entries.get(api)
+    if entry is None:
+        return None
+
+    if selector and selector != "orientation" and threshold_of(surface):
+        # The answer to `width<768` is a function of `width`.
+        feature = re.split("[<=?]", selector)[0]
+        return SurfaceLink(PART_OF, f"{api}({feature})")
+    return _link_from_entry(entry, selector)
+
+
+def _link_from_entry(entry: Entry, selector: str | None) -> SurfaceLink | None:
+    """Give the link that an API's entry sets for its surface with this selector."""
+    if entry.codec:
+        return SurfaceLink(PRICED_AS, _CODECS_PRICED_AS)
+    if entry.same_as:
+        # The same value is selected in the same way: WebGL 2's getParameter(37446) is WebGL 1's getParameter(37446).
+        if selector is not None and catalogue().entries[entry.same_as].select:
+            return SurfaceLink(SAME_AS, f"{entry.same_as}({selector})")
+        return SurfaceLink(SAME_AS, entry.same_as)
+    if entry.part_of:
+        return SurfaceLink(PART_OF, entry.part_of)
+    if entry.priced_as:
+        return SurfaceLink(PRICED_AS, entry.priced_as)
+    return None
+
+
+def value_of(surface: str) -> str:
+    """Give the one name shared by all surfaces that stand for the same value, however they are spelled.
+
+    This matches a study's names with a crawl's. A study names a media feature by its query, and a read-back by a
+    digest of what was drawn, as in `HTMLCanvasElement.toBlob(9f3a)`.
+
+    Returns:
+        The end of the surface's chain of `SAME_AS` links, without a `scripted` mark or a read-back's digest.
+    """
+    crawl_names = named_surfaces(surface)
+    if len(crawl_names) == 1:
+        surface = crawl_names[0].replace(f", {SCRIPTED})", ")")
+
+    api, _ = split_surface(surface)
+    root_api = stand_ins(api, [SAME_AS])[-1]
+    if root_api in READ_BACKS and surface not in catalogue().links:
+        return root_api
+    return stand_ins(surface, [SAME_AS])[-1]

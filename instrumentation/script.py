@@ -1,55 +1,149 @@
-"""Assembles the hooks into the one script that runs first in every realm."""
+"""Assembles the files in js/ into a *bundle*: the one script that runs first in every frame and worker.
+
+Each bundle is js/core, the files for its purpose, and a call of its entry point. There are three: the crawl's, a
+replay's, and the study's client. js/core/natives.js states the rules that the files follow.
+"""
 
 import json
+import re
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 
-from .catalogue import catalogue
+from .catalogue import Entry, catalogue
 
-_CORE = ("core/natives", "core/stealth", "core/arguments", "core/hooks", "core/fonts")
+# A file's top-level constants are computed in this order. Functions can be called from any file.
+_CORE_FILES = (
+    "core/natives",
+    "core/wrappers",
+    "core/stealth",
+    "core/arguments",
+    "core/hooks",
+    "core/css",
+    "core/fonts",
+)
+_CRAWL_FILES = (
+    "core/stacks",
+    "crawl/channel",
+    "crawl/markup",
+    "crawl/initiators",
+    "crawl/unload",
+    "crawl/recorder",
+)
+_REPLAY_FILES = (
+    "core/stacks",
+    "trace/pins",
+    "trace/sockets",
+    "trace/alterations",
+    "trace/substitutes",
+    "trace/fonts",
+    "trace/replay",
+)
+
+_SECRET_BYTES = 16
+
+# A block comment with nothing before it on its first line, and nothing after it on its last.
+_WHOLE_LINE_BLOCK_COMMENT = re.compile(r"^ */\*(?:(?!\*/).)*\*/$", re.MULTILINE | re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Hooks:
-    """The script's text, and the secret that marks its messages."""
+    """The crawl's bundle for one browser."""
 
     source: str
+    """The script's text."""
     secret: str
-
-
-def read_js(package: str, *names: str) -> str:
-    """The text of files in a package's `js` folder."""
-    return "\n".join(files(package).joinpath("js", f"{name}.js").read_text(encoding="utf-8") for name in names)
-
-
-def bundle(extra: str, entry_point: str, settings: Mapping[str, object]) -> str:
-    """The hooks and `extra` in a private scope, ending in a call of `entry_point` with the catalogue."""
-    entries: Sequence[dict[str, object]] = [
-        {
-            "api": entry.api,
-            "type": entry.api.rpartition(".")[0],
-            "member": entry.api.rpartition(".")[2],
-            "modes": entry.args,
-            "selects": bool(entry.select),
-            "hook": entry.hook,
-        }
-        for entry in catalogue().entries.values()
-        if entry.hook != "elsewhere"
-    ]
-    call = f"{entry_point}({json.dumps({**settings, 'entries': entries}, separators=(',', ':'))});"
-    return "\n".join(['(() => { "use strict";', read_js(__package__, *_CORE), extra, call, "})();"])
+    """The first argument of each console message that the script sends. The page never sees it."""
 
 
 def crawl_hooks() -> Hooks:
-    """The hooks for one browser, with fresh secrets."""
-    secret = secrets.token_hex(16)
-    recorder = read_js(__package__, "crawl/initiators", "core/stacks", "crawl/unload", "crawl/recorder")
-    return Hooks(bundle(recorder, "record", {"secret": secret, "handshake": secrets.token_hex(16)}), secret)
+    """Build the bundle that logs a page's calls, with fresh secrets."""
+    secret = secrets.token_hex(_SECRET_BYTES)
+    settings = {"secret": secret, "handshake": secrets.token_hex(_SECRET_BYTES)}
+    source = bundle(_read_compact_js(_CRAWL_FILES), "startRecording", settings)
+    return Hooks(source, secret)
 
 
 def replay_script(device: Mapping[str, object], secret: str) -> str:
-    """What makes a replayed page another device, with chance and time pinned. It speaks with the hooks' secret."""
-    settings = {**device, "secret": secret, "handshake": f"{secret}-play"}
-    return bundle(read_js(__package__, "core/stacks", "trace/pins", "trace/substitutes"), "play", settings)
+    """Build the bundle that shows a replayed page another device, with chance and time pinned.
+
+    Args:
+        device: The fields of `ReplaySettings` in js/trace/replay.js, from `epoch` to `features`.
+        secret: That of the browser's `Hooks`, so that the crawler accepts this bundle's messages too.
+
+    Returns:
+        The script's text. It must run after the crawl's bundle.
+    """
+    settings = {**device, "secret": secret, "handshake": f"{secret}-replay"}
+    return bundle(_read_compact_js(_REPLAY_FILES), "startReplay", settings)
+
+
+def bundle(extra: str, entry_point: str, settings: Mapping[str, object]) -> str:
+    """Join js/core and some more JavaScript into a script that runs in a private scope and leaves no global.
+
+    Args:
+        extra: JavaScript that shares the scope of js/core, and may use all its top-level names.
+        entry_point: The name of the function in `extra` that the script ends by calling.
+        settings: That function's one argument, as plain data. The catalogue is added to it as `entries`.
+
+    Returns:
+        The script's text.
+    """
+    entries = [_entry_for_js(entry) for entry in catalogue().entries.values() if entry.hook != "elsewhere"]
+    settings_json = json.dumps({**settings, "entries": entries}, separators=(",", ":"))
+    parts = [
+        '(() => { "use strict";',
+        _read_compact_js(_CORE_FILES),
+        extra,
+        f"{entry_point}({settings_json});",
+        "})();",
+    ]
+    return "\n".join(parts)
+
+
+def _entry_for_js(entry: Entry) -> dict[str, object]:
+    """Convert a catalogue entry to the `Entry` of js/core/hooks.js."""
+    interface, _, member = entry.api.rpartition(".")
+    return {
+        "api": entry.api,
+        "type": interface,
+        "member": member,
+        "modes": entry.args,
+        "selects": bool(entry.select),
+        "hook": entry.hook,
+    }
+
+
+def read_js(package: str, *names: str) -> str:
+    """Read JavaScript files that ship with a package.
+
+    Args:
+        package: The import name of a package that has a `js` folder.
+        names: Paths within that folder, without `.js`.
+
+    Returns:
+        The files' texts, in the given order, joined by line breaks.
+    """
+    folder = files(package).joinpath("js")
+    texts = [folder.joinpath(f"{name}.js").read_text(encoding="utf-8") for name in names]
+    return "\n".join(texts)
+
+
+@cache
+def _read_compact_js(names: tuple[str, ...]) -> str:
+    """Read files of this package without their comments, which every frame and worker would have to load."""
+    return compact_js(read_js(__package__, *names))
+
+
+def compact_js(source: str) -> str:
+    """Drop the indentation, blank lines and whole-line comments of JavaScript, and keep each line of code.
+
+    This doesn't parse the code, so it is safe only if no string or template literal spans lines, and each comment that
+    spans lines has them to itself. A test checks that of this package's files.
+    """
+    without_blocks = _WHOLE_LINE_BLOCK_COMMENT.sub("", source)
+    lines = [line.strip() for line in without_blocks.split("\n")]
+    code_lines = [line for line in lines if line and not line.startswith("//")]
+    return "\n".join(code_lines)

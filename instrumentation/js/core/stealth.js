@@ -1,41 +1,148 @@
-// Puts wrappers in place of native functions, such that the page sees no difference.
+// Hides the wrappers from the page: in their properties, in their source text, and in the stacks of errors.
+// It takes the saved built-ins from natives.js, and the wrappers from wrappers.js.
+// docs/capture.md lists the ways in which a page can still find them.
 
-/** @typedef {(native: Function, self: any, args: any[], newTarget?: Function, sites?: any) => any} Around */
-/** @typedef {Around & {trace?: (wrapper: Function) => any}} Traced Its `trace` gives `sites`. */
+/** What `toString` gives for a proxy of a function. */
+const PROXY_SOURCE = "function () { [native code] }";
 
 const nativeToString = Function.prototype.toString;
-/** @type {WeakMap<Function, Function>} */
-const originals = new WeakMap();
-
-/** Calls `around`, and takes the wrapper's frames out of the stack of an error that the browser raised.
- * @param {Around} around @param {Function} wrapper @param {Function} native
- * @param {any} self @param {any[]} args @param {Function} [newTarget] @param {any} [sites] */
-function callAround(around, wrapper, native, self, args, newTarget, sites) {
-  try {
-    return around(native, self, args, newTarget, sites);
-  } catch (/** @type {any} */ error) {
-    if (raisedByBrowser(error)) restack(error, wrapper);
-    else if (isError(error)) cutOurFrames(error);
-    throw error;
-  }
-}
-
+const nativeStackGetter = descriptorOf(new NativeError(), "stack").get;
+const domExceptionName = saveMember("DOMException", "name");
 const isError = NativeError.isError ?? isObject;
-const stackGetter = descriptorOf(new NativeError(), "stack").get;
-const exceptionName = nativeMember("DOMException", "name");
+const ancestorWindows = realm.document ? [realm.top, realm.parent] : [];
 
-/** Errors from the page's own callbacks keep their stack. @param {any} error */
-function raisedByBrowser(error) {
+/**
+ * For each wrapper or proxy that this bundle made in this realm, the function that it passes for.
+ * @type {WeakMap<Function, Function>}
+ */
+const nativeOfWrapper = new WeakMap();
+
+/**
+ * Gives a wrapper the name, length, static members and prototype of the function that it replaces.
+ * @param {Function} wrapper
+ * @param {Function} replaced A native function, or an earlier wrapper of one.
+ */
+function impersonate(wrapper, replaced) {
+  const keys = ownKeys(replaced);
+  for (let i = 0; i < keys.length; i++) {
+    defineProperty(wrapper, keys[i], descriptorOf(replaced, keys[i]));
+  }
+  setPrototypeOf(wrapper, getPrototypeOf(replaced));
+
+  const native = weakMapGet(nativeOfWrapper, replaced) ?? replaced;
+  weakMapSet(nativeOfWrapper, wrapper, native);
+}
+
+/**
+ * Hooks `Function.prototype.toString` so that wrappers print as native code. Each bundle calls this first.
+ * @param {string} handshake A secret. Called on it, the hooked `toString` gives it back, which lets the bundle
+ *   recognise a realm that it has run in without leaving a mark there.
+ * @returns {boolean} False if the bundle has run here already: a frame can keep its realm when it navigates.
+ */
+function disguise(handshake) {
+  if (answersHandshake(handshake)) return false;
+
+  // Another frame's wrappers are not in `nativeOfWrapper`, but they have the same source text as this frame's.
+  const methodSource = `${methodWrapper(callNative, callNative)}`;
+  const constructorSource = `${constructorWrapper(callNative, callNative)}`;
+
+  return wrap(Function.prototype, "toString", "value", (native, self) => {
+    if (self === handshake) return handshake;
+    const shownFunction = weakMapGet(nativeOfWrapper, self) ?? self;
+    const source = apply(native, shownFunction, []);
+
+    const isForeignWrapper = source === methodSource || source === constructorSource;
+    const isForeignProxy = source === PROXY_SOURCE && isPostMessageOfNearbyFrame(self);
+    if (!isForeignWrapper && !isForeignProxy) return source;
+
+    const name = descriptorOf(self, "name")?.value;
+    return `function ${name}() { [native code] }`;
+  });
+}
+
+/**
+ * Whether the `toString` that this bundle found in the realm is a hook that knows the handshake.
+ * @param {string} handshake
+ */
+function answersHandshake(handshake) {
   try {
-    return exceptionName(error) !== undefined;
+    return apply(nativeToString, handshake, []) === handshake;
   } catch {
-    const message = isError(error) ? descriptorOf(error, "message")?.value : undefined;
-    return typeof message === "string" && (startsWith(message, "Failed to ") || startsWith(message, "Illegal "));
+    // The native function refuses a string.
+    return false;
   }
 }
 
-/** @param {object} error @param {Function} wrapper */
-function restack(error, wrapper) {
+/**
+ * Whether a function is the `postMessage` of the top window, the parent or a child frame. `watchCalls` has made that
+ * a proxy, which prints without its name.
+ * @param {Function} candidate
+ */
+function isPostMessageOfNearbyFrame(candidate) {
+  for (let i = 0; i < ancestorWindows.length; i++) {
+    if (postMessageOf(ancestorWindows[i]) === candidate) return true;
+  }
+  // A window holds its child frames as the properties 0, 1, 2 and so on.
+  for (let i = 0; descriptorOf(realm, i); i++) {
+    if (postMessageOf(realm[i]) === candidate) return true;
+  }
+  return false;
+}
+
+/**
+ * Gives a window's `postMessage`, without running a getter that the page may have put there.
+ * @param {any} frame
+ */
+function postMessageOf(frame) {
+  if (!frame) return undefined;
+  return descriptorOf(frame, "postMessage")?.value;
+}
+
+/**
+ * Makes the stack of something thrown under a wrapper read as it would without the wrapper.
+ * @param {any} thrown
+ * @param {Function} wrapper
+ */
+function hideWrapperFrames(thrown, wrapper) {
+  if (isWebApiError(thrown)) {
+    recaptureStack(thrown, wrapper);
+  } else if (isError(thrown)) {
+    cutWrapperFrames(thrown);
+  }
+}
+
+/**
+ * Whether a Web API threw this, and not a built-in of V8 or a callback of the page. Web APIs throw a DOMException,
+ * or an error with a message such as "Failed to execute..." or "Illegal invocation".
+ * @param {any} thrown
+ */
+function isWebApiError(thrown) {
+  if (isDomException(thrown)) return true;
+  if (!isError(thrown)) return false;
+  const message = descriptorOf(thrown, "message")?.value;
+  if (typeof message !== "string") return false;
+  return startsWith(message, "Failed to ") || startsWith(message, "Illegal ");
+}
+
+/**
+ * Whether a value is a DOMException. Unlike `instanceof`, this runs no code of the page.
+ * @param {any} value
+ */
+function isDomException(value) {
+  try {
+    return domExceptionName(value) !== undefined;
+  } catch {
+    // The getter refuses any other receiver.
+    return false;
+  }
+}
+
+/**
+ * Captures an error's stack again, starting at the wrapper's caller.
+ * @param {object} error
+ * @param {Function} wrapper
+ */
+function recaptureStack(error, wrapper) {
   try {
     captureStackTrace(error, wrapper);
   } catch {
@@ -43,125 +150,45 @@ function restack(error, wrapper) {
   }
 }
 
-/** An error from one of V8's own functions shows that function, and under it the wrapper's frames.
- * @param {any} error */
-function cutOurFrames(error) {
-  if (descriptorOf(NativeError, "prepareStackTrace") || descriptorOf(error, "stack")?.get !== stackGetter) return;
+/**
+ * Edits our frames out of the stack of an error from a built-in of V8. Such a stack starts with the built-in's own
+ * frame, which capturing it again would lose:
+ *
+ *     TypeError: this is not a Date object.
+ *         at Object.getTimezoneOffset (<anonymous>)       the native frame, kept
+ *         at around (<anonymous>:1:2)                     cut
+ *         at callAround (<anonymous>:3:4)                 cut
+ *         at Object.getTimezoneOffset (<anonymous>:5:6)   the wrapper, cut
+ *         at https://site.test/page.js:7:8                kept
+ *
+ * Any other stack, such as that of an error from the page's own callback, is left alone.
+ * @param {any} error
+ */
+function cutWrapperFrames(error) {
+  // Reading `stack` would run the page's formatter or getter, if it has set one.
+  if (descriptorOf(NativeError, "prepareStackTrace")) return;
+  if (descriptorOf(error, "stack")?.get !== nativeStackGetter) return;
   const { stack } = error;
-  const nativeFrame = typeof stack === "string" ? indexOf(stack, " (<anonymous>)\n") : -1;
-  const ours = nativeFrame < 0 ? -1 : indexOf(stack, "at callAround (<anonymous>:", nativeFrame);
-  if (ours < 0) return;
-  const wrapperFrame = indexOf(stack, "\n", ours);
-  const end = wrapperFrame < 0 ? -1 : indexOf(stack, "\n", wrapperFrame + 1);
-  error.stack = slice(stack, 0, indexOf(stack, "\n", nativeFrame)) + (end < 0 ? "" : slice(stack, end));
+  if (typeof stack !== "string") return;
+
+  const nativeFrame = indexOf(stack, " (<anonymous>)\n");
+  if (nativeFrame < 0) return;
+  const callAroundFrame = indexOf(stack, "at callAround (<anonymous>:", nativeFrame);
+  if (callAroundFrame < 0) return;
+
+  const endOfNativeFrame = endOfLine(stack, nativeFrame);
+  const endOfCallAroundFrame = endOfLine(stack, callAroundFrame);
+  const endOfWrapperFrame = endOfLine(stack, endOfCallAroundFrame + 1);
+  error.stack = slice(stack, 0, endOfNativeFrame) + slice(stack, endOfWrapperFrame);
 }
 
-/** A trace is taken here, since each frame of ours on the stack makes it slower.
- * @param {Function} native @param {Traced} around @returns {any} */
-function methodWrapper(native, around) {
-  const trace = hasOwn(around, "trace") ? around.trace : undefined;
-  /** @type {Function} */
-  const wrapper = {
-    /** @param {any[]} args */
-    method(...args) {
-      return callAround(around, wrapper, native, this, args, undefined, trace?.(wrapper));
-    },
-  }.method;
-  return wrapper;
-}
-
-/** @param {Function} native @param {Around} around @returns {any} */
-function constructorWrapper(native, around) {
-  /** @this {any} @param {any[]} args @returns {any} */
-  function wrapper(...args) {
-    return callAround(around, wrapper, native, this, args, new.target === wrapper ? native : new.target);
-  }
-  return wrapper;
-}
-
-/** @type {Around} */
-function callNative(native, self, args, newTarget) {
-  return newTarget ? construct(native, args, newTarget) : apply(native, self, args);
-}
-
-/** @param {any} wrapper @param {Function} native */
-function impersonate(wrapper, native) {
-  const keys = ownKeys(native);
-  for (let i = 0; i < keys.length; i++) defineProperty(wrapper, keys[i], descriptorOf(native, keys[i]));
-  setPrototypeOf(wrapper, getPrototypeOf(native));
-  weakSet(originals, wrapper, weakGet(originals, native) ?? native);
-  return wrapper;
-}
-
-/** @param {any} owner @param {string} key @param {string} slot "value", "get" or "set".
- * @param {(native: Function) => Function} make @returns {boolean} Whether there is such a function. */
-function replace(owner, key, slot, make) {
-  const descriptor = owner && descriptorOf(owner, key);
-  if (typeof descriptor?.[slot] !== "function") return false;
-  descriptor[slot] = make(descriptor[slot]);
-  if (!defineProperty(owner, key, descriptor)) throw new NativeError(`${key} cannot be redefined`);
-  return true;
-}
-
-/** @param {any} owner @param {string} key @param {string} slot @param {Around} around */
-function wrap(owner, key, slot, around) {
-  return replace(owner, key, slot, (native) => impersonate(methodWrapper(native, around), native));
-}
-
-/** Wraps a method or, failing that, a getter. @param {any} owner @param {string} key @param {Around} around */
-function wrapMember(owner, key, around) {
-  return wrap(owner, key, "value", around) || wrap(owner, key, "get", around);
-}
-
-/** @param {string} name @param {Around} around */
-function wrapConstructor(name, around) {
-  return replace(realm, name, "value", (native) => {
-    const wrapper = impersonate(constructorWrapper(native, around), native);
-    replace(native.prototype, "constructor", "value", () => wrapper);
-    return wrapper;
-  });
-}
-
-/** For a method that asks which script called it, as postMessage does to set `event.source`. The proxy
- * notices the call while it looks for a trap and finds none, so no frame of ours is on the stack when the
- * method runs. The arguments can't be seen this way.
- * @param {any} owner @param {string} key @param {() => void} notice */
-function watch(owner, key, notice) {
-  const handler = bare();
-  defineProperty(handler, "apply", Object.assign(bare(), { get: notice }));
-  return replace(owner, key, "value", (native) => {
-    const proxy = new NativeProxy(native, handler);
-    weakSet(originals, proxy, native);
-    return proxy;
-  });
-}
-
-/** Makes wrappers print as native code, also those of other frames.
- * @param {string} handshake Known only to these hooks.
- * @returns {boolean} False if this realm has hooks already: a frame can keep its realm when it navigates. */
-function disguise(handshake) {
-  try {
-    if (apply(nativeToString, handshake, []) === handshake) return false;
-  } catch {
-    // The native function refuses a string.
-  }
-  const sources = [methodWrapper, constructorWrapper].map((make) => `${make(callNative, callNative)}`);
-  return wrap(Function.prototype, "toString", "value", (native, self) => {
-    if (self === handshake) return handshake;
-    const text = apply(native, weakGet(originals, self) ?? self, []);
-    const wrapped = text === sources[0] || text === sources[1];
-    if (!wrapped && !(text === "function () { [native code] }" && watchedNearby(self))) return text;
-    return `function ${descriptorOf(self, "name")?.value}() { [native code] }`;
-  });
-}
-
-const relatives = realm.document ? [realm.top, realm.parent] : [];
-
-/** Whether a function is another frame's watched postMessage. @param {Function} candidate */
-function watchedNearby(candidate) {
-  /** @param {any} frame */
-  const has = (frame) => frame && descriptorOf(frame, "postMessage")?.value === candidate;
-  for (let i = 0; i < relatives.length; i++) if (has(relatives[i])) return true;
-  for (let i = 0; descriptorOf(realm, i); i++) if (has(realm[i])) return true;
-  return false;
+/**
+ * Gives the index of the first line break from `start` on, or the text's length if there is none.
+ * @param {string} text
+ * @param {number} start
+ * @returns {number}
+ */
+function endOfLine(text, start) {
+  const lineBreak = indexOf(text, "\n", start);
+  return lineBreak < 0 ? text.length : lineBreak;
 }

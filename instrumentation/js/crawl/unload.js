@@ -1,43 +1,100 @@
-// When a frame moves to another process, the debugger moves first and misses the old page's last handlers.
-// So calls made while leaving are also written to cookies, under a secret path that neither the page nor
-// its server can see. The crawler collects them, and keeps those that the console did not deliver.
+// Keeps the calls that a page makes while it unloads. It takes the saved built-ins from natives.js, JSON from
+// arguments.js, and the stack from stacks.js and wrappers.js.
+//
+// When a frame moves to another process, the debugger moves first and misses the old page's last handlers. So each
+// new call made then is also written to a cookie, under a secret path that neither the page nor its server can see.
+// The crawler collects these "unload notes", and keeps those that the console did not deliver.
 
-const MOST_PARTING_NOTES = 40;
-const LONGEST_COOKIE = 4000;
+/**
+ * @typedef {[rowId: number, api: string, args: any[] | null, receiver: object | null, stack: StackScript[]]} UnloadNote
+ *   A cookie named `<realmId>-<number>` holds this as URL-encoded JSON, or `null` if a call had to be dropped.
+ * @typedef {[fileName: string, hash: string]} StackScript
+ */
 
-/** @param {string} secret @param {string} realmId @param {() => void} onLeave
- * @returns {(message: string) => void} Notes a message if the page is being left. */
-function partingNotes(secret, realmId, onLeave) {
-  const { document, encodeURIComponent: encode } = realm;
+const MAX_UNLOAD_NOTES = 40;
+/** The browser drops a cookie whose name and value exceed 4096 bytes. */
+const MAX_UNLOAD_NOTE_LENGTH = 4000;
+const UNLOAD_NOTE_SECONDS = 300;
+
+/**
+ * Makes the function that writes a call to a cookie, if the page is hidden or unloading.
+ * @param {string} secret
+ * @param {string} realmId
+ * @param {() => void} onUnload Is called when the page is hidden or starts to unload.
+ * @returns {(callItems: string) => void} Takes the first four items of an UnloadNote, as JSON joined by commas.
+ */
+function createUnloadNoteWriter(secret, realmId, onUnload) {
+  const { document, encodeURIComponent } = realm;
   if (!document) return () => {};
+  const isUnloading = watchForUnload(onUnload);
   const setCookie = uncurry(descriptorOf(membersOf("Document"), "cookie").set);
-  const isHidden = nativeMember("Document", "hidden");
-  const attributes = `path=/${secret}; max-age=300${realm.isSecureContext ? "; secure; samesite=none" : ""}`;
-  let leaving = false;
-  let notes = 0;
-  /** @param {boolean} now */
-  const update = (now) => (leaving = now) && onLeave();
-  realm.addEventListener("pagehide", (/** @type {Event} */ event) => event.isTrusted && update(true), true);
-  realm.addEventListener("visibilitychange", () => update(isHidden(document)), true);
-  return (message) => {
-    if (!leaving || notes > MOST_PARTING_NOTES) return;
-    const note = encode(`[${message},${stackSources()}]`);
-    const fits = notes++ < MOST_PARTING_NOTES && note.length < LONGEST_COOKIE;
+
+  let attributes = `path=/${secret}; max-age=${UNLOAD_NOTE_SECONDS}`;
+  // Without these, a frame from another site can't set a cookie.
+  if (realm.isSecureContext) attributes += "; secure; samesite=none";
+
+  let noteCount = 0;
+  return (callItems) => {
+    // One note past the limit is written, as `null`, to say that calls were lost.
+    if (!isUnloading() || noteCount > MAX_UNLOAD_NOTES) return;
+    const note = encodeURIComponent(`[${callItems},${stackScriptsJson()}]`);
+    noteCount++;
+    const fits = noteCount <= MAX_UNLOAD_NOTES && note.length < MAX_UNLOAD_NOTE_LENGTH;
+    const value = fits ? note : "null";
     try {
-      setCookie(document, `${realmId}-${notes}=${fits ? note : "null"}; ${attributes}`);
+      setCookie(document, `${realmId}-${noteCount}=${value}; ${attributes}`);
     } catch {
       // A sandboxed frame has no cookies.
     }
   };
 }
 
-/** @returns {string} The file name and hash of each frame on the stack, as JSON. */
-function stackSources() {
-  const sites = callSites(callAround);
-  const sources = bareList();
-  for (let i = 0; isArray(sites) && i < sites.length; i++) {
-    const source = `[${describe(sites[i].getFileName() ?? "")},"${sites[i].getScriptHash()}"]`;
-    if (source !== sources[sources.length - 1]) sources[sources.length] = source;
+/**
+ * Listens for the events that come before a page's last handlers.
+ * @param {() => void} onUnload
+ * @returns {() => boolean} Tells whether the page is hidden or unloading.
+ */
+function watchForUnload(onUnload) {
+  const { document } = realm;
+  const isHidden = saveMember("Document", "hidden");
+  let isUnloading = false;
+
+  /** @param {Event} event */
+  function onPageHide(event) {
+    // The page can dispatch such an event itself.
+    if (!event.isTrusted) return;
+    isUnloading = true;
+    onUnload();
   }
-  return jsonList(sources);
+
+  function onVisibilityChange() {
+    isUnloading = isHidden(document);
+    if (isUnloading) onUnload();
+  }
+
+  // These are added first and capture, so they run before any listener of the page.
+  const useCapture = true;
+  realm.addEventListener("pagehide", onPageHide, useCapture);
+  realm.addEventListener("visibilitychange", onVisibilityChange, useCapture);
+  return () => isUnloading;
+}
+
+/**
+ * Gives the scripts that called the running hook, innermost first, as the JSON of a list of StackScript.
+ * @returns {string}
+ */
+function stackScriptsJson() {
+  const callSites = captureCallSites(callAround);
+  if (!isArray(callSites)) return "[]";
+
+  const scripts = bareList();
+  let previousScript = "";
+  for (let i = 0; i < callSites.length; i++) {
+    const fileName = callSites[i].getFileName() ?? "";
+    const hash = callSites[i].getScriptHash();
+    const script = `[${shallowJson(fileName)},"${hash}"]`;
+    if (script !== previousScript) appendTo(scripts, script);
+    previousScript = script;
+  }
+  return jsonArray(scripts);
 }

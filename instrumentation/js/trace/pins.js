@@ -1,136 +1,267 @@
-// Makes chance and time the same in every play. Each script has numbers and a clock of its own, so the order in which
-// scripts happen to load doesn't matter. A clock moves when a timer fires, by that timer's delay.
+// Pins chance and time: makes them the same in every replay, so that requests differ only where the device does.
+// It takes the saved built-ins from natives.js, the ways to wrap a function from wrappers.js, `memberOwner` from
+// hooks.js, and the stack from stacks.js.
+//
+// Each script has random numbers and a clock of its own, so the order in which scripts happen to load doesn't matter.
+// A script's clock stands still until a timer fires, and then moves by that timer's delay. Times are in milliseconds
+// since the page started.
 
-const READS_TO_A_MILLISECOND = 2000;
-const FRAME_MS = 16;
+/** After this many reads of a clock that stands still, each further read moves it by 1 ms. */
+const MAX_STILL_CLOCK_READS = 2000;
+const ANIMATION_FRAME_MS = 16;
+/** What `performance.now()` is when a page starts. */
+const PERFORMANCE_NOW_AT_START = 100;
+/** What the browser seems to have measured, for every duration, size and rate of the page's load. */
+const PINNED_MEASUREMENT = 50;
 
-/** @param {number} epoch What `Date.now()` is when a page starts. */
-function pinChance(epoch) {
-  const { imul, max } = Math;
-  const codeAt = uncurry(String.prototype.charCodeAt);
-  const states = bare();
-  let taskTime = 0;
+// The constants of the 32-bit FNV-1a hash.
+const FNV_1A_OFFSET_BASIS = 2166136261;
+const FNV_1A_PRIME = 16777619;
 
-  function caller() {
-    const sites = callSites(callAround);
-    let name = "";
-    for (let i = 0; isArray(sites) && i < sites.length && !name; i++) name = sites[i].getFileName() ?? "";
-    name = startsWith(name, "blob:") ? "blob:" : indexOf(name, "?") < 0 ? name : slice(name, 0, indexOf(name, "?"));
-    if (!states[name]) {
-      let seed = 2166136261;
-      for (let i = 0; i < name.length; i++) seed = imul(seed ^ codeAt(name, i), 16777619);
-      states[name] = { __proto__: null, seed: seed || 1, time: 0, reads: 0 };
-    }
-    return states[name];
+/** A version 4 UUID, with an x for each random digit. */
+const UUID_TEMPLATE = "xxxxxxxx-xxxx-4xxx-8xxx-xxxxxxxxxxxx";
+
+const { imul, max } = Math;
+const charCodeAt = uncurry(String.prototype.charCodeAt);
+
+/**
+ * @typedef {object} ScriptPins The random generator and the clock of one script.
+ * @property {number} randomState Never 0.
+ * @property {number} time
+ * @property {number} clockReads How often it has read the time since a timer last moved that.
+ */
+
+/** @type {Record<string, ScriptPins>} */
+const pinsOfScript = bare();
+
+/** When the timer whose callback is running was due, or 0 outside any timer. */
+let runningTimerTime = 0;
+
+/**
+ * Gives the pins of the script that called the running hook.
+ * @returns {ScriptPins}
+ */
+function callerPins() {
+  const name = stableScriptName(callerFileName());
+  if (!pinsOfScript[name]) {
+    const pins = { __proto__: null, randomState: seedFor(name), time: 0, clockReads: 0 };
+    pinsOfScript[name] = pins;
   }
+  return pinsOfScript[name];
+}
 
-  /** Marsaglia's xorshift. @param {any} state */
-  function draw(state) {
-    state.seed ^= state.seed << 13;
-    state.seed ^= state.seed >>> 17;
-    return (state.seed ^= state.seed << 5) >>> 0;
+/**
+ * Gives the innermost file name on the stack under the running hook, or "" if there is none.
+ * @returns {string}
+ */
+function callerFileName() {
+  const callSites = captureCallSites(callAround);
+  if (!isArray(callSites)) return "";
+  for (let i = 0; i < callSites.length; i++) {
+    const fileName = callSites[i].getFileName();
+    if (fileName) return fileName;
   }
+  return "";
+}
 
-  function elapsed() {
-    const state = caller();
-    if (taskTime > state.time) [state.time, state.reads] = [taskTime, 0];
-    // A loop that waits for the clock must end.
-    else if (++state.reads > READS_TO_A_MILLISECOND) state.time++;
-    return state.time;
+/**
+ * Drops the parts of a script's URL that may differ between replays: a blob's id and the query.
+ * @param {string} url
+ * @returns {string}
+ */
+function stableScriptName(url) {
+  if (startsWith(url, "blob:")) return "blob:";
+  const queryStart = indexOf(url, "?");
+  return queryStart < 0 ? url : slice(url, 0, queryStart);
+}
+
+/**
+ * Hashes a script's name into the first state of its random generator.
+ * @param {string} name
+ */
+function seedFor(name) {
+  let hash = FNV_1A_OFFSET_BASIS;
+  for (let i = 0; i < name.length; i++) {
+    hash = imul(hash ^ charCodeAt(name, i), FNV_1A_PRIME);
   }
+  // From a state of 0, xorshift gives only zeros.
+  return hash || 1;
+}
 
-  wrap(Math, "random", "value", () => draw(caller()) / 2 ** 32);
+/**
+ * Draws a script's next random number, an unsigned 32-bit integer, by Marsaglia's xorshift.
+ * @param {ScriptPins} pins
+ */
+function nextRandom(pins) {
+  pins.randomState ^= pins.randomState << 13;
+  pins.randomState ^= pins.randomState >>> 17;
+  pins.randomState ^= pins.randomState << 5;
+  return pins.randomState >>> 0;
+}
+
+/** Makes `Math.random` and `crypto` draw from the calling script's own generator. */
+function pinRandomNumbers() {
+  wrap(Math, "random", "value", () => nextRandom(callerPins()) / 2 ** 32);
+
   wrap(membersOf("Crypto"), "getRandomValues", "value", (native, self, args) => {
+    // The native function checks the argument, and its bytes are then overwritten.
     const view = apply(native, self, args);
-    const [bytes, state] = [new Uint8Array(view.buffer, view.byteOffset, view.byteLength), caller()];
-    for (let i = 0; i < bytes.length; i++) bytes[i] = draw(state) >>> 8;
+    const bytes = new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+    const pins = callerPins();
+    for (let i = 0; i < bytes.length; i++) {
+      bytes[i] = nextRandom(pins) >>> 8;
+    }
     return view;
   });
-  wrap(membersOf("Crypto"), "randomUUID", "value", () => {
-    const state = caller();
-    let text = "";
-    for (const mark of "xxxxxxxx-xxxx-4xxx-8xxx-xxxxxxxxxxxx") text += mark === "x" ? "0123456789abcdef"[draw(state) >>> 28] : mark;
-    return text;
-  });
-  wrap(Date, "now", "value", () => epoch + elapsed());
-  wrapConstructor("Date", (native, self, args, newTarget) =>
-    newTarget ? construct(native, args.length ? args : [epoch + elapsed()], newTarget) : `${construct(native, [epoch + elapsed()])}`);
-  wrap(membersOf("Performance"), "now", "value", () => 100 + elapsed());
-  wrap(membersOf("Event"), "timeStamp", "get", () => 100 + elapsed());
-  wrap(membersOf("Performance"), "timeOrigin", "get", () => epoch - 100);
 
-  const timers = realm.document ? realm : membersOf("WorkerGlobalScope");
+  wrap(membersOf("Crypto"), "randomUUID", "value", () => {
+    const pins = callerPins();
+    let uuid = "";
+    for (const character of UUID_TEMPLATE) {
+      if (character === "x") {
+        const topFourBits = nextRandom(pins) >>> 28;
+        uuid += "0123456789abcdef"[topFourBits];
+      } else {
+        uuid += character;
+      }
+    }
+    return uuid;
+  });
+}
+
+/**
+ * Moves a script's clock forward to `time`, unless it is there already.
+ * @param {ScriptPins} pins
+ * @param {number} time
+ * @returns {boolean} Whether it moved.
+ */
+function advanceClock(pins, time) {
+  if (time <= pins.time) return false;
+  pins.time = time;
+  pins.clockReads = 0;
+  return true;
+}
+
+/** Gives the time on the calling script's clock, which first catches up with the running timer. */
+function readCallerClock() {
+  const pins = callerPins();
+  const hasMoved = advanceClock(pins, runningTimerTime);
+  if (!hasMoved) {
+    pins.clockReads++;
+    // A loop that waits for the clock must end.
+    if (pins.clockReads > MAX_STILL_CLOCK_READS) pins.time++;
+  }
+  return pins.time;
+}
+
+/**
+ * Makes `Date`, `performance` and the time stamps of events show the calling script's own clock.
+ * @param {number} epoch What `Date.now()` is when a page starts.
+ */
+function pinClocks(epoch) {
+  // This comes first, as the constructor's wrapper copies the static members.
+  wrap(Date, "now", "value", () => epoch + readCallerClock());
+  wrapConstructor("Date", (native, _self, args, newTarget) => {
+    // Without `new`, Date ignores its arguments and gives the present time as text.
+    if (!newTarget) return `${construct(native, [epoch + readCallerClock()])}`;
+    const dateArgs = args.length ? args : [epoch + readCallerClock()];
+    return construct(native, dateArgs, newTarget);
+  });
+
+  wrap(membersOf("Performance"), "now", "value", () => PERFORMANCE_NOW_AT_START + readCallerClock());
+  wrap(membersOf("Event"), "timeStamp", "get", () => PERFORMANCE_NOW_AT_START + readCallerClock());
+  wrap(membersOf("Performance"), "timeOrigin", "get", () => epoch - PERFORMANCE_NOW_AT_START);
+}
+
+/** Makes timers and animation frames move the clock of the script that set them. They still fire in real time. */
+function pinTimers() {
   for (const member of ["setTimeout", "setInterval", "requestAnimationFrame"]) {
-    wrap(timers, member, "value", (native, self, args) => {
-      const task = args[0];
-      if (typeof task === "function") {
-        const step = member === "requestAnimationFrame" ? FRAME_MS : max(typeof args[1] === "object" ? 0 : +args[1] || 0, 1);
-        const state = caller();
-        let due = max(state.time, taskTime);
-        /** @this {any} @param {any[]} given */
-        args[0] = function (...given) {
-          taskTime = due += step;
-          if (due > state.time) [state.time, state.reads] = [due, 0];
-          try {
-            return apply(task, this, member === "requestAnimationFrame" ? [100 + due] : given);
-          } finally {
-            taskTime = 0;
-          }
-        };
+    const isAnimationFrame = member === "requestAnimationFrame";
+    wrap(timerOwner(), member, "value", (native, self, args) => {
+      const callback = args[0];
+      if (typeof callback === "function") {
+        const delay = isAnimationFrame ? ANIMATION_FRAME_MS : timerDelay(args[1]);
+        args[0] = clockMovingCallback(callback, delay, isAnimationFrame);
       }
       return apply(native, self, args);
     });
   }
-
-  // What the browser measured of this load differs each time.
-  const entries = ["Entry", "ResourceTiming", "NavigationTiming"].map((name) => membersOf(`Performance${name}`));
-  const memory = realm.performance?.memory && getPrototypeOf(realm.performance.memory);
-  for (const owner of [membersOf("PerformanceTiming"), membersOf("NetworkInformation"), memory, ...entries].filter(Boolean)) {
-    const pinned = owner === membersOf("PerformanceTiming") ? epoch - 50 : 50;
-    for (const key of Object.keys(owner).filter((key) => key !== "jsHeapSizeLimit" && key !== "responseStatus")) {
-      wrap(owner, key, "get", (native, self) => {
-        const value = apply(native, self, []);
-        return typeof value === "number" ? pinned : value;
-      });
-    }
-    wrap(owner, "toJSON", "value", (native, self) => {
-      const copy = apply(native, self, []);
-      for (const key in copy) if (typeof copy[key] === "number") copy[key] = pinned;
-      return copy;
-    });
-  }
 }
 
-/** A replay connects to nothing, so a socket that opens takes the place of one that would fail.
- * @param {(url: string, data: string) => void} onSent */
-function standInSockets(onSent) {
-  const { WebSocket: Native, Blob, URL: NativeUrl } = realm;
-  if (!Native) return;
-  /** @param {ArrayBufferView | ArrayBuffer} data */
-  const textOf = (data) => new TextDecoder("latin1").decode(/** @type {ArrayBuffer} */ (data));
-  realm.WebSocket = class WebSocket extends EventTarget {
-    readyState = 0;
-    bufferedAmount = 0;
-    /** @param {string} url @param {string | string[]} [protocols] */
-    constructor(url, protocols = "") {
-      super();
-      this.url = new NativeUrl(url, realm.location.href).href;
-      onSent(this.url, `${protocols}`);
-      realm.setTimeout(() => {
-        const event = new Event("open");
-        this.readyState = 1;
-        /** @type {any} */ (this).onopen?.(event);
-        this.dispatchEvent(event);
-      });
-    }
-    /** @param {any} data */
-    send(data) {
-      if (data instanceof Blob) data.arrayBuffer().then((/** @type {ArrayBuffer} */ bytes) => onSent(this.url, textOf(bytes)));
-      else onSent(this.url, isView(data) || data instanceof ArrayBuffer ? textOf(data) : `${data}`);
-    }
-    close() {
-      this.readyState = 3;
+/**
+ * Gives how far a timer moves the clock: its delay, and at least 1 ms. An object counts as no delay.
+ * @param {any} delayArgument
+ */
+function timerDelay(delayArgument) {
+  if (typeof delayArgument === "object") return 1;
+  const delay = +delayArgument || 0;
+  return max(delay, 1);
+}
+
+/**
+ * Wraps a timer's callback, so that each time it fires the calling script's clock moves on by `delay`.
+ * @param {Function} callback
+ * @param {number} delay
+ * @param {boolean} isAnimationFrame If so, the callback's argument is a time, and is pinned too.
+ */
+function clockMovingCallback(callback, delay, isAnimationFrame) {
+  const pins = callerPins();
+  let dueTime = max(pins.time, runningTimerTime);
+
+  /**
+   * @this {any}
+   * @param {any[]} args
+   */
+  return function (...args) {
+    dueTime += delay;
+    runningTimerTime = dueTime;
+    advanceClock(pins, dueTime);
+    const callbackArgs = isAnimationFrame ? [PERFORMANCE_NOW_AT_START + dueTime] : args;
+    try {
+      return apply(callback, this, callbackArgs);
+    } finally {
+      runningTimerTime = 0;
     }
   };
-  for (const holder of [realm.WebSocket, realm.WebSocket.prototype]) Object.assign(holder, { CONNECTING: 0, OPEN: 1, CLOSING: 2, CLOSED: 3 });
+}
+
+/**
+ * Pins what the browser measured of this page load, its connection and its memory, which differs each time.
+ * @param {number} epoch What `Date.now()` is when a page starts.
+ */
+function pinLoadMeasurements(epoch) {
+  // The numbers of this interface are dates.
+  pinNumbers("PerformanceTiming", epoch - PINNED_MEASUREMENT);
+  pinNumbers("NetworkInformation", PINNED_MEASUREMENT);
+  pinNumbers("MemoryInfo", PINNED_MEASUREMENT);
+  pinNumbers("PerformanceEntry", PINNED_MEASUREMENT);
+  pinNumbers("PerformanceResourceTiming", PINNED_MEASUREMENT);
+  pinNumbers("PerformanceNavigationTiming", PINNED_MEASUREMENT);
+}
+
+/**
+ * Makes an interface's numeric getters, and the numbers in its `toJSON`, all give one value.
+ * @param {string} interfaceName
+ * @param {number} pinnedValue
+ */
+function pinNumbers(interfaceName, pinnedValue) {
+  const owner = memberOwner(interfaceName);
+  if (!owner) return;
+
+  for (const key of Object.keys(owner)) {
+    // These two don't vary between loads, and the first is a surface.
+    if (key === "jsHeapSizeLimit" || key === "responseStatus") continue;
+    wrap(owner, key, "get", (native, self) => {
+      const value = apply(native, self, []);
+      return typeof value === "number" ? pinnedValue : value;
+    });
+  }
+
+  wrap(owner, "toJSON", "value", (native, self) => {
+    const fields = apply(native, self, []);
+    for (const key in fields) {
+      if (typeof fields[key] === "number") fields[key] = pinnedValue;
+    }
+    return fields;
+  });
 }

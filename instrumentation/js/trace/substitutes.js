@@ -1,150 +1,169 @@
-// Gives a page another device's answers. This runs only in a replay, after the hooks and around them.
+// Gives a page another device's answers to the catalogue's APIs and to media queries. It takes the saved built-ins
+// from natives.js, the ways to wrap a function from wrappers.js and hooks.js, `dataDescriptor` from stacks.js, changed
+// values from alterations.js, and its settings from replay.js.
+
+/** What `alteredResult` gives for an answer that it leaves as it is. */
+const NOT_ALTERED = Symbol("not altered");
 
 /**
- * @typedef {object} Device
- * @property {string} secret
- * @property {string} handshake
- * @property {number} epoch
- * @property {number} variant 1 or 2: which of two other devices.
- * @property {Record<string, any>} values For some APIs, what they answer.
- * @property {string[]} altered APIs, or surfaces, whose own answer is changed a little.
- * @property {string[]} fonts Families that seem to be there if they are not, or in variant 2 the other way round.
- * @property {string[]} features Media features that answer the opposite.
+ * For the APIs that list devices or voices, one more item. It has the usual members, as the page may go on to use it.
+ * @type {Record<string, object>}
  */
-
-const alreadyAltered = new WeakSet();
-// What a page may go on to use must still be of its kind.
-const MORE_ITEMS = {
+const EXTRA_LIST_ITEM = {
   "MediaDevices.enumerateDevices": { kind: "videoinput", label: "", deviceId: "", groupId: "" },
-  "SpeechSynthesis.getVoices": { name: "Another voice", voiceURI: "Another voice", lang: "is-IS", localService: true, default: false },
+  "SpeechSynthesis.getVoices": {
+    name: "Another voice",
+    voiceURI: "Another voice",
+    lang: "is-IS",
+    localService: true,
+    default: false,
+  },
 };
 
-/** Another value of the same kind; the same value if there is none. @param {any} value @param {number} variant @returns {any} */
-function alteredValue(value, variant, depth = 0) {
-  if (typeof value === "boolean") return !value;
-  if (typeof value === "number") return variant === 2 && value >= 2 ? Math.floor(value / 2) : value > 64 ? value - 1 : value + 1;
-  if (typeof value === "string") return { "": "probably", probably: "", maybe: "", prompt: "denied", denied: "granted", default: "denied" }[value] ?? `${value} ${variant}`;
-  if (value instanceof Promise) return value.then((result) => alteredValue(result, variant));
-  if (typeof value !== "object" || !value || depth > 2 || alreadyAltered.has(value)) return value;
-  if (isArray(value)) return depth || !isObject(value[0]) ? value.slice(0, -1) : value.map((item) => alteredValue(item, variant, 1));
-  alreadyAltered.add(value);
-  if (isView(value)) return alterSamples(value, variant);
-  for (const key in value) {
-    if (typeof value[key] !== "function" && key !== "mobile") defineProperty(value, key, setting(alteredValue(value[key], variant, depth + 1)));
+/**
+ * Hooks each API for which the settings give a value or ask for an altered answer.
+ * @param {ReplaySettings} settings
+ * @param {OnChanged} onChanged
+ */
+function substituteCatalogue(settings, onChanged) {
+  const alteredNames = new Set(settings.altered);
+  const names = [...alteredNames, ...Object.keys(settings.values)];
+  // A surface's name is its API's, with arguments in brackets.
+  const apis = new Set(names.map((name) => name.split("(")[0]));
+
+  for (const entry of settings.entries) {
+    if (!apis.has(entry.api)) continue;
+    const owner = memberOwner(entry.type);
+    if (owner) wrapEntry(entry, owner, substitutingHook(entry, settings, alteredNames, onChanged));
   }
-  return value;
 }
 
-/** Pixels, sound or limits, changed in place. @param {any} view @param {number} variant */
-function alterSamples(view, variant) {
-  const exact = view instanceof Float32Array;
-  for (let i = 0; i < view.length; i++) view[i] = exact ? view[i] * (1 - variant / 64) + 2 ** -12 : view[i] ^ variant;
-  return view;
-}
+/**
+ * Makes the hook that gives the other device's answer to one API. It always calls the function that it wraps, so that
+ * the crawl's hook logs the call.
+ * @param {Entry} entry
+ * @param {ReplaySettings} settings
+ * @param {Set<string>} alteredNames
+ * @param {OnChanged} onChanged
+ * @returns {Around}
+ */
+function substitutingHook(entry, settings, alteredNames, onChanged) {
+  const { values, variant } = settings;
 
-/** @param {any} canvas @param {number} variant @returns {any} A copy with its first and last pixels changed. */
-function alteredCanvas(canvas, variant) {
-  const { width, height } = canvas;
-  if (!width || !height) return canvas;
-  const copy = canvas instanceof OffscreenCanvas ? new OffscreenCanvas(width, height) : Object.assign(document.createElement("canvas"), { width, height });
-  const pen = /** @type {any} */ (copy).getContext("2d");
-  pen.drawImage(canvas, 0, 0);
-  pen.fillStyle = `rgb(${variant}, 77, 201)`;
-  for (const [x, y] of [[0, 0], [width - 1, height - 1]]) pen.fillRect(x, y, 1, 1);
-  return copy;
-}
-
-/** @param {Entry} entry @param {Device} device @param {Set<string>} altered @param {(name: string) => void} onChanged @returns {Around} */
-function substituting({ api, member, hook }, { values, variant }, altered, onChanged) {
   return (native, self, args) => {
-    const name = member === "getParameter" ? `${api}(${+args[0]})` : api;
-    if (!(name in values) && !altered.has(name)) return apply(native, self, args);
-    let result = apply(native, hook === "sized" ? alteredCanvas(self, variant) : self, args);
-    const view = args.findLast(isView);
-    if (hook === "sized") return onChanged(name), result;
-    if (name in values) result = values[name];
-    else if (api === "VideoFrame.copyTo") result = result.then((/** @type {any} */ layout) => (alterSamples(view, variant), layout));
-    else if (result === undefined && view) alterSamples(view, variant);
-    else if (member === "getImageData") alterSamples(result.data, variant);
-    else if (api in MORE_ITEMS) {
-      const more = (/** @type {any[]} */ items) => [...items, MORE_ITEMS[/** @type {"SpeechSynthesis.getVoices"} */ (api)]];
-      result = result instanceof Promise ? result.then(more) : more(result);
-    } else if (member === "getExtension") {
-      // Code that has asked for these goes on to use them unchecked.
-      if (/debug_renderer|lose_context/i.test(args[0])) return result;
-      result = result ? null : {};
-    } else if (["plugins", "mimeTypes"].includes(member)) defineProperty(result, "length", setting(variant === 1 ? 1 : 0));
-    else if (member !== "userAgentData") {
-      const before = result;
-      result = alteredValue(result, variant);
-      if (result === before && !(isObject(result) && Object.keys(result).length)) return result;
+    // WebGL's parameters are changed one by one, and any other API as a whole.
+    const name = entry.member === "getParameter" ? `${entry.api}(${+args[0]})` : entry.api;
+    const hasGivenValue = name in values;
+    if (!hasGivenValue && !alteredNames.has(name)) return apply(native, self, args);
+
+    // These APIs export a canvas as an image, so they are called on a changed copy.
+    if (entry.hook === "sized") {
+      const image = apply(native, alteredCanvas(self, variant), args);
+      onChanged(name);
+      return image;
     }
+
+    const realResult = apply(native, self, args);
+    const result = hasGivenValue ? values[name] : alteredResult(entry, args, realResult, variant);
+    if (result === NOT_ALTERED) return realResult;
     onChanged(name);
     return result;
   };
 }
 
-/** @param {Device} device @param {boolean} generic Whether text in a generic font is measured otherwise too.
- * @param {(name: string) => void} onChanged */
-function substituteFonts({ fonts, variant }, generic, onChanged) {
-  /** @param {string} list */
-  const isProbed = (list) => fonts.includes(lowerCase(familiesIn(list)[0])) && (onChanged("Fonts"), true);
-  /** @param {string} list */
-  const fallbacks = (list) => familiesIn(list)[1] ?? "serif";
-  for (const type of ["CanvasRenderingContext2D", "OffscreenCanvasRenderingContext2D"]) {
-    wrap(membersOf(type), "measureText", "value", (native, self, args) => {
-      const { font } = self;
-      const list = slice(font, familyListStart(font));
-      const probed = isProbed(list);
-      if (probed && variant === 2) self.font = `${slice(font, 0, familyListStart(font))} ${fallbacks(list)}`;
-      const metrics = apply(native, self, args);
-      if (probed && variant === 2) self.font = font;
-      // The system's own font stands in for a missing one too, so all text grows alike.
-      if (generic) onChanged("Text Metrics");
-      for (const key in probed || generic ? metrics : {}) {
-        defineProperty(metrics, key, setting(metrics[key] + (generic ? 0.25 : 0) + (probed && variant === 1 ? 3 : 0)));
-      }
-      return metrics;
+/**
+ * Changes the answer of one call, in the way that suits its API.
+ * @param {Entry} entry
+ * @param {any[]} args
+ * @param {any} result The real answer, which may be changed in place.
+ * @param {number} variant
+ * @returns {any} What the page is to get, or NOT_ALTERED.
+ */
+function alteredResult({ api, member }, args, result, variant) {
+  // Some methods answer by filling an array: copyTo by the time its promise settles, others such as readPixels at once.
+  const filledArray = args.findLast(isView);
+  if (api === "VideoFrame.copyTo") {
+    return result.then((/** @type {any} */ layout) => {
+      alterSamples(filledArray, variant);
+      return layout;
     });
   }
-  if (!fonts.length) return;
-  const fontSet = realm.document?.fonts ?? realm.fonts;
-  wrap(fontSet && getPrototypeOf(fontSet), "check", "value", (native, self, args) => apply(native, self, args) !== isProbed(slice(args[0], familyListStart(args[0]))));
-  const sizes = { HTMLElement: ["offsetWidth", "offsetHeight"], Element: ["clientWidth", "clientHeight", "scrollWidth", "getBoundingClientRect"] };
-  for (const [type, members] of Object.entries(sizes)) {
-    for (const member of members) {
-      wrapMember(membersOf(type), member, (native, self, args) => {
-        const leaf = self.childElementCount === 1 ? self.firstElementChild : self;
-        const list = leaf.style?.fontFamily && !leaf.childElementCount ? leaf.style.fontFamily : "";
-        if (!list || !isProbed(list)) return apply(native, self, args);
-        if (variant === 2) leaf.style.fontFamily = fallbacks(list);
-        const size = apply(native, self, args);
-        leaf.style.fontFamily = list;
-        return variant === 2 ? size : typeof size === "number" ? size + 3 : new DOMRect(size.x, size.y, size.width + 3, size.height + 3);
-      });
-    }
+  if (result === undefined && filledArray) {
+    alterSamples(filledArray, variant);
+    return undefined;
+  }
+  if (api in EXTRA_LIST_ITEM) return withExtraItem(result, EXTRA_LIST_ITEM[api]);
+
+  switch (member) {
+    case "getImageData":
+      alterSamples(result.data, variant);
+      return result;
+    case "getExtension":
+      return oppositeExtension(args[0], result);
+    case "plugins":
+    case "mimeTypes":
+      defineProperty(result, "length", dataDescriptor(variant === FIRST_DEVICE ? 1 : 0));
+      return result;
+    case "userAgentData":
+      // Its members are APIs of the catalogue, and their own hooks alter them.
+      return result;
+    default:
+      return alteredIfPossible(result, variant);
   }
 }
 
-/** The entry point for a play. @param {Device & {entries: Entry[]}} device */
-function play(device) {
-  if (!disguise(device.handshake)) return;
-  const { trace } = console;
-  const told = new Set();
-  /** @param {string} name */
-  const onChanged = (name) => void (told.has(name) || (told.add(name), trace(device.secret, quote(["note", "changed", name]))));
-  const altered = new Set(device.altered);
-  const apis = new Set([...altered, ...Object.keys(device.values)].map((name) => name.split("(")[0]));
-  for (const entry of device.entries.filter(({ api }) => apis.has(api))) {
-    const owner = ownerOf(entry.type);
-    if (owner) [owner, lookUp(entry.type)].some((holder) => wrapMember(holder, entry.member, substituting(entry, device, altered, onChanged)));
+/**
+ * Gives a copy of a list with one more item, or a promise of that.
+ * @param {any[] | Promise<any[]>} list
+ * @param {object} item
+ */
+function withExtraItem(list, item) {
+  if (list instanceof Promise) return list.then((items) => [...items, item]);
+  return [...list, item];
+}
+
+/**
+ * Makes a WebGL extension seem missing if it is there, and there if it is missing.
+ * @param {string} name
+ * @param {object | null} extension What `getExtension` gave.
+ */
+function oppositeExtension(name, extension) {
+  // Code that has asked for these goes on to use them unchecked.
+  if (/debug_renderer|lose_context/i.test(name)) return NOT_ALTERED;
+  return extension ? null : {};
+}
+
+/**
+ * Like `alteredValue`, but gives NOT_ALTERED if there was nothing to change, as in null or an object without members.
+ * @param {any} value
+ * @param {number} variant
+ */
+function alteredIfPossible(value, variant) {
+  const altered = alteredValue(value, variant);
+  if (altered !== value) return altered;
+  // An object that was changed in place holds the changes as its own properties.
+  const wasChangedInPlace = isObject(value) && Object.keys(value).length > 0;
+  return wasChangedInPlace ? value : NOT_ALTERED;
+}
+
+/**
+ * Makes `matchMedia` answer the opposite for one feature, by rewriting `(hover: none)` as `(not (hover: none))`.
+ * @param {string} feature
+ * @param {OnChanged} onChanged
+ */
+function invertMediaFeature(feature, onChanged) {
+  const prefixes = "(-\\w+-)?(min-|max-)?";
+  const comparison = "([:<>=][^()]*)?";
+  const conditionPattern = new RegExp(`\\(\\s*${prefixes}${feature}\\s*${comparison}\\)`, "gi");
+
+  /** @param {string} condition */
+  function negate(condition) {
+    onChanged(`CSS Media Features(${feature})`);
+    return `(not ${condition})`;
   }
-  substituteFonts(device, altered.has("Text Metrics"), onChanged);
-  for (const feature of device.features) {
-    const condition = new RegExp(`\\(\\s*(-\\w+-)?(min-|max-)?${feature}\\s*([:<>=][^()]*)?\\)`, "gi");
-    wrap(realm, "matchMedia", "value", (native, self, [query]) =>
-      apply(native, self, [`${query}`.replace(condition, (found) => (onChanged(`CSS Media Features(${feature})`), `(not ${found})`))]));
-  }
-  pinChance(device.epoch);
-  standInSockets((url, data) => trace(device.secret, quote(["note", "socket", url, data])));
+
+  wrap(realm, "matchMedia", "value", (native, self, args) => {
+    const query = `${args[0]}`;
+    return apply(native, self, [query.replace(conditionPattern, negate)]);
+  });
 }

@@ -1,19 +1,29 @@
-// Uses each API in NAMES that this realm has, and reports those that it has.
+// Uses each API in API_NAMES that this realm has, and posts their names to /window or /worker.
+// test_catalogue.py defines API_NAMES. An API with a new interface or with arguments needs a line in a table below.
 (async () => {
-  const attempt = async (make) => {
+  /** Gives what `action` gives, or undefined if it throws. */
+  async function attempt(action) {
     try {
-      return await make();
-    } catch {}
-  };
+      return await action();
+    } catch {
+      return undefined;
+    }
+  }
+
   const canvas = () => (self.document ? document.createElement("canvas") : new OffscreenCanvas(8, 8));
   const offscreen = () => {
-    const made = new OffscreenCanvas(8, 8);
-    made.getContext("2d");
-    return made;
+    const withContext = new OffscreenCanvas(8, 8);
+    withContext.getContext("2d");
+    return withContext;
   };
   const offline = () => new OfflineAudioContext(1, 128, 8000);
-  const device = async (kind) => (await navigator.mediaDevices.enumerateDevices()).find((found) => found.kind === kind);
-  const instances = {
+  const audioOutput = async () => {
+    const devices = await navigator.mediaDevices.enumerateDevices();
+    return devices.find((device) => device.kind === "audiooutput");
+  };
+
+  /** By interface, how to get an instance of it. */
+  const instanceGetters = {
     Window: () => self.document && self,
     WorkerGlobalScope: () => !self.document && self,
     Navigator: () => self.document && navigator,
@@ -46,7 +56,7 @@
     AudioDecoder: () => new AudioDecoder({ output() {}, error() {} }),
     SpeechSynthesis: () => speechSynthesis,
     MediaDevices: () => navigator.mediaDevices,
-    MediaDeviceInfo: () => device("audiooutput"),
+    MediaDeviceInfo: audioOutput,
     HTMLMediaElement: () => new Audio(),
     MediaRecorder: () => new MediaRecorder(new MediaStream()),
     MediaCapabilities: () => navigator.mediaCapabilities,
@@ -61,8 +71,12 @@
     MemoryInfo: () => performance.memory,
     VideoFrame: () => new VideoFrame(offscreen(), { timestamp: 0 }),
   };
+
   const nothing = () => {};
   const codec = { audio: { contentType: "audio/webm;codecs=opus" } };
+  const defaultArguments = [1, 1, 1, 1, 1];
+
+  /** By method, arguments that it accepts. A call that throws is not logged. */
   const argumentsOf = {
     getHighEntropyValues: [["model"]],
     getContext: ["2d"],
@@ -99,20 +113,44 @@
     toLocaleDateString: [],
     toLocaleTimeString: [],
   };
-  const present = [];
-  const made = {};
-  for (const name of NAMES) {
-    const [, type, member] = /(.*)\.(.*)/.exec(name);
-    const constructor = type.split(".").reduce((owner, key) => owner?.[key], self);
-    const instance = (made[type] ??= await attempt(instances[type] ?? (() => type.startsWith("Intl.") && new constructor())));
-    const owner = [instance, constructor].find((holder) => holder && member in holder && !(holder === constructor && member === "name"));
-    if (owner || (constructor?.prototype && member in constructor.prototype)) present.push(name);
-    if (!owner) continue;
-    attempt(() => {
-      if (["font", "fillStyle", "strokeStyle"].includes(member)) return (owner[member] = "red");
-      const value = owner[member];
-      return typeof value === "function" && value.apply(owner, argumentsOf[member] ?? [1, 1, 1, 1, 1]);
-    });
+
+  /** Gives an instance of an interface, or a falsy value if there is none to be had in this realm. */
+  function instanceOf(interfaceName, interfaceObject) {
+    if (interfaceName.startsWith("Intl.")) return attempt(() => new interfaceObject());
+    if (interfaceName in instanceGetters) return attempt(instanceGetters[interfaceName]);
+    return undefined;
   }
-  fetch(self.document ? "/window" : "/worker", { method: "POST", body: JSON.stringify(present) });
+
+  /** Gives the object on which a member can be used: the instance, or the interface for a static member. */
+  function ownerOf(member, instance, interfaceObject) {
+    if (instance && member in instance) return instance;
+    // Every function has a `name`, which is not the API.
+    if (interfaceObject && member in interfaceObject && member !== "name") return interfaceObject;
+    return undefined;
+  }
+
+  /** Sets, reads or calls a member, whichever its hook logs. */
+  function use(owner, member) {
+    if (["font", "fillStyle", "strokeStyle"].includes(member)) {
+      owner[member] = "red";
+      return undefined;
+    }
+    const value = owner[member];
+    if (typeof value !== "function") return undefined;
+    return value.apply(owner, argumentsOf[member] ?? defaultArguments);
+  }
+
+  const presentApis = [];
+  const instances = {};
+  for (const api of API_NAMES) {
+    const [, interfaceName, member] = /(.*)\.(.*)/.exec(api);
+    const interfaceObject = interfaceName.split(".").reduce((parent, key) => parent?.[key], self);
+    instances[interfaceName] ??= await instanceOf(interfaceName, interfaceObject);
+
+    const owner = ownerOf(member, instances[interfaceName], interfaceObject);
+    const isOnPrototype = interfaceObject?.prototype && member in interfaceObject.prototype;
+    if (owner || isOnPrototype) presentApis.push(api);
+    if (owner) attempt(() => use(owner, member));
+  }
+  fetch(self.document ? "/window" : "/worker", { method: "POST", body: JSON.stringify(presentApis) });
 })();

@@ -1,31 +1,46 @@
-// Gathers everything by which a page could notice the hooks.
+// Gathers everything by which a page could notice the hooks, and posts it to /report.
 const report = {};
-const outcome = (act) => {
-  try {
-    return ["returned", String(act())];
-  } catch (error) {
-    return [error.name, error.message, String(error.stack)];
-  }
-};
 const frame = document.body.appendChild(document.createElement("iframe")).contentWindow;
-const shape = (f) =>
-  typeof f === "function"
-    ? [String(f), frame.Function.prototype.toString.call(f), f.name, f.length, Reflect.ownKeys(f).map(String), Object.getPrototypeOf(f) === Function.prototype]
-    : typeof f;
-function survey(name, owner) {
+
+// 1. The properties of the window and of every interface, with all that a function shows of itself.
+
+function describeFunction(value) {
+  if (typeof value !== "function") return typeof value;
+  return {
+    source: String(value),
+    sourceSeenFromFrame: frame.Function.prototype.toString.call(value),
+    name: value.name,
+    length: value.length,
+    keys: Reflect.ownKeys(value).map(String),
+    hasUsualPrototype: Object.getPrototypeOf(value) === Function.prototype,
+  };
+}
+
+function reportProperties(name, owner) {
   report[`keys ${name}`] = Reflect.ownKeys(owner).map(String);
   for (const key of Object.getOwnPropertyNames(owner)) {
     const { value, get, set, ...flags } = Object.getOwnPropertyDescriptor(owner, key);
-    report[`${name}.${key}`] = [flags, shape(value), shape(get), shape(set)];
+    report[`${name}.${key}`] = [flags, describeFunction(value), describeFunction(get), describeFunction(set)];
   }
 }
-survey("window", window);
+
+reportProperties("window", window);
 for (const name of Object.getOwnPropertyNames(window)) {
   const type = Object.getOwnPropertyDescriptor(window, name).value;
   if (typeof type !== "function" || !type.prototype) continue;
-  survey(name, type);
-  survey(`${name}.prototype`, type.prototype);
+  reportProperties(name, type);
+  reportProperties(`${name}.prototype`, type.prototype);
   report[`constructor ${name}`] = type.prototype.constructor === type;
+}
+
+// 2. The errors that hooked functions throw when they are misused, with their stacks.
+
+function outcomeOf(action) {
+  try {
+    return ["returned", String(action())];
+  } catch (error) {
+    return [error.name, error.message, String(error.stack)];
+  }
 }
 
 const context = document.createElement("canvas").getContext("2d");
@@ -48,28 +63,61 @@ const mistakes = {
   "bad tag": () => document.createElement("<"),
   "bad message": () => postMessage(() => {}),
 };
-for (const [name, act] of Object.entries(mistakes)) report[`error ${name}`] = outcome(act);
+for (const [name, action] of Object.entries(mistakes)) {
+  report[`error ${name}`] = outcomeOf(action);
+}
+
+// 3. Which of the page's own code runs when it passes objects as arguments, and in what order.
 
 const effects = [];
-const noisy = (name, value) => ({ toString: () => (effects.push(name), value), get toJSON() { effects.push("toJSON"); } });
-const spy = (name, target) =>
-  new Proxy(target, new Proxy({}, { get: (_, trap) => (...args) => (effects.push(`${name} ${trap} ${String(args[1])}`), Reflect[trap](...args)) }));
-const cyclic = noisy("cyclic", "text");
+
+/** Makes an object that converts to `text`, and logs each conversion and each look at its `toJSON`. */
+function loggingText(name, text) {
+  return {
+    toString() {
+      effects.push(name);
+      return text;
+    },
+    get toJSON() {
+      effects.push("toJSON");
+      return undefined;
+    },
+  };
+}
+
+/** Makes a proxy that logs every operation on `target`. Its handler is a proxy too, which supplies any trap. */
+function loggingProxy(name, target) {
+  function trapFor(_handler, operation) {
+    return (...args) => {
+      effects.push(`${name} ${operation} ${String(args[1])}`);
+      return Reflect[operation](...args);
+    };
+  }
+  return new Proxy(target, new Proxy({}, { get: trapFor }));
+}
+
+const cyclic = loggingText("cyclic", "text");
 cyclic.self = cyclic;
-context.fillText(cyclic, noisy("x", "1"), 2);
-context.fillText(spy("text", {}), 0, 0);
-context.measureText(noisy("measured", "m"));
+context.fillText(cyclic, loggingText("x", "1"), 2);
+context.fillText(loggingProxy("text", {}), 0, 0);
+context.measureText(loggingText("measured", "m"));
 context.fillText("x".repeat(5e6), 0, 0, 0);
-matchMedia(noisy("query", "(hover)"));
-navigator.permissions.query(spy("permission", { name: "camera" }));
-navigator.userAgentData.getHighEntropyValues(spy("hints", ["model"]));
-navigator.userAgentData.getHighEntropyValues([noisy("hint", "bitness")]);
-navigator.mediaCapabilities.decodingInfo(spy("codec", { type: "file", audio: spy("audio", { contentType: "audio/mpeg" }) }));
-setTimeout(noisy("timer", "0"));
-document.createElement("p").innerHTML = noisy("markup", "<b>");
+matchMedia(loggingText("query", "(hover)"));
+navigator.permissions.query(loggingProxy("permission", { name: "camera" }));
+navigator.userAgentData.getHighEntropyValues(loggingProxy("hints", ["model"]));
+navigator.userAgentData.getHighEntropyValues([loggingText("hint", "bitness")]);
+const audio = loggingProxy("audio", { contentType: "audio/mpeg" });
+navigator.mediaCapabilities.decodingInfo(loggingProxy("codec", { type: "file", audio }));
+setTimeout(loggingText("timer", "0"));
+document.createElement("p").innerHTML = loggingText("markup", "<b>");
+
+// 4. Global state that a hooked read might disturb.
+
 /(marker)/.test("marker");
 screen.width;
 report.state = [effects, RegExp.$1, Error.stackTraceLimit, typeof Error.prepareStackTrace];
+
+// 5. Which window postMessage takes for its caller.
 
 frame.eval("parent.postMessage('hello', '*')");
 addEventListener("message", (event) => {

@@ -1,5 +1,5 @@
 // Reports the initiators of code that runs later. It takes the saved built-ins from natives.js, the ways to wrap a
-// function from wrappers.js, `nativeOfWrapper` from stealth.js, and stack keys from stacks.js.
+// function from wrappers.js, `nativeOfWrapper` from stealth.js, stack keys from stacks.js, and the tests of markup.js.
 //
 // A script can create code that runs when that script, its "initiator", is no longer on the stack: a handler
 // attribute, markup, a timer's string, a blob, a worker, a style rule. Each such "creation" is reported while the

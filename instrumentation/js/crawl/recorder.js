@@ -1,6 +1,5 @@
 // The crawl's entry point: installs the hooks, and sends the crawler what they see. It takes the hooks from core/ and
-// initiators.js, stack keys from stacks.js, the messages from channel.js, and the fallback for a closing page from
-// unload.js.
+// initiators.js, stack keys from stacks.js, the messages from channel.js, and the unload notes from unload.js.
 //
 // A "row" stands for all calls of one API with the same arguments and receiver from the same scripts. A row's first
 // call is sent at once, since the page may be gone in a moment. Its repeats are only counted, and sent in batches.

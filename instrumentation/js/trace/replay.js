@@ -1,6 +1,6 @@
 // The entry point for a replay: a visit to a recorded site, offline, in which the page is shown another device.
-// It takes stealth from core/, the other device's answers from substitutes.js and fonts.js, repeatable time and chance
-// from pins.js, and a stand-in for WebSocket from sockets.js.
+// It takes `disguise` from stealth.js, the other device's answers from substitutes.js and fonts.js, repeatable time and
+// chance from pins.js, and a stand-in for WebSocket from sockets.js.
 //
 // This bundle runs after the crawl's, so its wrappers are around the crawl's hooks, and a hooked API that it calls is
 // logged as the page's call. The files of trace/ change what the page sees on purpose, and don't keep to the rules for

@@ -1,7 +1,10 @@
-"""The CNAMEs of hosts, which the browser doesn't tell. They show a tracker that is cloaked as the first party."""
+"""Looks up the CNAMEs of hosts, which the browser doesn't tell.
+
+A CNAME is a DNS alias. It exposes a *cloaked* tracker, one that is served under a name of the first party:
+`metrics.shop.example` may be an alias of `shop.tracker.example`.
+"""
 
 import asyncio
-from contextlib import suppress
 
 import dns.asyncresolver
 import dns.exception
@@ -10,47 +13,94 @@ import dns.resolver
 from fpgauge.common.hosts import is_address, normal_host
 from fpgauge.crawler.options import VisitOptions
 
-from .guard import is_private, remap, resolver_rules
+from .addresses import ResolverRules, is_private
 
-LOOK_UP_SECONDS = 2.0
-_MOST_REMEMBERED, _MOST_SILENCES = 20_000, 20
+_LOOK_UP_SECONDS = 2.0
+_MAX_CACHED_HOSTS = 20_000
+# After this many timeouts without an answer between them, only one look-up in this many is tried.
+_MAX_TIMEOUTS = 20
+_WEB_PORTS = (80, 443)
 
 
 class Cnames:
-    """Unless a server is named, it asks only about hosts that the browser itself would have looked up here."""
+    """Looks up CNAMEs for one browser, and caches them.
+
+    Unless the user names a DNS server, it asks only about hosts that the browser itself would have looked up on this
+    machine. So it asks nothing in a replay or behind a proxy, and nothing about a host that the browser remaps.
+
+    Args:
+        options: The crawl's options. Its `resolver`, `replay`, `proxy` and `browser_args` are used.
+    """
 
     def __init__(self, options: VisitOptions) -> None:
-        self._resolver: dns.asyncresolver.Resolver | None = None
-        self._rules = [] if options.resolver else resolver_rules(options.browser_args)
-        self._asked: dict[str, asyncio.Task[list[str]]] = {}
-        self._silences = 0
-        if server := options.resolver_address():
-            self._resolver = dns.asyncresolver.Resolver(configure=False)
-            self._resolver.port, self._resolver.nameservers = server[1], [server[0]]
-        elif not (options.resolver or options.replay or options.proxy):
-            with suppress(dns.resolver.NoResolverConfiguration):
-                self._resolver = dns.asyncresolver.Resolver()
+        self._resolver = _choose_resolver(options)
+        self._rules = ResolverRules(() if options.resolver else options.browser_args)
+        self._look_ups: dict[str, asyncio.Task[list[str]]] = {}
+        self._unanswered = 0
+        """How many look-ups have timed out or been skipped since the last answer."""
 
     def of(self, host: str) -> "asyncio.Future[list[str]]":
-        """The names that a host leads to, in order; none if they can't be learnt."""
-        if host not in self._asked:
-            if len(self._asked) >= _MOST_REMEMBERED:
-                del self._asked[next(iter(self._asked))]
-            self._asked[host] = asyncio.create_task(self._look_up(host))
-        return asyncio.shield(self._asked[host])
+        """Start looking up a host's CNAMEs, or join the look-up that was started before.
+
+        Returns:
+            A future of the names that the host leads to, in order. The list is empty if there are none, or if they
+            can't be learnt. Cancelling the future leaves the look-up running for other callers.
+        """
+        if host not in self._look_ups:
+            if len(self._look_ups) >= _MAX_CACHED_HOSTS:
+                oldest_host = next(iter(self._look_ups))
+                del self._look_ups[oldest_host]
+            self._look_ups[host] = asyncio.create_task(self._look_up(host))
+        return asyncio.shield(self._look_ups[host])
 
     async def _look_up(self, host: str) -> list[str]:
-        mapped = any(remap(host, port, self._rules)[0] != host for port in (80, 443))
-        if not self._resolver or "." not in host or mapped or is_address(host) or is_private(host):
+        """Ask the DNS server for a host's chain of CNAMEs. Any failure gives an empty list."""
+        if not self._is_public_name(host) or self._resolver is None:
             return []
+
         # A server that has stopped answering must not slow down every site.
-        if self._silences >= _MOST_SILENCES and self._silences % _MOST_SILENCES:
-            self._silences += 1
+        server_seems_down = self._unanswered >= _MAX_TIMEOUTS
+        is_due_for_retry = self._unanswered % _MAX_TIMEOUTS == 0
+        if server_seems_down and not is_due_for_retry:
+            self._unanswered += 1
             return []
+
         try:
-            answer = await self._resolver.resolve(f"{host}.", raise_on_no_answer=False, lifetime=LOOK_UP_SECONDS)
-        except (dns.exception.DNSException, OSError, ValueError) as error:
-            self._silences += isinstance(error, dns.exception.Timeout)
+            # The final dot keeps the system's search domains from being appended.
+            answer = await self._resolver.resolve(f"{host}.", raise_on_no_answer=False, lifetime=_LOOK_UP_SECONDS)
+        except dns.exception.Timeout:
+            self._unanswered += 1
             return []
-        self._silences = 0
-        return list(filter(None, (normal_host(str(link[0].target)) for link in answer.chaining_result.cnames)))
+        except (dns.exception.DNSException, OSError, ValueError):
+            return []
+        self._unanswered = 0
+
+        names = [normal_host(str(records[0].target)) for records in answer.chaining_result.cnames]
+        return [name for name in names if name]
+
+    def _is_public_name(self, host: str) -> bool:
+        """Tell whether a host is a name that public DNS could know, and that the browser doesn't remap."""
+        for port in _WEB_PORTS:
+            mapped_host, _ = self._rules.remap(host, port)
+            if mapped_host != host:
+                return False
+        return "." in host and not is_address(host) and not is_private(host)
+
+
+def _choose_resolver(options: VisitOptions) -> dns.asyncresolver.Resolver | None:
+    """Give a client of the user's DNS server or else of the system's, or None if nothing is to be looked up."""
+    server = options.resolver_address()
+    if server:
+        address, port = server
+        resolver = dns.asyncresolver.Resolver(configure=False)
+        resolver.port = port
+        resolver.nameservers = [address]
+        return resolver
+
+    # The only `--resolver` without an address is "none".
+    if options.resolver or options.replay or options.proxy:
+        return None
+    try:
+        return dns.asyncresolver.Resolver()
+    except dns.resolver.NoResolverConfiguration:
+        return None

@@ -1,185 +1,273 @@
-"""Keeps pages away from private addresses.
+"""The guard: a relay that keeps pages away from private addresses.
 
-The browser is told to use this relay as its proxy, so every connection passes here: those of frames, workers,
-redirects and WebSockets too. The relay connects to the very address that it checked, so a name can't be rebound.
+The browser is told to use the guard as its proxy, so every connection passes here: those of frames, workers, redirects
+and WebSockets too. The guard connects to the very address that it checked, so a name can't be rebound in between.
+If the user has a proxy of their own, the *upstream* proxy, the guard stands between the browser and that.
 """
 
 import asyncio
-import ipaddress
 import re
 import socket
 from collections.abc import Sequence
 from contextlib import suppress
-from fnmatch import fnmatchcase
-from urllib.parse import urlsplit
+from typing import NamedTuple
+from urllib.parse import SplitResult, urlsplit
 
 from fpgauge.crawler import statuses
 from fpgauge.crawler.statuses import VisitFailed
 
-Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
+from .addresses import ResolverRules, is_private
 
-CONNECT_SECONDS = 30.0
-_FAILURES_KEPT = 2000
-_SOCKS_HELLO, _SOCKS_WELCOME = b"\x05\x01\x00", b"\x05\x00"
-_SOCKS_GRANTED, _SOCKS_REFUSED = (b"\x05" + code + b"\x00\x01" + bytes(6) for code in (b"\x00", b"\x02"))
-_NAT64 = ipaddress.ip_network("64:ff9b::/96")
+_CONNECT_SECONDS = 30.0
+# How long to wait for one of a host's addresses while it has others to try.
+_SECONDS_PER_ADDRESS = 5
+_MAX_FAILURES_KEPT = 2000
+_MAX_HTTP_HEAD_BYTES = 2**20
+_CHUNK_BYTES = 2**16
+_DEFAULT_HTTP_PORTS = {"http": 80, "https": 443}
+_DEFAULT_SOCKS_PORT = 1080
+_CONTENT_LENGTH = re.compile(rb"\r\ncontent-length: *(\d+)", re.IGNORECASE)
 
-
-def is_private(host: str) -> bool:
-    """Whether a host is, without a look-up, known not to be on the public internet."""
-    try:
-        address = ipaddress.ip_address(host.partition("%")[0])
-    except ValueError:
-        return host.rstrip(".").rpartition(".")[2] == "localhost"
-    if isinstance(address, ipaddress.IPv6Address):
-        translated = ipaddress.IPv4Address(address.packed[12:]) if address in _NAT64 else None
-        address = address.ipv4_mapped or address.sixtofour or translated or address
-    return not address.is_global or address.is_multicast
-
-
-def resolver_rules(browser_args: Sequence[str]) -> list[list[str]]:
-    given = [arg.partition("=")[2] for arg in browser_args if arg.startswith("--host-resolver-rules=")]
-    return [rule.split() for rule in "".join(given[-1:]).strip("\"'").lower().split(",")]
+# The messages of SOCKS 5 (RFC 1928). Each starts with the version, 5.
+_SOCKS_OFFER_NO_AUTHENTICATION = b"\x05\x01\x00"
+_SOCKS_ACCEPT_NO_AUTHENTICATION = b"\x05\x00"
+# A reply is the version, a code, a reserved byte, and the proxy's own address: here IPv4 0.0.0.0, port 0.
+_SOCKS_NO_ADDRESS = b"\x01" + bytes(6)
+_SOCKS_GRANTED = b"\x05\x00\x00" + _SOCKS_NO_ADDRESS
+_SOCKS_REFUSED = b"\x05\x02\x00" + _SOCKS_NO_ADDRESS
 
 
-def remap(host: str, port: int, rules: Sequence[Sequence[str]]) -> tuple[str, int]:
-    """Applies the user's --host-resolver-rules, which the browser leaves to its proxy."""
-    if any(len(rule) == 2 and rule[0] == "exclude" and fnmatchcase(host, rule[1]) for rule in rules):
-        return host, port
-    for rule in rules:
-        if len(rule) == 3 and rule[0] == "map" and any(fnmatchcase(name, rule[1]) for name in (host, f"{host}:{port}")):
-            place = urlsplit(f"//{rule[2]}")
-            return place.hostname or "", place.port or port
-    return host, port
+class _Peer(NamedTuple):
+    """One open connection of the guard: to the browser, to a server, or to the upstream proxy."""
+
+    reader: asyncio.StreamReader
+    writer: asyncio.StreamWriter
 
 
-def _refusal(host: str) -> VisitFailed:
-    return VisitFailed(statuses.PRIVATE_ADDRESS, f"{host} is a private address; pass --allow-private to crawl it")
+class _SocksRequest(NamedTuple):
+    """The browser's request for a connection. `raw` is the message as it was sent."""
+
+    host: str
+    port: int
+    raw: bytes
 
 
-async def _pump(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-    with suppress(OSError):
-        while chunk := await reader.read(1 << 16):
-            writer.write(chunk)
-            await writer.drain()
-    writer.close()
+class _HttpHead(NamedTuple):
+    """The request line and headers of a request to an HTTP proxy. `raw` is them as they were sent."""
+
+    method: str
+    host: str
+    raw: bytes
 
 
 class Guard:
-    """A SOCKS proxy; or, in front of the user's own proxy, one that speaks the same protocol."""
+    """A proxy on loopback that refuses private addresses. It speaks HTTP if the upstream proxy does, and else SOCKS.
+
+    Args:
+        upstream: The URL of the user's own proxy, or None to connect directly.
+        browser_args: The browser's switches. The guard applies their `--host-resolver-rules`, which a browser with a
+            proxy leaves to the proxy.
+
+    Attributes:
+        failures: By host, why the guard's latest attempt to connect failed. The browser learns only that its proxy
+            failed, so a visit's status is taken from here. Only recent hosts are kept.
+    """
 
     def __init__(self, upstream: str | None, browser_args: Sequence[str]) -> None:
         self._upstream = urlsplit(upstream) if upstream else None
-        self._scheme = "http" if upstream and upstream.startswith("http") else "socks5"
-        self._rules = resolver_rules(browser_args)
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._speaks_http = upstream is not None and upstream.startswith("http")
+        self._rules = ResolverRules(browser_args)
+        self._serving: set[asyncio.Task[None]] = set()
         self.failures: dict[str, VisitFailed] = {}
-        """Why recent hosts were not reached. The browser only learns that its proxy failed."""
 
     async def start(self) -> str:
-        """Listens on loopback, and gives the proxy's URL."""
-        self._server = await asyncio.start_server(self._accept, "127.0.0.1", 0, limit=1 << 20)
-        return f"{self._scheme}://127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
+        """Listen on a free port of loopback.
+
+        Returns:
+            The URL to give the browser as its proxy.
+        """
+        self._server = await asyncio.start_server(self._accept, "127.0.0.1", 0, limit=_MAX_HTTP_HEAD_BYTES)
+        _, port = self._server.sockets[0].getsockname()
+        scheme = "http" if self._speaks_http else "socks5"
+        return f"{scheme}://127.0.0.1:{port}"
 
     async def close(self) -> None:
+        """Stop listening, and end all connections."""
         self._server.close()
-        for task in self._tasks:
+        for task in self._serving:
             task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await asyncio.gather(*self._serving, return_exceptions=True)
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        task = asyncio.create_task(self._serve(reader, writer))
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
+        """Serve a new connection from the browser, in a task that `close` can cancel."""
+        task = asyncio.create_task(self._serve(_Peer(reader, writer)))
+        self._serving.add(task)
+        task.add_done_callback(self._serving.discard)
 
-    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _serve(self, browser: _Peer) -> None:
+        """Serve one connection until it ends. One that is broken, malformed or refused is simply closed."""
         try:
             with suppress(OSError, EOFError, ValueError, asyncio.LimitOverrunError, VisitFailed):
-                await (self._serve_http if self._scheme == "http" else self._serve_socks)(reader, writer)
+                if self._speaks_http:
+                    await self._serve_http(browser)
+                else:
+                    await self._serve_socks(browser)
         finally:
-            writer.close()
+            browser.writer.close()
 
-    async def _serve_socks(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        await reader.readexactly((await reader.readexactly(2))[1])
-        writer.write(_SOCKS_WELCOME)
-        # Chromium always sends the host as a name.
-        request = await reader.readexactly(5)
-        request += await reader.readexactly(request[4] + 2)
+    async def _serve_socks(self, browser: _Peer) -> None:
+        """Connect to the host that the browser asks for, unless it is private, and relay bytes both ways."""
+        request = await _receive_socks_request(browser)
         try:
-            far = await self._connect(request[5:-2].decode().strip("[]"), int.from_bytes(request[-2:]))
+            remote = await self._connect(request.host, request.port)
         except VisitFailed:
-            writer.write(_SOCKS_REFUSED)
+            browser.writer.write(_SOCKS_REFUSED)
             return
+
         try:
             if self._upstream:
-                far[1].write(_SOCKS_HELLO)
-                await far[0].readexactly(2)
-                far[1].write(request)
+                # The upstream proxy's reply to the request is then relayed like any other bytes.
+                remote.writer.write(_SOCKS_OFFER_NO_AUTHENTICATION)
+                await remote.reader.readexactly(len(_SOCKS_ACCEPT_NO_AUTHENTICATION))
+                remote.writer.write(request.raw)
             else:
-                writer.write(_SOCKS_GRANTED)
-            await asyncio.gather(_pump(reader, far[1]), _pump(far[0], writer))
+                browser.writer.write(_SOCKS_GRANTED)
+            await asyncio.gather(_relay(browser, remote), _relay(remote, browser))
         finally:
-            far[1].close()
+            remote.writer.close()
 
-    async def _serve_http(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        far: Streams | None = None
-        answers = None
+    async def _serve_http(self, browser: _Peer) -> None:
+        """Pass the browser's requests to the upstream HTTP proxy, until one is for a private host."""
+        head = await _receive_http_head(browser)
+        proxy = await self._connect(head.host, port=0)
+        relaying_responses = asyncio.create_task(_relay(proxy, browser))
         try:
             while True:
-                head = await reader.readuntil(b"\r\n\r\n")
-                method, target, _ = head.decode("latin-1").split(" ", 2)
-                host = urlsplit(f"//{target}" if method == "CONNECT" else target).hostname or ""
-                if far is None:
-                    far = await self._connect(host, 0)
-                    answers = asyncio.create_task(_pump(far[0], writer))
-                elif is_private(host):
-                    raise self._failed(host, _refusal(host))
-                length = re.search(rb"\r\ncontent-length: *(\d+)", head, re.IGNORECASE)
-                far[1].write(head + await reader.readexactly(int(length[1]) if length else 0))
-                if method == "CONNECT":
-                    return await _pump(reader, far[1])
+                body = await browser.reader.readexactly(_body_length(head))
+                proxy.writer.write(head.raw + body)
+                if head.method == "CONNECT":
+                    # The connection is a tunnel to that one host from here on.
+                    await _relay(browser, proxy)
+                    return
+
+                # The browser may reuse the connection for a request to another host.
+                head = await _receive_http_head(browser)
+                if is_private(head.host):
+                    self._remember_failure(head.host, _private_address_failure(head.host))
+                    return
         finally:
-            if far and answers:
-                answers.cancel()
-                far[1].close()
+            relaying_responses.cancel()
+            proxy.writer.close()
 
-    def _failed(self, host: str, failure: VisitFailed) -> VisitFailed:
-        self.failures[host] = VisitFailed(failure.status, str(failure))
-        if len(self.failures) > _FAILURES_KEPT:
-            del self.failures[next(iter(self.failures))]
-        return failure
+    async def _connect(self, host: str, port: int) -> _Peer:
+        """Open the connection that leads to a host: to the upstream proxy if there is one, which ignores `port`.
 
-    async def _connect(self, host: str, port: int) -> Streams:
+        Raises:
+            VisitFailed: If the host is private or can't be reached. The failure is also kept in `failures`.
+        """
         self.failures.pop(host, None)
         try:
-            async with asyncio.timeout(CONNECT_SECONDS):
-                return await (self._to_proxy(host) if self._upstream else self._directly(host, port))
-        except VisitFailed as failure:
-            raise self._failed(host, failure) from None
+            async with asyncio.timeout(_CONNECT_SECONDS):
+                if self._upstream:
+                    return await _connect_to_proxy(self._upstream, host)
+                return await self._connect_directly(host, port)
+        except VisitFailed as refusal:
+            failure = refusal
         except (OSError, UnicodeError) as error:
             status = statuses.PROXY_ERROR if self._upstream else statuses.of_socket_error(error)
-            raise self._failed(host, VisitFailed(status, f"{host}: {error or 'timed out'}")) from None
+            failure = VisitFailed(status, f"{host}: {error or 'timed out'}")
+        self._remember_failure(host, failure)
+        raise failure
 
-    async def _to_proxy(self, host: str) -> Streams:
-        """Names are left to the user's proxy: looking them up here would leak them."""
-        assert self._upstream
-        if is_private(host):
-            raise _refusal(host)
-        scheme = self._upstream.scheme
-        port = self._upstream.port or {"http": 80, "https": 443}.get(scheme, 1080)
-        return await asyncio.open_connection(self._upstream.hostname, port, ssl=scheme == "https" or None)
-
-    async def _directly(self, name: str, port: int) -> Streams:
-        host, port = remap(name, port, self._rules)
-        if host.endswith("notfound") and host[0] in "~^":
+    async def _connect_directly(self, requested_host: str, requested_port: int) -> _Peer:
+        """Resolve a host and connect to it, unless any of its addresses is private."""
+        host, port = self._rules.remap(requested_host, requested_port)
+        # A rule such as `MAP a.test ~NOTFOUND` makes a look-up fail.
+        if host.startswith(("~", "^")) and host.endswith("notfound"):
             raise socket.gaierror("no such host")
         if is_private(host):
-            raise _refusal(name)
-        found = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_STREAM)
-        addresses = [str(entry[4][0]) for entry in sorted(found, key=lambda entry: entry[0] != socket.AF_INET)]
-        if any(map(is_private, addresses)):
-            raise _refusal(name)
+            raise _private_address_failure(requested_host)
+
+        addresses = await _resolve(host, port)
+        if any(is_private(address) for address in addresses):
+            raise _private_address_failure(requested_host)
+
         for address in addresses[:-1]:
             with suppress(OSError):
-                return await asyncio.wait_for(asyncio.open_connection(address, port), 5)
-        return await asyncio.open_connection(addresses[-1], port)
+                streams = await asyncio.wait_for(asyncio.open_connection(address, port), _SECONDS_PER_ADDRESS)
+                return _Peer(*streams)
+        streams = await asyncio.open_connection(addresses[-1], port)
+        return _Peer(*streams)
+
+    def _remember_failure(self, host: str, failure: VisitFailed) -> None:
+        """Keep a copy of a failure, without its traceback, and forget the oldest if there are too many."""
+        self.failures[host] = VisitFailed(failure.status, str(failure))
+        if len(self.failures) > _MAX_FAILURES_KEPT:
+            oldest_host = next(iter(self.failures))
+            del self.failures[oldest_host]
+
+
+def _private_address_failure(host: str) -> VisitFailed:
+    """Make the error for a host that the guard refuses."""
+    return VisitFailed(statuses.PRIVATE_ADDRESS, f"{host} is a private address; pass --allow-private to crawl it")
+
+
+async def _connect_to_proxy(proxy: SplitResult, requested_host: str) -> _Peer:
+    """Connect to the upstream proxy, unless the host that the browser wants from it is plainly private."""
+    # A name is left for the proxy to resolve: looking it up here would leak it.
+    if is_private(requested_host):
+        raise _private_address_failure(requested_host)
+    port = proxy.port or _DEFAULT_HTTP_PORTS.get(proxy.scheme, _DEFAULT_SOCKS_PORT)
+    streams = await asyncio.open_connection(proxy.hostname, port, ssl=proxy.scheme == "https")
+    return _Peer(*streams)
+
+
+async def _resolve(host: str, port: int) -> list[str]:
+    """Look up a host's addresses, and list those of IPv4 first."""
+    ipv4_addresses = []
+    other_addresses = []
+    results = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    for family, _, _, _, socket_address in results:
+        if family == socket.AF_INET:
+            ipv4_addresses.append(str(socket_address[0]))
+        else:
+            other_addresses.append(str(socket_address[0]))
+    return ipv4_addresses + other_addresses
+
+
+async def _receive_socks_request(browser: _Peer) -> _SocksRequest:
+    """Answer the browser's SOCKS greeting, and read which host and port it wants."""
+    _version, method_count = await browser.reader.readexactly(2)
+    await browser.reader.readexactly(method_count)
+    browser.writer.write(_SOCKS_ACCEPT_NO_AUTHENTICATION)
+
+    # The version, the command, a reserved byte, the type of address, and the length of the host's name.
+    # Chromium always sends the host as a name, even if it is an address.
+    header = await browser.reader.readexactly(5)
+    name = await browser.reader.readexactly(header[-1])
+    port = await browser.reader.readexactly(2)
+    return _SocksRequest(host=name.decode().strip("[]"), port=int.from_bytes(port), raw=header + name + port)
+
+
+async def _receive_http_head(browser: _Peer) -> _HttpHead:
+    """Read the next request up to its body."""
+    raw = await browser.reader.readuntil(b"\r\n\r\n")
+    method, target, _ = raw.decode("latin-1").split(" ", 2)
+    # The target of CONNECT is `host:port`, and that of any other method a whole URL.
+    url = f"//{target}" if method == "CONNECT" else target
+    return _HttpHead(method, urlsplit(url).hostname or "", raw)
+
+
+def _body_length(head: _HttpHead) -> int:
+    """Give a request's Content-Length, or 0 if it has none."""
+    match = _CONTENT_LENGTH.search(head.raw)
+    return int(match[1]) if match else 0
+
+
+async def _relay(source: _Peer, destination: _Peer) -> None:
+    """Copy bytes one way until the source ends or either side fails, and then close the destination."""
+    with suppress(OSError):
+        while chunk := await source.reader.read(_CHUNK_BYTES):
+            destination.writer.write(chunk)
+            await destination.writer.drain()
+    destination.writer.close()

@@ -1,61 +1,91 @@
-"""Settles paused requests: blocks, replays and records them.
+"""Decides what becomes of each request of a page: it is blocked, served from an archive, or sent and maybe recorded.
 
-The Fetch domain pauses every hop of a redirect, which Playwright's routes skip.
+This uses DevTools' Fetch domain, which pauses every hop of a redirect. Playwright's routes skip those.
 """
 
 import asyncio
-import base64
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from http import HTTPStatus
 from typing import Protocol
 
 from fpgauge.common.hosts import host_of, with_host
 from fpgauge.crawler.browser import Connection, Json
 from fpgauge.crawler.recording import Recorder, Stack, Target, without_inline_scripts
+from fpgauge.inputs.text import MEBIBYTE
 
 from .cnames import Cnames
-from .har import Exchange, plain_headers
+from .exchange import Exchange, headers_from_json
+from .paused import PausedRequest
 from .replay import Archive
 
-LARGEST_RECORDED_BODY = 32 << 20
-LARGEST_RECORDING = 256 << 20
-# These may never end, and a response is held back until its whole body has been read.
-_STREAMS = ("eventsource", "media")
+_MAX_RECORDED_BODY_BYTES = 32 * MEBIBYTE
+_MAX_RECORDING_BYTES = 256 * MEBIBYTE
+# `int` refuses a text of thousands of digits.
+_MAX_LENGTH_DIGITS = 20
+_REDIRECT_STATUSES = range(300, 400)
+_STREAM_TYPES = ("eventsource", "media")
+# A worker's script has the type "other".
+_CODE_TYPES = ("script", "other")
 
 
 class Blocker(Protocol):
-    """What the crawler needs to know of a policy."""
+    """What the crawler needs to know of a policy, for live blocking.
+
+    In these methods `site` is the site being visited, `frame_url` the URL of the document that makes the request, and
+    `top_url` that of the top page.
+    """
 
     uncloaks: bool
+    """Whether a script's host is to be looked up, and the script offered to `refuses_alias` under each CNAME."""
 
     def refuses_alias(self, url: str, frame_url: str, top_url: str) -> bool:
-        """Whether to refuse a script, given its URL under a CNAME of its host."""
+        """Tell whether to refuse a script, given its URL with a CNAME in place of its host."""
 
     def refuses(self, site: str, url: str, resource_type: str, frame_url: str, top_url: str) -> bool:
-        """Whether to refuse a request. The top page itself is never offered."""
+        """Tell whether to refuse a request. The top page itself is never offered."""
 
     def silences(self, site: str, url: str) -> Collection[str] | None:
-        """The hashes of the inline scripts to take out of a document; None for all of them."""
+        """Give the SHA-256 hashes of the inline scripts to take out of the document at a URL, or None for all."""
 
 
 @dataclass
 class Outgoing:
-    """All that a request would take out of the browser. `senders` are the scripts behind it, innermost first."""
+    """All that one request would take out of the browser. Tracing searches these for the device's values."""
 
     url: str
     resource_type: str
+    """The browser's type in lower case, such as "image". A request for the top page is a "navigation"."""
     headers: dict[str, str]
+    """By their names in lower case."""
     body: bytes
     frame_url: str
+    """The document that made the request."""
     top_url: str
     time: float
+    """When it was made, by `time.monotonic`."""
     senders: Stack = ()
+    """The scripts behind it, innermost first. The tab fills these in when the page load has ended."""
     network_id: str = ""
+    """The id under which the recorder knows the request."""
 
 
 class Interceptor:
-    """Stands between one session and the network."""
+    """Stands between one site's session and the network.
+
+    Args:
+        connection: The DevTools connection on which requests are paused.
+        recorder: The session's recorder. It knows the frames, and is told what could not be recorded or replayed.
+        blocker: The policy to apply, if any.
+        replay: If given, every request is served from this archive or fails, and nothing is fetched.
+        record: Whether to keep the responses in `recorded`.
+        cnames: Looks up hosts, for a blocker that uncloaks.
+
+    Attributes:
+        recorded: The exchanges so far, as they were before any inline script was taken out.
+        outgoing: None at first. Set it to a list to have each request appended there.
+    """
 
     def __init__(
         self,
@@ -66,159 +96,191 @@ class Interceptor:
         record: bool,
         cnames: Cnames,
     ) -> None:
-        self._connection, self._recorder = connection, recorder
-        self._blocker, self._replay, self._record = blocker, replay, record
-        self._cnames, self._recorded_bytes = cnames, 0
+        self._connection = connection
+        self._recorder = recorder
+        self._blocker = blocker
+        self._archive = replay
+        self._is_recording = record
+        self._cnames = cnames
+        self._recorded_bytes = 0
         self.recorded: list[Exchange] = []
         self.outgoing: list[Outgoing] | None = None
-        """Set it to a list to have each request kept there."""
 
     def settle(self, target: Target, event: Json) -> None:
-        asking = "responseStatusCode" not in event and "responseErrorReason" not in event
-        if asking and self._blocker and self._blocker.uncloaks and self._kind(event) == "script":
-            looked_up = self._cnames.of(host_of(event["request"]["url"]))
-            looked_up.add_done_callback(
-                lambda names: self._settle(target, event, [] if names.cancelled() else names.result())
-            )
-        else:
-            self._settle(target, event, [])
+        """Decide on a paused request and tell the browser: at once, or when a look-up or a body has come.
 
-    def _settle(self, target: Target, event: Json, cnames: list[str]) -> None:
-        if "responseStatusCode" in event:
-            self._answered(target, event)
-        elif "responseErrorReason" in event:
-            self._reply(target, event, "continueRequest", {})
-        elif self.outgoing is not None and not self._kept(target, event, self.outgoing):
-            self._reply(target, event, "fulfillRequest", _permission(event["request"]).answer())
-        elif self._refuses(target, event, cnames):
-            self._reply(target, event, "failRequest", {"errorReason": "BlockedByClient"})
-        elif self._replay is None:
-            wanted = self._record or self._silenced(event) != ()
-            self._reply(target, event, "continueRequest", {"interceptResponse": wanted})
-        elif (exchange := self._replay.find(event["request"]["method"], event["request"]["url"])) and self._usable(
-            exchange, event
-        ):
-            self._keep(exchange)
-            self._reply(target, event, "fulfillRequest", self._edited(exchange, event).answer())
+        Args:
+            target: The page, frame or worker whose session paused the request.
+            event: The parameters of `Fetch.requestPaused`.
+        """
+        request = PausedRequest(self._connection, target, event)
+        if request.response_status is not None:
+            self._settle_response(request, request.response_status)
+        elif request.has_failed:
+            request.pass_response()
+        elif self._blocker and self._blocker.uncloaks and request.type_for_blocking == "script":
+            self._settle_after_look_up(request)
         else:
-            self._reply(target, event, "failRequest", {"errorReason": "InternetDisconnected"})
+            self._settle_request(request, cnames=[])
 
-    def _kept(self, target: Target, event: Json, kept: list[Outgoing]) -> bool:
-        """Keeps any request but a preflight, which must pass, or the request after it would not be seen."""
-        request, frames = event["request"], self._recorder.frames
-        headers = {name.lower(): value for name, value in request["headers"].items()}
-        if request["method"] == "OPTIONS" and "access-control-request-method" in headers:
-            return False
-        body = b"".join(base64.b64decode(entry.get("bytes", "")) for entry in request.get("postDataEntries", ()))
-        kind, document = event["resourceType"].lower(), target.document or frames.document(event["frameId"])
-        if kind == "document":
-            kind, document = (
-                "navigation" if event["frameId"] == frames.main_id else kind,
-                frames.parent_document(event["frameId"]),
-            )
-        kept.append(
-            Outgoing(
-                request["url"],
-                kind,
-                headers,
-                body,
-                document.origin_url,
-                document.top_url,
-                time.monotonic(),
-                (),
-                event.get("networkId", ""),
-            )
+    def _settle_after_look_up(self, request: PausedRequest) -> None:
+        """Look up the CNAMEs of a request's host, and settle the request when they are known."""
+
+        def on_looked_up(look_up: asyncio.Future[list[str]]) -> None:
+            cnames = [] if look_up.cancelled() else look_up.result()
+            self._settle_request(request, cnames)
+
+        self._cnames.of(host_of(request.url)).add_done_callback(on_looked_up)
+
+    def _settle_request(self, request: PausedRequest, cnames: Sequence[str]) -> None:
+        """Block, replay or send a request that has not left the browser yet."""
+        if self.outgoing is not None:
+            if request.is_preflight:
+                # A preflight must pass, or the request after it would never be seen.
+                request.respond_with(_preflight_approval(request))
+                return
+            self.outgoing.append(self._describe_outgoing(request))
+
+        if self._is_blocked(request, cnames):
+            request.fail("BlockedByClient")
+        elif self._archive is not None:
+            self._serve_from(self._archive, request)
+        else:
+            needs_body = self._is_recording or self._scripts_to_remove(request) != ()
+            request.send_to_network(pause_at_response=needs_body)
+
+    def _is_for_top_page(self, request: PausedRequest) -> bool:
+        """Tell whether a request is for the top frame's own document."""
+        return request.resource_type == "document" and request.frame_id == self._recorder.frames.main_id
+
+    def _requester_urls(self, request: PausedRequest) -> tuple[str, str]:
+        """Give the URL of the document that makes a request, and that of its top page."""
+        frames = self._recorder.frames
+        if request.resource_type == "document":
+            # A frame's document is asked for by the frame's parent.
+            document = frames.parent_document(request.frame_id)
+        else:
+            # A worker has no frame, and its target knows the document that started it.
+            document = request.target.document or frames.document(request.frame_id)
+        return document.origin_url, document.top_url
+
+    def _describe_outgoing(self, request: PausedRequest) -> Outgoing:
+        """Gather all that a request would send."""
+        frame_url, top_url = self._requester_urls(request)
+        return Outgoing(
+            url=request.url,
+            resource_type="navigation" if self._is_for_top_page(request) else request.resource_type,
+            headers=request.headers,
+            body=request.body,
+            frame_url=frame_url,
+            top_url=top_url,
+            time=time.monotonic(),
+            network_id=request.network_id,
         )
-        return True
 
-    def _usable(self, exchange: Exchange, event: Json) -> bool:
-        """Part of a script can't run, so it counts as missing. Part of a page can."""
-        if not exchange.whole and exchange.body and event["resourceType"] == "Document":
-            self._recorder.cap("cut_short")
+    def _is_blocked(self, request: PausedRequest, cnames: Sequence[str]) -> bool:
+        """Tell whether the policy refuses a request, under its own host or under one of that host's CNAMEs."""
+        if self._blocker is None or self._is_for_top_page(request):
+            return False
+        site = self._recorder.visit.site
+        frame_url, top_url = self._requester_urls(request)
+        if self._blocker.refuses(site, request.url, request.type_for_blocking, frame_url, top_url):
             return True
-        return exchange.whole or event["resourceType"] not in ("Script", "Other", "Document")
+        alias_urls = (with_host(request.url, cname) for cname in cnames)
+        return any(self._blocker.refuses_alias(url, frame_url, top_url) for url in alias_urls)
 
-    def _reply(self, target: Target, event: Json, method: str, params: Json) -> None:
-        self._connection.send(f"Fetch.{method}", {"requestId": event["requestId"], **params}, target.session)
+    def _serve_from(self, archive: Archive, request: PausedRequest) -> None:
+        """Answer a request from the archive. If that has no usable response, fail it as if the machine were offline."""
+        exchange = archive.find(request.method, request.url)
+        if exchange is None or not _is_usable(exchange, request.resource_type):
+            request.fail("InternetDisconnected")
+            return
+        if request.resource_type == "document" and not exchange.is_complete:
+            self._recorder.cap("cut_short")
+        self._record(exchange)
+        request.respond_with(self._without_blocked_scripts(exchange, request))
 
-    def _refuses(self, target: Target, event: Json, cnames: list[str]) -> bool:
-        frames, kind = self._recorder.frames, self._kind(event)
-        if self._blocker is None or (kind == "document" and event["frameId"] == frames.main_id):
-            return False
-        document = target.document or frames.document(event["frameId"])
-        if kind == "document":
-            document = frames.parent_document(event["frameId"])
-        url, context = event["request"]["url"], (document.origin_url, document.top_url)
-        return self._blocker.refuses(self._recorder.visit.site, url, kind, *context) or any(
-            self._blocker.refuses_alias(with_host(url, name), *context) for name in cnames
-        )
+    def _settle_response(self, request: PausedRequest, status: int) -> None:
+        """Record a response from the network, and pass it on without the inline scripts that the policy blocks."""
+        headers = headers_from_json(request.response_headers)
+        without_body = Exchange(request.method, request.url, status, headers, body=b"")
+        value_of_header = {header["name"].lower(): header["value"] for header in request.response_headers}
 
-    def _kind(self, event: Json) -> str:
-        """A worker's own script, and the imports of a module worker, come without a type. An icon asks for an image."""
-        headers = {name.lower(): value for name, value in event["request"]["headers"].items()}
-        kind: str = event["resourceType"].lower()
-        untyped = (kind, event["request"]["method"], headers.get("accept", "*/*")) == ("other", "GET", "*/*")
-        return "script" if untyped else kind
+        if status in _REDIRECT_STATUSES and "location" in value_of_header:
+            self._record(without_body)
+            request.pass_response()
+        elif _is_too_large_to_record(value_of_header.get("content-length", "")):
+            self._recorder.cap("recording")
+            request.pass_response()
+        elif request.resource_type in _STREAM_TYPES or "event-stream" in value_of_header.get("content-type", ""):
+            # A stream may never end, and reading a body holds the response back until all of it has come.
+            request.pass_response()
+        else:
+            request.read_response_body(lambda body: self._settle_body(request, without_body, body))
 
-    def _silenced(self, event: Json) -> Collection[str] | None:
-        if self._blocker is None or event["resourceType"] != "Document":
+    def _settle_body(self, request: PausedRequest, without_body: Exchange, body: bytes | None) -> None:
+        """Finish `_settle_response` when the body has been read. `body` is None if it could not be."""
+        if body is None:
+            request.pass_response()
+            return
+        exchange = replace(without_body, body=body)
+        self._record(exchange)
+
+        edited = self._without_blocked_scripts(exchange, request)
+        if edited.body == body:
+            request.pass_response()
+        else:
+            request.respond_with(edited)
+
+    def _scripts_to_remove(self, request: PausedRequest) -> Collection[str] | None:
+        """Give the hashes of the inline scripts that the policy blocks in a response: `()` for none, None for all."""
+        if self._blocker is None or request.resource_type != "document":
             return ()
-        hashes = self._blocker.silences(self._recorder.visit.site, event["request"]["url"])
-        return hashes if hashes is None else hashes or ()
+        hashes = self._blocker.silences(self._recorder.visit.site, request.url)
+        if hashes is None:
+            return None
+        return hashes or ()
 
-    def _edited(self, exchange: Exchange, event: Json) -> Exchange:
-        hashes = self._silenced(event)
+    def _without_blocked_scripts(self, exchange: Exchange, request: PausedRequest) -> Exchange:
+        """Empty the inline scripts and handlers that the policy blocks, if the response is a document."""
+        hashes = self._scripts_to_remove(request)
         if hashes == ():
             return exchange
-        body = without_inline_scripts(exchange.body, hashes)
-        return exchange if body == exchange.body else replace(exchange, body=body)
+        return replace(exchange, body=without_inline_scripts(exchange.body, hashes))
 
-    def _keep(self, exchange: Exchange) -> None:
-        if self._record and self._recorded_bytes + len(exchange.body) <= LARGEST_RECORDING:
-            self._recorded_bytes += len(exchange.body)
-            self.recorded.append(exchange)
-        elif self._record:
-            self._recorder.cap("recording")
-
-    def _answered(self, target: Target, event: Json) -> None:
-        request, status = event["request"], event["responseStatusCode"]
-        given = {header["name"].lower(): header["value"] for header in event.get("responseHeaders", ())}
-        exchange = Exchange(request["method"], request["url"], status, plain_headers(event.get("responseHeaders")), b"")
-        length = given.get("content-length", "")
-        too_large = length.isdecimal() and int(length[:20]) > LARGEST_RECORDED_BODY
-        endless = event["resourceType"].lower() in _STREAMS or "event-stream" in given.get("content-type", "")
-
-        def finish(answer: asyncio.Future[Json]) -> None:
-            edited = whole = exchange
-            if not answer.exception():
-                body = answer.result()["body"]
-                whole = replace(
-                    exchange, body=base64.b64decode(body) if answer.result()["base64Encoded"] else body.encode()
-                )
-                self._keep(whole)
-                edited = self._edited(whole, event)
-            if edited is whole:
-                self._reply(target, event, "continueRequest", {})
-            else:
-                self._reply(target, event, "fulfillRequest", edited.answer())
-
-        if 300 <= status < 400 and "location" in given:
-            self._keep(exchange)
-        elif too_large:
-            self._recorder.cap("recording")
-        elif not endless:
-            params = {"requestId": event["requestId"]}
-            self._connection.send("Fetch.getResponseBody", params, target.session).add_done_callback(finish)
+    def _record(self, exchange: Exchange) -> None:
+        """Add an exchange to the recording, if one is being made. If it doesn't fit, mark the visit instead."""
+        if not self._is_recording:
             return
-        self._reply(target, event, "continueRequest", {})
+        if self._recorded_bytes + len(exchange.body) > _MAX_RECORDING_BYTES:
+            self._recorder.cap("recording")
+            return
+        self._recorded_bytes += len(exchange.body)
+        self.recorded.append(exchange)
 
 
-def _permission(request: Json) -> Exchange:
-    asked = {name.lower(): value for name, value in request["headers"].items()}
-    allowed = {
-        "origin": "origin",
-        "methods": "access-control-request-method",
-        "headers": "access-control-request-headers",
-    }
-    headers = [(f"access-control-allow-{name}", asked.get(key, "")) for name, key in allowed.items()]
-    return Exchange("OPTIONS", request["url"], 204, (*headers, ("access-control-allow-credentials", "true")), b"")
+def _is_usable(exchange: Exchange, resource_type: str) -> bool:
+    """Tell whether a recorded response can be served. Part of a page can, but part of a script counts as missing."""
+    if exchange.is_complete:
+        return True
+    if resource_type == "document":
+        return bool(exchange.body)
+    return resource_type not in _CODE_TYPES
+
+
+def _is_too_large_to_record(content_length: str) -> bool:
+    """Tell whether a Content-Length header states more than one recorded response may hold."""
+    if not content_length.isdecimal():
+        return False
+    return int(content_length[:_MAX_LENGTH_DIGITS]) > _MAX_RECORDED_BODY_BYTES
+
+
+def _preflight_approval(request: PausedRequest) -> Exchange:
+    """Make a response to a CORS preflight that allows whatever it asks for."""
+    headers = (
+        ("access-control-allow-origin", request.headers.get("origin", "")),
+        ("access-control-allow-methods", request.headers.get("access-control-request-method", "")),
+        ("access-control-allow-headers", request.headers.get("access-control-request-headers", "")),
+        ("access-control-allow-credentials", "true"),
+    )
+    return Exchange("OPTIONS", request.url, HTTPStatus.NO_CONTENT.value, headers, body=b"")

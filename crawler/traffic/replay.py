@@ -1,4 +1,7 @@
-"""Answers requests from archives: HAR, WARC and WACZ files."""
+"""Finds the recorded response to a request, for a *replay*: a visit that is served from archives and fetches nothing.
+
+An archive is a HAR file, Playwright's `.har.zip`, a WARC file, or a WACZ file (a zip of WARC files).
+"""
 
 import gzip
 import logging
@@ -6,110 +9,235 @@ import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
+from http import HTTPStatus
 from pathlib import Path
 from urllib.parse import parse_qsl
 from zipfile import BadZipFile, ZipFile, is_zipfile
 
 from fpgauge.common.errors import InputError
 from fpgauge.common.hosts import host_of
-from fpgauge.inputs.text import MEBIBYTE
 from fpgauge.runs.folder import archive_path
 
-from .har import LARGEST_HAR, Exchange, read_har, read_har_zip
+from .exchange import MAX_ARCHIVE_BYTES, Exchange, archive_too_large
+from .har import read_har, read_har_zip
 from .warc import read_warcs
 
 log = logging.getLogger(__name__)
 
-_ENDINGS = (".har", ".har.gz", ".zip", ".warc", ".warc.gz", ".wacz")
+_WARC_ENDINGS = (".warc", ".warc.gz")
+_ARCHIVE_ENDINGS = (".har", ".har.gz", ".zip", ".wacz", *_WARC_ENDINGS)
+_GZIP_MAGIC = b"\x1f\x8b"
+_WARC_MAGIC = b"WARC/"
+_MAX_ARCHIVES_PER_SITE = 20
+_MAX_CACHED_ARCHIVES = 2
 
 
 class Archive:
-    """What one site's session may be served."""
+    """The recorded responses that one site's session may be served. It remembers which it has served.
+
+    Args:
+        exchanges: The site's recording, in the order in which it was made.
+    """
 
     def __init__(self, exchanges: Iterable[Exchange]) -> None:
-        self._by_path: dict[tuple[str, str], list[Exchange]] = defaultdict(list)
-        self._served: Counter[tuple[str, str]] = Counter()
+        self._exchanges_of_endpoint: dict[tuple[str, str], list[Exchange]] = defaultdict(list)
+        """By method and URL without its query."""
+        self._times_served: Counter[tuple[str, str]] = Counter()
+        """By method and whole URL."""
         for exchange in exchanges:
-            self._by_path[exchange.method, exchange.url.partition("?")[0]].append(exchange)
+            self._exchanges_of_endpoint[exchange.method, _without_query(exchange.url)].append(exchange)
 
     def find(self, method: str, url: str) -> Exchange | None:
-        """This URL's answers in order; else one whose query differs only in its values, as a cache buster's does."""
-        candidates = self._by_path.get((method, url.partition("?")[0]), [])
-        exact = [exchange for exchange in candidates if exchange.url == url]
-        exact = [one for one in exact if one.whole and (one.body or one.status != 200)] or exact
-        if exact:
-            self._served[method, url] += 1
-            return exact[min(self._served[method, url], len(exact)) - 1]
-        wanted = _query(url)
-        alike = [exchange for exchange in candidates if _query(exchange.url).keys() == wanted.keys()]
-        return max(alike, key=lambda one: (one.whole, len(_query(one.url).items() & wanted.items())), default=None)
+        """Choose the response to a request.
+
+        A URL that was recorded several times gets its responses in order, and then the last one again. A URL that was
+        not recorded gets the response to one whose query differs only in its values, as with a cache buster.
+
+        Returns:
+            The exchange to serve, or None if the archive has none that fits.
+        """
+        candidates = self._exchanges_of_endpoint.get((method, _without_query(url)), [])
+        exact_matches = [exchange for exchange in candidates if exchange.url == url]
+        if not exact_matches:
+            return _closest_by_query(candidates, url)
+
+        # A response that has lost its body is served only if there is no better one.
+        intact_matches = [exchange for exchange in exact_matches if _is_intact(exchange)]
+        responses = intact_matches or exact_matches
+        index = min(self._times_served[method, url], len(responses) - 1)
+        self._times_served[method, url] += 1
+        return responses[index]
 
 
-def _query(url: str) -> dict[str, str]:
-    pairs = parse_qsl(url.partition("?")[2], keep_blank_values=True)
-    return {name if value else "": value or name for name, value in pairs}
+def _without_query(url: str) -> str:
+    """Cut a URL off at its question mark."""
+    return url.partition("?")[0]
+
+
+def _is_intact(exchange: Exchange) -> bool:
+    """Tell whether a response is complete, and is not an empty one of status 200."""
+    is_empty_success = exchange.status == HTTPStatus.OK and not exchange.body
+    return exchange.is_complete and not is_empty_success
+
+
+def _closest_by_query(candidates: list[Exchange], url: str) -> Exchange | None:
+    """Of the exchanges with a URL's parameter names, choose a complete one, and then the one with most equal values."""
+    wanted = _query_parameters(url)
+
+    def closeness(exchange: Exchange) -> tuple[bool, int]:
+        equal_parameters = _query_parameters(exchange.url).items() & wanted.items()
+        return exchange.is_complete, len(equal_parameters)
+
+    with_same_names = [exchange for exchange in candidates if _query_parameters(exchange.url).keys() == wanted.keys()]
+    return max(with_same_names, key=closeness, default=None)
+
+
+def _query_parameters(url: str) -> dict[str, str]:
+    """Parse a URL's query. A lone word, as in `a.js?1712`, counts as the value of a parameter with an empty name."""
+    query = url.partition("?")[2]
+    parameters = {}
+    for name, value in parse_qsl(query, keep_blank_values=True):
+        if value:
+            parameters[name] = value
+        else:
+            parameters[""] = name
+    return parameters
 
 
 def read_archive(path: Path) -> list[Exchange]:
-    """A file's exchanges, whichever of the formats it has."""
+    """Read an archive's exchanges, telling its format by its contents.
+
+    Raises:
+        InputError: If the file is too large, is damaged, or is in none of the formats.
+    """
     try:
-        if not is_zipfile(path) or path.name.lower().endswith((".warc", ".warc.gz")):
-            with path.open("rb") as stream:
-                start = (gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream).read(5)
-                stream.seek(0)
-                return read_warcs([stream], path) if start == b"WARC/" else read_har(path)
-        with ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > LARGEST_HAR:
-                raise InputError(
-                    f"{path} holds over {LARGEST_HAR // MEBIBYTE} MiB. Split it into a file for each site."
-                )
-            warcs = [name for name in archive.namelist() if name.lower().endswith((".warc", ".warc.gz"))]
-            return read_warcs(map(archive.open, warcs), path) if warcs else read_har_zip(archive, path)
+        # A WARC file that holds a zip file can pass for one.
+        if is_zipfile(path) and not _has_warc_ending(path.name):
+            return _read_zip_archive(path)
+        if not _starts_as_warc(path):
+            return read_har(path)
+        with path.open("rb") as stream:
+            return read_warcs([stream], path)
     except InputError:
         raise
     except (OSError, EOFError, ValueError, BadZipFile, zlib.error) as error:
         raise InputError(f"Can't read {path} as an archive: {error}.") from error
 
 
+def _has_warc_ending(name: str) -> bool:
+    """Tell whether a file's name is that of a WARC file, in any letter case."""
+    return name.lower().endswith(_WARC_ENDINGS)
+
+
+def _starts_as_warc(path: Path) -> bool:
+    """Tell whether a file, plain or in gzip, starts with a WARC record."""
+    with path.open("rb") as stream:
+        is_gzip = stream.peek(len(_GZIP_MAGIC)).startswith(_GZIP_MAGIC)
+        contents = gzip.GzipFile(fileobj=stream) if is_gzip else stream
+        return contents.read(len(_WARC_MAGIC)) == _WARC_MAGIC
+
+
+def _read_zip_archive(path: Path) -> list[Exchange]:
+    """Read a zip's WARC files if it has any, and else its HAR files."""
+    with ZipFile(path) as archive:
+        unpacked_bytes = sum(member.file_size for member in archive.infolist())
+        if unpacked_bytes > MAX_ARCHIVE_BYTES:
+            raise archive_too_large(path)
+        warc_names = [name for name in archive.namelist() if _has_warc_ending(name)]
+        if not warc_names:
+            return read_har_zip(archive, path)
+        streams = (archive.open(name) for name in warc_names)
+        return read_warcs(streams, path)
+
+
 class ArchiveFolder:
-    """Finds a site's archives: the files that start on its host, else those that mention it."""
+    """Finds each site's recording among the archives that the user gave to `--replay`.
+
+    Args:
+        folder: A recorded run or its `har` folder, any other folder with archives at any depth, or one archive.
+            An unreadable archive in a folder is skipped with a warning.
+
+    Raises:
+        InputError: If the path doesn't exist, or holds no archive with a response in it.
+    """
 
     def __init__(self, folder: str | Path) -> None:
-        if not Path(folder).exists():
+        path = Path(folder)
+        if not path.exists():
             raise InputError(
                 f"--replay needs a HAR, WARC or WACZ file, a folder of them, or a run; there is no {folder}."
             )
         # One large archive often holds many sites.
-        self._read = lru_cache(2)(read_archive)
-        self._starts: dict[str, list[Path]] = defaultdict(list)
-        self._mentions: dict[str, list[Path]] = defaultdict(list)
-        # A recorded run files each recording under its site, and may hold millions.
-        runs = (place for place in (Path(folder), Path(folder).resolve().parent) if (place / "manifest.json").is_file())
-        self._run = next((run for run in runs if (run / "har").is_dir() and Path(folder).is_dir()), None)
+        self._read_cached = lru_cache(_MAX_CACHED_ARCHIVES)(read_archive)
+        self._archives_starting_on: dict[str, list[Path]] = defaultdict(list)
+        """By the host of their first exchange."""
+        self._archives_mentioning: dict[str, list[Path]] = defaultdict(list)
+        """By the host of each of their exchanges."""
+
+        self._run = _recorded_run_at(path)
         if self._run:
+            # A run files each recording under its site, and may hold millions, so it is not indexed.
             return
-        for path in sorted(Path(folder).rglob("*")):
-            if path.name.lower().endswith(_ENDINGS) and not path.name.startswith(".") and path.is_file():
-                try:
-                    self._index(path)
-                except InputError as error:
-                    log.warning("Skipped: %s", error)
-        if Path(folder).is_file():
-            self._index(Path(folder))
-        if not self._starts:
+        if path.is_file():
+            self._index_archive(path)
+        else:
+            self._index_folder(path)
+        if not self._archives_starting_on:
             raise InputError(f"{folder} holds no readable HAR, WARC or WACZ file with an answer in it.")
 
-    def _index(self, path: Path) -> None:
-        exchanges = self._read(path)
-        hosts = [host_of(exchange.url) for exchange in exchanges]
-        for index, some in ((self._starts, hosts[:1]), (self._mentions, set(hosts))):
-            for host in some:
-                index[host].append(path)
-
     def exchanges(self, host: str) -> list[Exchange]:
+        """Read the recording of the site on a host.
+
+        Returns:
+            The exchanges of the archives that start on the host, or else of those that mention it. In both cases
+            `www.` before the host will do too. The list is empty if the site was not recorded.
+
+        Raises:
+            InputError: If a recording has become unreadable.
+        """
         if self._run:
             path = archive_path(self._run, host)
             return read_har(path) if path.exists() else []
-        choices = (index.get(name) for index in (self._starts, self._mentions) for name in (host, f"www.{host}"))
-        paths: list[Path] = next(filter(None, choices), [])
-        return [exchange for path in paths[:20] for exchange in self._read(path)]
+
+        exchanges = []
+        for path in self._archives_for(host)[:_MAX_ARCHIVES_PER_SITE]:
+            exchanges.extend(self._read_cached(path))
+        return exchanges
+
+    def _archives_for(self, host: str) -> list[Path]:
+        """List the archives that fit a host best."""
+        for archives_of_host in (self._archives_starting_on, self._archives_mentioning):
+            for name in (host, f"www.{host}"):
+                if name in archives_of_host:
+                    return archives_of_host[name]
+        return []
+
+    def _index_folder(self, folder: Path) -> None:
+        """Index each readable archive under a folder."""
+        for path in sorted(folder.rglob("*")):
+            is_named_as_archive = path.name.lower().endswith(_ARCHIVE_ENDINGS) and not path.name.startswith(".")
+            if not (is_named_as_archive and path.is_file()):
+                continue
+            try:
+                self._index_archive(path)
+            except InputError as error:
+                log.warning("Skipped: %s", error)
+
+    def _index_archive(self, path: Path) -> None:
+        """Note which host an archive starts on, and which hosts it mentions."""
+        hosts = [host_of(exchange.url) for exchange in self._read_cached(path)]
+        if not hosts:
+            return
+        self._archives_starting_on[hosts[0]].append(path)
+        for host in set(hosts):
+            self._archives_mentioning[host].append(path)
+
+
+def _recorded_run_at(path: Path) -> Path | None:
+    """Give the folder of the recorded run that a path is, or is a folder of. Give None if there is no such run."""
+    if not path.is_dir():
+        return None
+    for candidate in (path, path.resolve().parent):
+        if (candidate / "manifest.json").is_file() and (candidate / "har").is_dir():
+            return candidate
+    return None

@@ -1,115 +1,242 @@
-"""WARC files, as web archives and wget write them."""
+"""Reads WARC files, as web archives and wget write them.
+
+A WARC file is a sequence of *records*, each with its own WARC *fields*. A `request` record and a `response` record hold
+the two halves of an HTTP exchange as they were on the wire. A `resource` record holds a body without HTTP headers.
+A `revisit` record stands for a response whose body is already in another record, its *original*.
+"""
 
 import io
 import logging
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from http import HTTPStatus
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, NamedTuple
 
 import brotli
 from warcio.archiveiterator import ArchiveIterator
 from warcio.bufferedreaders import ChunkedDataReader
+from warcio.recordloader import ArcWarcRecord
 
 from fpgauge.common.errors import InputError
 from fpgauge.inputs.text import MEBIBYTE
 
-from .har import LARGEST_HAR, Exchange, plain_headers
+from .exchange import MAX_ARCHIVE_BYTES, Exchange, archive_too_large, replayable_headers
 
 log = logging.getLogger(__name__)
 
-LARGEST_BODY = 64 * MEBIBYTE
+_MAX_BODY_BYTES = 64 * MEBIBYTE
+_RESPONSE_RECORD_TYPES = ("response", "revisit", "resource")
+# `int` refuses a text of thousands of digits.
+_MAX_LENGTH_DIGITS = 20
+
+# The `wbits` with which zlib reads each content coding. Servers send "deflate" both with and without zlib's header.
+_GZIP_WBITS = 16 + zlib.MAX_WBITS
+_ZLIB_WBITS_OF_CODING = {
+    "gzip": (_GZIP_WBITS,),
+    "x-gzip": (_GZIP_WBITS,),
+    "deflate": (zlib.MAX_WBITS, -zlib.MAX_WBITS),
+}
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+# A few bytes of Brotli can unpack to a great many, so the size is checked after each small piece.
+_BROTLI_PIECE_BYTES = 16
+_TEXT_SAMPLE_BYTES = 200
 
 
-def _decoded(body: bytes, coding: str) -> tuple[bytes, bool]:
-    """A body without its content coding, and whether it is whole. Some archives keep the header of a decoded body."""
-    if coding == "br":
-        decoder, plain = brotli.Decompressor(), b""
-        try:
-            for start in range(0, len(body), 16):
-                if len(plain := plain + decoder.process(body[start : start + 16])) > LARGEST_BODY:
-                    break
-        except brotli.error:
-            return body, body[:200].isascii()
-        return plain, bool(decoder.is_finished())
-    for window in {"gzip": [31], "x-gzip": [31], "deflate": [15, -15]}.get(coding, ()):
-        try:
-            return (stream := zlib.decompressobj(window)).decompress(body, LARGEST_BODY), stream.eof
-        except zlib.error:
-            continue
-    return body, coding != "zstd" or not body.startswith(b"\x28\xb5\x2f\xfd")
+class _WarcResponse(NamedTuple):
+    """A response, revisit or resource record."""
+
+    exchange: Exchange
+    """As far as this one record tells. Its method is always GET, and a revisit has no body."""
+    fields: dict[str, str]
+    """The record's WARC fields, by their names in lower case."""
+
+    @property
+    def needs_original(self) -> bool:
+        """Whether its body is to be found in another record."""
+        return self.fields["warc-type"] == "revisit" or self.exchange.status == HTTPStatus.NOT_MODIFIED
 
 
-def _exchange(record: Any, url: str) -> Exchange:
-    head, body = record.http_headers, record.raw_stream.read(LARGEST_BODY)
-    whole = not record.rec_headers.get_header("WARC-Truncated") and len(body) < LARGEST_BODY
-    if head is None:
-        return Exchange("GET", url, 200, (("content-type", record.content_type or ""),), body, whole)
-    if "chunked" in head.get_header("Transfer-Encoding", "").lower():
-        body = ChunkedDataReader(io.BytesIO(body)).read()
-    elif (length := head.get_header("Content-Length", "").strip()).isdecimal() and head.get_statuscode() == "200":
-        whole &= len(body) >= int(length[:20])
-    for coding in reversed(head.get_header("Content-Encoding", "").lower().split(",")) if body else ():
-        body, intact = _decoded(body, coding.strip())
-        whole &= intact
-    status = int(code) if (code := head.get_statuscode()).isdecimal() else 0
-    return Exchange(
-        "GET", url, status, plain_headers({"name": name, "value": value} for name, value in head.headers), body, whole
-    )
+class _DecodedBody(NamedTuple):
+    """A body after an attempt to undo its compression."""
+
+    body: bytes
+    is_complete: bool
 
 
 def read_warcs(streams: Iterable[IO[bytes]], path: Path) -> list[Exchange]:
-    """The answers in some WARC files. A revisit record gets the body that it refers to."""
-    answers: list[tuple[Exchange, dict[str, str]]] = []
-    methods: dict[str, str] = {}
-    total = 0
+    """Read the exchanges that got a response from the WARC files of one archive.
+
+    If a file is damaged, the exchanges before the damage are kept and a warning is logged.
+
+    Args:
+        streams: The files, each plain or in gzip. A revisit may refer to a record in any of them.
+        path: The archive's path, for messages.
+
+    Raises:
+        InputError: If the bodies are too large, or the damage comes before the first response.
+    """
+    responses, method_of_record = _read_records(streams, path)
+    originals = _index_originals(responses)
+
+    exchanges = []
+    for response in responses:
+        exchange = response.exchange
+        if response.needs_original:
+            exchange = _with_original_body(exchange, _find_original(response, originals))
+        if exchange.status >= HTTPStatus.OK:
+            exchanges.append(replace(exchange, method=_method_of(response, method_of_record)))
+    return exchanges
+
+
+def _read_records(streams: Iterable[IO[bytes]], path: Path) -> tuple[list[_WarcResponse], dict[str, str]]:
+    """Collect the responses to HTTP URLs, and each request's method by the ids of the records that it belongs to."""
+    responses: list[_WarcResponse] = []
+    method_of_record = {}
+    total_bytes = 0
     try:
-        for record in (record for stream in streams for record in ArchiveIterator(stream)):
+        for record in _records_in(streams):
             fields = {name.lower(): value for name, value in record.rec_headers.headers}
             url = fields.get("warc-target-uri", "").strip("<>").partition("#")[0]
+
             if record.rec_type == "request" and record.http_headers:
-                # Either record of a pair may name the other.
-                methods |= dict.fromkeys(
-                    (fields.get("warc-record-id", ""), fields.get("warc-concurrent-to", "")),
-                    record.http_headers.protocol.upper(),
-                )
-            elif record.rec_type in ("response", "revisit", "resource") and url.startswith(("http://", "https://")):
-                answers.append((_exchange(record, url), fields))
-                if (total := total + len(answers[-1][0].body)) > LARGEST_HAR:
-                    raise InputError(
-                        f"{path} holds over {LARGEST_HAR // MEBIBYTE} MiB. Split it into a file for each site."
-                    )
+                # warcio calls the first word of a request line its protocol.
+                method = record.http_headers.protocol.upper()
+                for record_id in _pair_ids(fields):
+                    method_of_record[record_id] = method
+            elif record.rec_type in _RESPONSE_RECORD_TYPES and url.startswith(("http://", "https://")):
+                exchange = _read_response(record, url)
+                responses.append(_WarcResponse(exchange, fields))
+                total_bytes += len(exchange.body)
+                if total_bytes > MAX_ARCHIVE_BYTES:
+                    raise archive_too_large(path)
     except InputError:
         raise
     except Exception as error:  # warcio raises many kinds, and plain Exception.
-        if not answers:
+        if not responses:
             raise InputError(f"{path} is not a valid WARC file ({str(error).strip()[:200]}).") from error
-        log.warning("%s is damaged after %d answers: %.200s", path, len(answers), error)
-    methods.pop("", None)
-    originals = {
-        key: one
-        for one, fields in answers
-        if fields["warc-type"] != "revisit" and one.status != 304
-        for key in (one.url, fields.get("warc-record-id"), fields.get("warc-payload-digest"))
-        if key
-    }
-    found = []
-    for one, fields in answers:
-        if fields["warc-type"] == "revisit" or one.status == 304:
-            names = ("warc-refers-to", *["warc-payload-digest"] * (one.status != 304), "warc-refers-to-target-uri")
-            original = next((originals[key] for key in (*map(fields.get, names), one.url) if key in originals), None)
-            own = one if len(one.headers) > 1 and one.status != 304 else original or one
-            status = 200 if own.status == 304 else own.status
-            one = replace(
-                own,
-                url=one.url,
-                status=status,
-                body=original.body if original else b"",
-                whole=bool(original and original.whole) or status != 200,
-            )
-        method = methods.get(fields.get("warc-record-id", "")) or methods.get(
-            fields.get("warc-concurrent-to", ""), "GET"
-        )
-        found.append(replace(one, method=method))
-    return [one for one in found if one.status >= 200]
+        log.warning("%s is damaged after %d answers: %.200s", path, len(responses), error)
+    return responses, method_of_record
+
+
+def _records_in(streams: Iterable[IO[bytes]]) -> Iterator[ArcWarcRecord]:
+    """Yield the records of each file in turn."""
+    for stream in streams:
+        yield from ArchiveIterator(stream)
+
+
+def _pair_ids(fields: Mapping[str, str]) -> list[str]:
+    """List the ids that may tie a record to the other half of its exchange. Either half may name the other."""
+    ids = [fields.get("warc-record-id"), fields.get("warc-concurrent-to")]
+    return [record_id for record_id in ids if record_id]
+
+
+def _method_of(response: _WarcResponse, method_of_record: Mapping[str, str]) -> str:
+    """Give the method of the request that a response answers, or GET if the archive lacks that request."""
+    for record_id in _pair_ids(response.fields):
+        if method_of_record.get(record_id):
+            return method_of_record[record_id]
+    return "GET"
+
+
+def _index_originals(responses: Iterable[_WarcResponse]) -> dict[str, Exchange]:
+    """Index the responses that hold their own body by all that may refer to them: URL, record id and body's digest."""
+    originals = {}
+    for response in responses:
+        if response.needs_original:
+            continue
+        exchange, fields = response
+        for key in (exchange.url, fields.get("warc-record-id"), fields.get("warc-payload-digest")):
+            if key:
+                originals[key] = exchange
+    return originals
+
+
+def _find_original(response: _WarcResponse, originals: Mapping[str, Exchange]) -> Exchange | None:
+    """Find the exchange that holds the body of a revisit or a 304, by the most exact reference that leads anywhere."""
+    exchange, fields = response
+    keys = [fields.get("warc-refers-to")]
+    # The digest of a 304 is that of its own empty body.
+    if exchange.status != HTTPStatus.NOT_MODIFIED:
+        keys.append(fields.get("warc-payload-digest"))
+    keys.append(fields.get("warc-refers-to-target-uri"))
+    keys.append(exchange.url)
+
+    for key in keys:
+        if key and key in originals:
+            return originals[key]
+    return None
+
+
+def _with_original_body(exchange: Exchange, original: Exchange | None) -> Exchange:
+    """Turn a revisit or a 304 into an ordinary response. Without its original, one of status 200 is incomplete."""
+    if original is None:
+        status = HTTPStatus.OK.value if exchange.status == HTTPStatus.NOT_MODIFIED else exchange.status
+        return replace(exchange, status=status, body=b"", is_complete=status != HTTPStatus.OK)
+
+    # A record without HTTP headers was given just one, its Content-Type.
+    has_own_headers = len(exchange.headers) > 1 and exchange.status != HTTPStatus.NOT_MODIFIED
+    head = exchange if has_own_headers else original
+    is_complete = original.is_complete or head.status != HTTPStatus.OK
+    return replace(head, url=exchange.url, body=original.body, is_complete=is_complete)
+
+
+def _read_response(record: ArcWarcRecord, url: str) -> Exchange:
+    """Convert one record to an exchange, undoing the chunking and compression of its body."""
+    body = record.raw_stream.read(_MAX_BODY_BYTES)
+    is_complete = not record.rec_headers.get_header("WARC-Truncated") and len(body) < _MAX_BODY_BYTES
+    http = record.http_headers
+    if http is None:
+        headers = (("content-type", record.content_type or ""),)
+        return Exchange("GET", url, HTTPStatus.OK.value, headers, body, is_complete)
+
+    status_text = http.get_statuscode()
+    stated_length = http.get_header("Content-Length", "").strip()
+    if "chunked" in http.get_header("Transfer-Encoding", "").lower():
+        body = ChunkedDataReader(io.BytesIO(body)).read()
+    elif status_text == "200" and stated_length.isdecimal():
+        is_complete &= len(body) >= int(stated_length[:_MAX_LENGTH_DIGITS])
+
+    if body:
+        # The header lists the codings in the order in which they were applied.
+        codings = http.get_header("Content-Encoding", "").lower().split(",")
+        for coding in reversed(codings):
+            decoded = _decode(body, coding.strip())
+            body = decoded.body
+            is_complete &= decoded.is_complete
+
+    status = int(status_text) if status_text.isdecimal() else 0
+    return Exchange("GET", url, status, replayable_headers(http.headers), body, is_complete)
+
+
+def _decode(body: bytes, coding: str) -> _DecodedBody:
+    """Undo one content coding. Some archives keep the header on a body that they decoded, so that passes as it is."""
+    if coding == "br":
+        return _decode_brotli(body)
+    if coding == "zstd":
+        # There is no decoder for it here, so a body that is still compressed is lost.
+        return _DecodedBody(body, is_complete=not body.startswith(_ZSTD_MAGIC))
+
+    for wbits in _ZLIB_WBITS_OF_CODING.get(coding, ()):
+        decompressor = zlib.decompressobj(wbits)
+        try:
+            decoded = decompressor.decompress(body, _MAX_BODY_BYTES)
+        except zlib.error:
+            continue
+        return _DecodedBody(decoded, is_complete=decompressor.eof)
+    return _DecodedBody(body, is_complete=True)
+
+
+def _decode_brotli(body: bytes) -> _DecodedBody:
+    """Undo Brotli. A body that is not valid Brotli counts as decoded already if it starts with plain text."""
+    decompressor = brotli.Decompressor()
+    decoded = bytearray()
+    try:
+        for start in range(0, len(body), _BROTLI_PIECE_BYTES):
+            decoded += decompressor.process(body[start : start + _BROTLI_PIECE_BYTES])
+            if len(decoded) > _MAX_BODY_BYTES:
+                break
+    except brotli.error:
+        return _DecodedBody(body, is_complete=body[:_TEXT_SAMPLE_BYTES].isascii())
+    return _DecodedBody(bytes(decoded), is_complete=bool(decompressor.is_finished()))

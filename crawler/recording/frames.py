@@ -1,21 +1,20 @@
-"""Which document each frame shows, and whose it is."""
+"""Which document each frame shows, and which site that document belongs to.
+
+The *top page* is the document in the tab's main frame.
+"""
 
 from dataclasses import dataclass, field
 
 from fpgauge.common.hosts import host_of, same_site
 from fpgauge.runs.records import ScriptRecord
 
-LONGEST_URL = 2048
+from .urls import is_fetched, truncated_url
+
 Stack = tuple[ScriptRecord, ...]
+"""The owners of the code on a JavaScript stack, innermost first."""
 
-
-def is_fetched(url: str) -> bool:
-    return url.startswith(("http://", "https://"))
-
-
-def short(url: str) -> str:
-    """A URL fit for a table: a `data:` URL can be megabytes long."""
-    return url[: 100 if url.startswith("data:") else LONGEST_URL]
+MediaConditions = tuple[tuple[str, str], ...]
+"""The features and tests of one media query, such as `(("width", "<768"), ("hover", ""))`."""
 
 
 @dataclass(eq=False)
@@ -24,77 +23,123 @@ class Document:
 
     url: str
     origin_url: str
-    """Its own URL if it was fetched; else that of the document it inherits from."""
+    """Its own URL if it was fetched. An `about:blank`, `srcdoc`, `blob:` or `data:` document inherits its parent's."""
     top_url: str
-    makers: Stack = ()
-    """The scripts that brought it in."""
-    names: set[str] = field(default_factory=set)
-    """Every URL that it has had, which is what V8 calls its inline scripts."""
-    chain: tuple[str, ...] = ()
-    """Every URL that had to load for it to exist, below the top page: its own, its ancestors' and their redirects."""
-    parents: tuple[str, ...] = ()
-    """For each of `chain`, the document that asked for it."""
-    inserted: set[tuple[tuple[str, str], ...]] = field(default_factory=set)
-    """The conditions of each media rule that a script put into it."""
+    """The URL of the top page that it is part of."""
+    initiators: Stack = ()
+    """The scripts that navigated its frame, then those that created the frame."""
+    known_urls: set[str] = field(default_factory=set)
+    """Every URL that it has had, in full. V8 names an inline script after the URL that its document has then."""
+    frame_chain: tuple[str, ...] = ()
+    """Every URL below the top page that had to load for it to exist: its ancestors', its own, and their redirects."""
+    frame_parents: tuple[str, ...] = ()
+    """For each URL of `frame_chain`, the `origin_url` of the document that requested it."""
+    inserted_media_rules: set[MediaConditions] = field(default_factory=set)
+    """The conditions of each `@media` rule that a script put into it."""
 
     @property
     def third_party(self) -> bool:
-        return bool(host_of(self.origin_url)) and not same_site(self.origin_url, self.top_url)
+        """Whether its registrable domain differs from the top page's."""
+        has_host = bool(host_of(self.origin_url))
+        return has_host and not same_site(self.origin_url, self.top_url)
 
     @property
-    def browsers_own(self) -> bool:
-        """Error pages and viewers run scripts too."""
+    def is_browser_page(self) -> bool:
+        """Whether it is one of Chromium's own error pages or viewers, which run scripts too."""
         return self.url.startswith(("chrome", "devtools:"))
 
 
 @dataclass(eq=False)
 class Frame:
-    """A frame or window. The parent of a pop-up is its opener."""
+    """A frame or a window."""
 
     parent: "Frame | None"
-    makers: Stack
+    """None for the main frame. The parent of a pop-up is its opener."""
+    initiators: Stack
+    """The scripts that created it, or else those that brought in its parent's document."""
     document: Document
 
 
 class Frames:
-    """The frames of one browser context."""
+    """The frames of one browser context, by their CDP ids.
+
+    Attributes:
+        main_id: The id of the main frame. While it is empty, the next new frame becomes the main one.
+    """
 
     def __init__(self) -> None:
         self._frames: dict[str, Frame] = {}
         self.main_id = ""
 
-    def attach(self, frame_id: str, parent_id: str = "", makers: Stack = ()) -> Frame:
-        if frame_id not in self._frames:
-            self.main_id = self.main_id or frame_id
-            parent = self._frames.get(parent_id) or self._frames.get(self.main_id)
-            above = parent.document if parent else Document("", "", "")
-            makers = makers or above.makers
-            self._frames[frame_id] = Frame(
-                parent,
-                makers,
-                Document(
-                    "about:blank", above.origin_url, above.top_url, makers, chain=above.chain, parents=above.parents
-                ),
-            )
-        return self._frames[frame_id]
+    def attach(self, frame_id: str, parent_id: str = "", initiators: Stack = ()) -> Frame:
+        """Returns a frame, and adds it with a blank document if it is new.
 
-    def navigate(self, frame_id: str, url: str, navigators: Stack, redirects: list[str]) -> None:
+        Args:
+            frame_id: The frame's id.
+            parent_id: The id of its parent or opener. If that is unknown, the main frame stands in.
+            initiators: The scripts that created the frame.
+        """
+        if frame_id in self._frames:
+            return self._frames[frame_id]
+        if not self.main_id:
+            self.main_id = frame_id
+
+        parent = self._frames.get(parent_id) or self._frames.get(self.main_id)
+        parent_document = parent.document if parent else Document(url="", origin_url="", top_url="")
+        initiators = initiators or parent_document.initiators
+        blank_document = Document(
+            url="about:blank",
+            origin_url=parent_document.origin_url,
+            top_url=parent_document.top_url,
+            initiators=initiators,
+            frame_chain=parent_document.frame_chain,
+            frame_parents=parent_document.frame_parents,
+        )
+        frame = Frame(parent, initiators, blank_document)
+        self._frames[frame_id] = frame
+        return frame
+
+    def navigate(self, frame_id: str, url: str, initiators: Stack, redirects: list[str]) -> None:
+        """Gives a frame a new document.
+
+        Args:
+            frame_id: The frame's id.
+            url: The URL of the new document.
+            initiators: The scripts that started the navigation.
+            redirects: The URLs that redirected to `url`, in order.
+        """
         frame = self.attach(frame_id)
+        stored_url = truncated_url(url)
         if frame.parent is None:
-            frame.document = Document(short(url), short(url), short(url), (), {url})
+            frame.document = Document(url=stored_url, origin_url=stored_url, top_url=stored_url, known_urls={url})
             return
-        above = frame.parent.document
-        origin_url = short(url) if is_fetched(url) else above.origin_url
-        chain = (*above.chain, *redirects, *([short(url)] if is_fetched(url) else []))
-        parents = (*above.parents, *[above.origin_url] * (len(chain) - len(above.chain)))
+
+        parent_document = frame.parent.document
+        if is_fetched(url):
+            origin_url = stored_url
+            requested_urls = [*redirects, stored_url]
+        else:
+            origin_url = parent_document.origin_url
+            requested_urls = redirects
+        requested_by = [parent_document.origin_url for _ in requested_urls]
         frame.document = Document(
-            short(url), origin_url, above.top_url, (*navigators, *frame.makers), {url}, chain, parents
+            url=stored_url,
+            origin_url=origin_url,
+            top_url=parent_document.top_url,
+            initiators=(*initiators, *frame.initiators),
+            known_urls={url},
+            frame_chain=(*parent_document.frame_chain, *requested_urls),
+            frame_parents=(*parent_document.frame_parents, *requested_by),
         )
 
     def document(self, frame_id: str) -> Document:
-        """A frame's document; the top page's if the frame is unknown."""
-        return (self._frames.get(frame_id) or self.attach(self.main_id)).document
+        """Returns the document of a frame, or the top page if the frame is unknown."""
+        frame = self._frames.get(frame_id) or self.attach(self.main_id)
+        return frame.document
 
     def parent_document(self, frame_id: str) -> Document:
+        """Returns the document of a frame's parent, or the top page if the frame is unknown or has no parent."""
         frame = self._frames.get(frame_id)
-        return frame.parent.document if frame and frame.parent else self.document(self.main_id)
+        if frame and frame.parent:
+            return frame.parent.document
+        return self.document(self.main_id)

@@ -1,4 +1,4 @@
-"""The code, script addresses and styles in markup that a script wrote."""
+"""Finds the code within HTML: to learn which script wrote it, and to take it out of a page for live blocking."""
 
 import hashlib
 import re
@@ -8,76 +8,126 @@ from html import unescape
 from html.parser import HTMLParser
 from urllib.parse import unquote
 
-_DEEPEST_SRCDOC = 4
-# Bytes are edited in place, so that the rest of a document reaches the browser as it was sent.
-_TAG_END = rb"""(?:"[^"]*+"?|'[^']*+'?|[^'">])*+>?"""
-_PIECE = re.compile(
-    rb"<!--.*?(?:-->|\Z)|(?P<start><script\b" + _TAG_END + rb")(?P<code>.*?)(?=</script|\Z)|<[a-z]" + _TAG_END,
-    re.IGNORECASE | re.DOTALL,
-)
-_HANDLER = re.compile(rb"""\son[a-z]+\s*=\s*("[^"]*"|'[^']*')""", re.IGNORECASE)
-_DATA_BLOCK = re.compile(rb"""\stype\s*=\s*["']?(?![^\s>]*(?:script|module))[a-z]""", re.IGNORECASE)
+_MAX_SRCDOC_DEPTH = 4
+
+# These patterns work on bytes, so that the rest of a document reaches the browser as it was sent.
+# A tag's attributes and its closing bracket. A ">" within quotes does not close it.
+_REST_OF_TAG = rb"""(?:"[^"]*+"?|'[^']*+'?|[^'">])*+>?"""
+_COMMENT = rb"<!--.*?(?:-->|\Z)"
+_SCRIPT = rb"(?P<script_tag><script\b" + _REST_OF_TAG + rb")(?P<code>.*?)(?=</script|\Z)"
+_START_TAG = rb"<[a-z]" + _REST_OF_TAG
+_COMMENT_SCRIPT_OR_TAG = re.compile(b"|".join([_COMMENT, _SCRIPT, _START_TAG]), re.IGNORECASE | re.DOTALL)
+# Such as ` onclick="go()"`.
+_HANDLER_ATTRIBUTE = re.compile(rb"""\son[a-z]+\s*=\s*(?P<quoted_code>"[^"]*"|'[^']*')""", re.IGNORECASE)
+# A `type` that names neither a script nor a module, such as ` type="application/json"`.
+_DATA_BLOCK_TYPE = re.compile(rb"""\stype\s*=\s*["']?(?![^\s>]*(?:script|module))[a-z]""", re.IGNORECASE)
 
 
 def sha256(text: str) -> str:
-    """The hash that V8 gives a script with this text."""
+    """Returns the hash that V8 gives a script with this text, in hexadecimal."""
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 
 def without_inline_scripts(html: bytes, hashes: Collection[str] | None) -> bytes:
-    """A document with the inline scripts and handlers of these hashes emptied; with None, all of them."""
+    """Empties some of a document's inline scripts, and removes some of its handler attributes.
 
-    def listed(code: str) -> bool:
-        return hashes is None or sha256(re.sub("\r\n?", "\n", code)) in hashes
+    For example, `<script>a()</script><p onclick="a()">` becomes `<script></script><p>`.
 
-    def readings(code: bytes) -> list[str]:
-        return [code.decode(encoding, "replace") for encoding in ("utf-8", "cp1252")]
+    Args:
+        html: The document as the server sent it.
+        hashes: The `sha256` of each piece of code to remove, or None to remove all of them.
 
-    def edit_handler(match: re.Match[bytes]) -> bytes:
-        return b"" if any(listed(unescape(code)) for code in readings(match[1].strip(match[1][:1]))) else match[0]
+    Returns:
+        The document, with every other byte as it was.
+    """
 
     def edit(match: re.Match[bytes]) -> bytes:
-        if match["code"] is None:
-            return match[0] if match[0].startswith(b"<!") else _HANDLER.sub(edit_handler, match[0])
-        # A data block, such as JSON, is no script.
-        gone = not _DATA_BLOCK.search(match["start"]) and any(map(listed, readings(match["code"])))
-        return _HANDLER.sub(edit_handler, match["start"]) + (b"" if gone else match["code"])
+        if match[0].startswith(b"<!"):  # A comment.
+            return match[0]
+        if match["script_tag"] is None:
+            return _without_handlers(match[0], hashes)
+        script_tag = _without_handlers(match["script_tag"], hashes)
+        is_data_block = _DATA_BLOCK_TYPE.search(match["script_tag"])
+        if not is_data_block and any(_is_listed(code, hashes) for code in _decodings(match["code"])):
+            return script_tag
+        return script_tag + match["code"]
 
-    return _PIECE.sub(edit, html)
+    return _COMMENT_SCRIPT_OR_TAG.sub(edit, html)
+
+
+def _without_handlers(tag: bytes, hashes: Collection[str] | None) -> bytes:
+    """Removes from a start tag the handler attributes whose code is listed."""
+
+    def edit(attribute: re.Match[bytes]) -> bytes:
+        quoted_code = attribute["quoted_code"]
+        quote_mark = quoted_code[:1]
+        escaped_code = quoted_code.strip(quote_mark)
+        if any(_is_listed(unescape(code), hashes) for code in _decodings(escaped_code)):
+            return b""
+        return attribute[0]
+
+    return _HANDLER_ATTRIBUTE.sub(edit, tag)
+
+
+def _decodings(code: bytes) -> list[str]:
+    """The texts that some bytes may stand for, since the document's encoding is not known here."""
+    return [code.decode(encoding, "replace") for encoding in ("utf-8", "cp1252")]
+
+
+def _is_listed(code: str, hashes: Collection[str] | None) -> bool:
+    """Whether the hash of some inline code is among `hashes`. None lists everything."""
+    return hashes is None or sha256(_with_unix_newlines(code)) in hashes
+
+
+def _with_unix_newlines(text: str) -> str:
+    """Changes line ends as the browser's HTML parser does before V8 sees and hashes the code."""
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 class MarkupScanner(HTMLParser):
-    """Calls `found(kind, text)` with "code", "url" or "css". Markup may come in pieces, as document.write sends it."""
+    """Finds the code, the script and frame URLs, and the style rules in markup that a script wrote.
 
-    def __init__(self, found: Callable[[str, str], None], depth: int = 0) -> None:
+    Attributes:
+        on_found: Called as `on_found(kind, text)` for each, where `kind` is "code", "url" or "css".
+    """
+
+    def __init__(self, on_found: Callable[[str, str], None], srcdoc_depth: int = 0) -> None:
         super().__init__()
-        self.found, self._depth = found, depth
-        self._body: list[str] | None = None
+        self.on_found = on_found
+        self._srcdoc_depth = srcdoc_depth
+        self._element_text: list[str] | None = None
+        """The text so far of the open `<script>` or `<style>`. None outside of one."""
 
     def scan(self, markup: str) -> None:
+        """Scans more markup. An element may span several calls, as it may with `document.write`."""
         # The standard parser asserts on some declarations that browsers take for comments.
         with suppress(AssertionError):
-            self.feed(markup.replace("\r\n", "\n").replace("\r", "\n"))
+            self.feed(_with_unix_newlines(markup))
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        self._body = [] if tag in ("script", "style") else None
+        self._element_text = [] if tag in ("script", "style") else None
         for name, value in attrs:
-            if not value:
-                continue
-            if name.startswith("on"):
-                self.found("code", value)
-            elif value.lower().startswith("javascript:"):
-                self.found("code", unquote(value.partition(":")[2]))
-            elif name == "src" and tag in ("script", "iframe"):
-                self.found("url", value)
-            elif name == "srcdoc" and self._depth < _DEEPEST_SRCDOC:
-                MarkupScanner(self.found, self._depth + 1).scan(value)
+            if value:
+                self._scan_attribute(tag, name, value)
 
     def handle_data(self, data: str) -> None:
-        if self._body is not None:
-            self._body.append(data)
+        if self._element_text is not None:
+            self._element_text.append(data)
 
     def handle_endtag(self, tag: str) -> None:
-        if self._body:
-            self.found("css" if tag == "style" else "code", "".join(self._body))
-        self._body = None
+        if self._element_text:
+            kind = "css" if tag == "style" else "code"
+            self.on_found(kind, "".join(self._element_text))
+        self._element_text = None
+
+    def _scan_attribute(self, tag: str, name: str, value: str) -> None:
+        """Reports an attribute that holds code, names a script or frame, or holds more markup."""
+        if name.startswith("on"):
+            self.on_found("code", value)
+        elif value.lower().startswith("javascript:"):
+            encoded_code = value.partition(":")[2]
+            self.on_found("code", unquote(encoded_code))
+        elif name == "src" and tag in ("script", "iframe"):
+            self.on_found("url", value)
+        elif name == "srcdoc" and self._srcdoc_depth < _MAX_SRCDOC_DEPTH:
+            MarkupScanner(self.on_found, self._srcdoc_depth + 1).scan(value)

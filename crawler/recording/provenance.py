@@ -1,236 +1,178 @@
-"""Who is answerable for each piece of code, and who brought it in."""
+"""Decides who owns each piece of code that V8 compiles, and which scripts brought it in.
 
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+Code comes in three ways:
+
+- *Evaluated* code has no URL: `eval`, `new Function`, or a string given to a timer.
+- *Inline* code is a `<script>` or a handler attribute within markup, which either a server sent or a script wrote.
+- *Loaded* code has a URL of its own, which is either fetched or a `blob:` or `data:` URL.
+
+docs/capture.md has the resulting rules, under "Who is charged".
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import combinations
-from urllib.parse import urljoin
 
-from fpgauge.common.hosts import same_site
-from fpgauge.crawler.browser import Json
 from fpgauge.runs.records import ScriptRecord
 
-from .frames import Document, Stack, is_fetched, short
-from .markup import sha256
-from .network import Load, Loads
+from .events import ScriptParsedEvent
+from .frames import Document, Stack
+from .initiators import InitiatorIndex
+from .loads import Load, Loads
+from .partytown import PartytownRelay
+from .scripts import ScriptTable, distinct_scripts
+from .stacks import StackResolver
 from .target import Target
+from .urls import is_fetched, truncated_url
 
-MOST_SCRIPTS = 20_000
-MOST_PARSED = 200_000
+MAX_COMPILED_PER_PAGE = 200_000
 
 
-def distinct(scripts: Iterable[ScriptRecord | None]) -> Stack:
-    return tuple({script.script_id: script for script in scripts if script}.values())
+def _is_inline(target: Target, event: ScriptParsedEvent, document: Document) -> bool:
+    """Whether code is part of markup: it is named after its document, or starts in the middle of a file."""
+    if not target.is_window:
+        return False
+    return event["embedderName"] in document.known_urls or event["startLine"] > 0 or event["startColumn"] > 0
 
 
 class Provenance:
-    """Turns V8's scripts into the session's. Every stack that it gives out holds owners only, innermost first."""
+    """Joins what the debugger, the network and the hooks say about where code came from.
 
-    def __init__(self, loads: Loads, cap: Callable[[str], None]) -> None:
-        self._loads, self._cap = loads, cap
-        self.scripts: dict[tuple[object, ...], ScriptRecord] = {}
-        self._parsed = 0
-        self._anywhere: dict[tuple[str, str], ScriptRecord | None] = {}
-        self._by_url: dict[str, ScriptRecord] = {}
-        self._by_hash: dict[str, ScriptRecord] = {}
-        self._code_makers: dict[str, Stack] = {}
-        self._url_makers: dict[str, tuple[Stack, Document]] = {}
-        self._orphans: set[int] = set()
-        self._relayed_ids: set[int] = set()
-        self._passes_on: set[tuple[int, int]] = set()
+    Attributes:
+        scripts: The site's script records.
+        stacks: Finds the owners of the code on a stack.
+        initiators: What the hooks reported about generated code and URLs.
+        partytown: Handles the scripts that Partytown runs in a worker.
+    """
+
+    def __init__(self, loads: Loads, add_cap: Callable[[str], None]) -> None:
+        self._loads = loads
+        self._add_cap = add_cap
+        self._compiled_count = 0
+        self.scripts = ScriptTable(add_cap)
+        self.stacks = StackResolver()
+        self.initiators = InitiatorIndex(add_cap)
+        self.partytown = PartytownRelay(loads, self.scripts, add_cap)
 
     def new_page(self) -> None:
-        self._parsed = 0
-        for table in (self._anywhere, self._by_url, self._by_hash, self._code_makers, self._url_makers):
-            table.clear()
+        """Starts a page load."""
+        self._compiled_count = 0
+        self.stacks.new_page()
+        self.initiators.new_page()
 
-    def made(self, kind: str, text: str, makers: Stack, document: Document) -> None:
-        """Notes that scripts made some code, or named the address of some."""
-        if not makers:
+    def add_compiled_code(self, target: Target, event: ScriptParsedEvent, frame_id: str, document: Document) -> None:
+        """Gives some of the site's code a record and an owner.
+
+        Args:
+            target: Where V8 compiled it.
+            event: V8's report.
+            frame_id: The frame that it runs in, or that its worker seems to belong to.
+            document: That frame's document.
+        """
+        self._compiled_count += 1
+        if self._compiled_count > MAX_COMPILED_PER_PAGE:
+            self._add_cap("provenance")
             return
-        if len(self._code_makers) + len(self._url_makers) >= MOST_PARSED:
-            self._cap("provenance")
-        elif kind == "code":
-            self._code_makers[sha256(text)] = makers
-        elif text.startswith(("blob:", "data:")):
-            # Whoever made a blob's URL made the code, whoever goes on to load it.
-            earlier = self._url_makers.get(sha256(text), ((), document))[0] if text.startswith("blob:") else ()
-            self._url_makers[sha256(text)] = (distinct((*earlier, *makers)), document)
-        else:
-            with suppress(ValueError):
-                self._url_makers[sha256(urljoin(document.origin_url, text.strip()).partition("#")[0])] = (
-                    makers,
-                    document,
-                )
 
-    def passed_on(self, stack: Stack) -> None:
-        """Notes that a callback reached the browser through a replaced function, by way of these scripts."""
-        self._passes_on.update(combinations([script.script_id for script in stack], 2))
-
-    def _without_wrappers(self, stack: Stack) -> Stack:
-        """A script that calls back one whose callbacks it passes on did not cause the call."""
-        return tuple(
-            script
-            for at, script in enumerate(stack)
-            if not any((script.script_id, inner.script_id) in self._passes_on for inner in stack[:at])
-        )
-
-    def makers_of_url(self, url: str) -> Stack:
-        return self._url_makers.get(sha256(url.partition("#")[0] if is_fetched(url) else url), ((), None))[0]
-
-    def stack(self, target: Target, trace: Json | None) -> Stack:
-        """The scripts on a stack. If it names nobody answerable, those that scheduled the task come first."""
-        unowned: Stack = ()
-        while trace:
-            scripts = distinct(self._of_frame(target, frame) for frame in trace["callFrames"])
-            owned = tuple(script for script in scripts if script.script_id not in self._orphans)
-            if owned:
-                return self._without_wrappers(owned) if self._passes_on else owned
-            unowned = unowned or scripts
-            trace = trace.get("parent")
-        return unowned
-
-    def named(self, sources: Iterable[list[str]]) -> Stack:
-        """The scripts on a stack of file names and hashes. V8 withholds the hash of a cross-origin script."""
-        return distinct(self._by_hash.get(digest) or self._by_url.get(short(name)) for name, digest in sources)
-
-    def initiators(self, target: Target, initiator: Json) -> Stack:
-        """The scripts behind a request. A static import names only the importing module's URL."""
-        if initiator.get("type") == "script" and "stack" not in initiator:
-            return distinct([self._by_url.get(short(initiator.get("url", "")))])
-        return self.stack(target, initiator.get("stack"))
-
-    def _of_frame(self, target: Target, frame: Json) -> ScriptRecord | None:
-        name, owner = target.scripts.get(frame["scriptId"], (None, None))
-        # V8 leaves a data: URL out of a stack.
-        if name == short(frame["url"]) or (name and name.startswith("data:") and not frame["url"]):
-            return owner
-        # A pop-up shares its opener's process, but not its session.
-        return self._anywhere.get((frame["scriptId"], short(frame["url"])))
-
-    def parsed(self, target: Target, event: Json, frame_id: str, document: Document) -> None:
-        """Registers a script that V8 compiled."""
-        self._parsed += 1
-        if self._parsed > MOST_PARSED:
-            self._cap("provenance")
-            return
-        # `url` can be forged with a sourceURL comment; the embedder's name can't.
-        name, digest = event.get("embedderName", ""), event["hash"]
-        compilers = self.stack(target, event.get("stackTrace"))
+        # The event's `url` can be forged with a sourceURL comment; the embedder's name can't.
+        url = event.get("embedderName", "")
+        running_scripts = self.stacks.of_trace(target, event.get("stackTrace"))
         if not target.is_window:
-            document = self._worker_document(target, name, document)
-        inline = target.is_window and (name in document.names or event["startLine"] > 0 or event["startColumn"] > 0)
-        if not name:
-            makers = compilers or self._code_makers.get(digest, ())
-            owner = self._relayed(target, event, makers, document) or self._generated(
-                "eval", "", digest, makers, document
-            )
-        elif inline:
-            # A handler is compiled when it first fires, under whichever script fired it: `compilers` means nothing.
-            makers = self._code_makers.get(digest, ())
-            if not makers and not is_fetched(document.url):
-                makers = self.makers_of_url(name) or document.makers
-            if makers:
-                owner = self._generated("written", "", digest, makers, document)
-            else:
-                owner = self.intern("inline", document.origin_url, digest, document.makers, document)
+            if url and target.document is None:
+                target.document = self._document_of_worker(url, fallback=document)
+            document = target.document or document
+
+        if not url:
+            owner = self._add_evaluated(target, event, running_scripts, document)
+        elif _is_inline(target, event, document):
+            # A handler is compiled when it first fires, under whichever script fired it. So the stack means nothing.
+            owner = self._add_inline(url, event["hash"], document)
         else:
-            owner = self._loaded(name, digest, compilers, self._loads.find(frame_id, name), document)
-            self._by_url[short(name)] = owner
-        self._by_hash[digest] = owner
-        target.scripts[event["scriptId"]] = (short(event["url"]), owner)
-        self._anywhere[event["scriptId"], short(event["url"])] = owner
+            owner = self._add_loaded(url, event["hash"], running_scripts, frame_id, document)
+            self.stacks.note_owner_of_url(url, owner)
+        self.stacks.note_owner(target, event, owner)
 
-    def _relayed(self, target: Target, event: Json, makers: Stack, document: Document) -> ScriptRecord | None:
-        """A third party's script that a worker fetched as text and runs under its own address, as Partytown does."""
-        load = (
-            None if target.is_window or not is_fetched(event["url"]) else self._loads.fetched.get(short(event["url"]))
-        )
-        if not (load and makers and load.target is target) or same_site(event["url"], document.top_url):
-            return None
-        script = self.intern("external", load.hops[-1].url, event["hash"], makers, document, load.redirects)
-        self._relayed_ids.add(script.script_id)
-        return script
+    def _document_of_worker(self, script_url: str, fallback: Document) -> Document:
+        """A copy of the document that started a worker, whose initiators are the scripts that started the worker."""
+        load = self._loads.find(script_url)
+        # The hooks reported the URL that the page gave, before any redirect.
+        requested_url = load.first_url if load and is_fetched(script_url) else script_url
+        report = self.initiators.report_of_url(requested_url)
+        if report is None:
+            return replace(fallback)
+        return replace(report.document, initiators=report.initiators)
 
-    def relayed_in(self, stack: Stack) -> Stack:
-        return tuple(script for script in stack if script.script_id in self._relayed_ids)[:1]
-
-    def _worker_document(self, target: Target, name: str, guess: Document) -> Document:
-        if target.document is None and name:
-            load = self._loads.find("", name)
-            first_url = load.hops[0].url if load and is_fetched(name) else name
-            makers, document = self._url_makers.get(sha256(first_url), (guess.makers, guess))
-            target.document = replace(document, makers=makers)
-        return target.document or guess
-
-    def _loaded(self, name: str, digest: str, importers: Stack, load: Load | None, document: Document) -> ScriptRecord:
-        # A module's imports are requested before V8 reports the module itself.
-        makers = importers or (load.makers or self.initiators(load.target, load.initiator) if load else ())
-        if not is_fetched(name):
-            makers = distinct((*self.makers_of_url(name), *makers))
-            makers = makers or (() if is_fetched(document.url) else document.makers)
-            return self._generated(name.partition(":")[0], short(name), digest, makers, document)
-        makers = makers or self.makers_of_url(load.hops[0].url if load else name) or document.makers
-        url, redirects = (load.hops[-1].url, load.redirects) if load else (short(name), [])
-        owner = self.intern("external", url, digest, makers, document, redirects)
-        self._by_url[url] = owner
+    def _add_evaluated(
+        self, target: Target, event: ScriptParsedEvent, running_scripts: Stack, document: Document
+    ) -> ScriptRecord:
+        """Records code that has no URL, and returns its owner."""
+        initiators = running_scripts or self.initiators.of_code(event["hash"])
+        relayed_script = self.partytown.add_if_relayed(target, event, initiators, document)
+        if relayed_script:
+            return relayed_script
+        owner = self._add_generated("eval", "", event["hash"], initiators, document)
+        if not initiators:
+            self.stacks.note_orphan(owner)
         return owner
 
-    def _generated(self, kind: str, url: str, digest: str, makers: Stack, document: Document) -> ScriptRecord:
-        if makers:
-            self.intern(kind, url, digest, makers, document, owner=makers[0])
-            return makers[0]
-        script = self.intern(kind, document.origin_url, digest, document.makers, document)
-        if kind == "eval":
-            self._orphans.add(script.script_id)
+    def _add_inline(self, document_url: str, source_hash: str, document: Document) -> ScriptRecord:
+        """Records code within markup, and returns its owner: the script that wrote the markup, or else itself."""
+        writers = self.initiators.of_code(source_hash)
+        if not writers and not is_fetched(document.url):
+            # No server sent this document, so whoever generated it wrote all of its code.
+            writers = self.initiators.of_url(document_url) or document.initiators
+        if writers:
+            return self._add_generated("written", "", source_hash, writers, document)
+        return self.scripts.get_or_add("inline", document.origin_url, source_hash, document.initiators, document)
+
+    def _add_loaded(
+        self, url: str, source_hash: str, running_scripts: Stack, frame_id: str, document: Document
+    ) -> ScriptRecord:
+        """Records code that has a URL of its own, and returns its owner."""
+        load = self._loads.find(url, frame_id)
+        loaders = running_scripts or self._initiators_of_load(load)
+        if is_fetched(url):
+            return self._add_external(url, source_hash, loaders, load, document)
+
+        # The script that created a blob: or data: URL owns the code, so it comes before any that only loaded it.
+        initiators = distinct_scripts((*self.initiators.of_url(url), *loaders))
+        if not initiators and not is_fetched(document.url):
+            initiators = document.initiators
+        scheme = url.partition(":")[0]
+        return self._add_generated(scheme, truncated_url(url), source_hash, initiators, document)
+
+    def _initiators_of_load(self, load: Load | None) -> Stack:
+        """The scripts behind a request, including one that was not yet known when it was sent."""
+        if load is None:
+            return ()
+        # A module's imports are requested before V8 reports the module itself.
+        return load.initiators or self.stacks.of_request(load.target, load.cdp_initiator)
+
+    def _add_external(
+        self, url: str, source_hash: str, loaders: Stack, load: Load | None, document: Document
+    ) -> ScriptRecord:
+        """Records a fetched script under the URL at the end of its redirects. It owns itself."""
+        if load:
+            requested_url = load.first_url
+            final_url = load.final_url
+            redirects = load.redirects
+        else:
+            requested_url = url
+            final_url = truncated_url(url)
+            redirects = []
+        initiators = loaders or self.initiators.of_url(requested_url) or document.initiators
+        script = self.scripts.get_or_add("external", final_url, source_hash, initiators, document, redirects)
+        self.stacks.note_owner_of_url(final_url, script)
         return script
 
-    def intern(
-        self,
-        kind: str,
-        url: str,
-        digest: str,
-        makers: Stack,
-        document: Document,
-        redirects: list[str] | None = None,
-        owner: ScriptRecord | None = None,
+    def _add_generated(
+        self, kind: str, url: str, source_hash: str, initiators: Stack, document: Document
     ) -> ScriptRecord:
-        """The session's one record of a script."""
-        parents = [script.script_id for script in distinct(makers)]
-        key = (
-            kind,
-            url,
-            digest,
-            tuple(parents),
-            document.origin_url,
-            document.top_url,
-            document.chain,
-            tuple(redirects or ()),
-        )
-        if key not in self.scripts:
-            if len(self.scripts) >= MOST_SCRIPTS and kind != "document":
-                self._cap("provenance")
-                return owner or self.of_document(document)
-            number = len(self.scripts)
-            self.scripts[key] = ScriptRecord(
-                site="",
-                script_id=number,
-                url=url,
-                owner_id=owner.script_id if owner else number,
-                kind=kind,
-                sha256=digest,
-                redirects=redirects or [],
-                parent_url=makers[0].url if makers else "",
-                parent_ids=parents,
-                frame_url=document.origin_url,
-                top_url=document.top_url,
-                frame_chain=list(document.chain),
-                frame_parents=list(document.parents),
-            )
-        return self.scripts[key]
+        """Records generated code, and returns its owner: the innermost of its initiators.
 
-    def of_document(self, document: Document) -> ScriptRecord:
-        """Who is charged when no script is on the stack."""
-        if document.makers and not is_fetched(document.url):
-            return document.makers[0]
-        return self.intern("document", document.origin_url, "", document.makers, document)
+        Without initiators the code owns itself, under the URL of its document.
+        """
+        if not initiators:
+            return self.scripts.get_or_add(kind, document.origin_url, source_hash, document.initiators, document)
+        owner = initiators[0]
+        self.scripts.get_or_add(kind, url, source_hash, initiators, document, owner=owner)
+        return owner

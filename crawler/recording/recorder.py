@@ -1,332 +1,231 @@
-"""Turns the protocol events of one browser context into a site's records."""
+"""Receives the CDP events of one browser context, and builds a site's records from them."""
 
-import json
-import re
-import time
-from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
-from urllib.parse import unquote
-from weakref import WeakKeyDictionary
 
-from fpgauge.crawler.browser import Json
-from fpgauge.instrumentation import MEDIA_FEATURES, SCRIPTED, media_conditions
-from fpgauge.runs.records import Call, Request, Session, Visit
+from fpgauge.runs.records import Session, Visit
 
 from .calls import CallLog
-from .frames import Document, Frames, Stack, short
-from .markup import MarkupScanner, sha256
-from .network import Load, Loads
-from .provenance import Provenance, distinct
-from .target import Realm, Target
+from .events import (
+    ContextCreatedEvent,
+    ExceptionEvent,
+    FrameAttachedEvent,
+    FrameEvent,
+    FrameNavigatedEvent,
+    ScriptParsedEvent,
+    UrlChangedEvent,
+)
+from .frames import Frames
+from .hook_messages import HookMessageReader, ReplayNote
+from .loads import Loads
+from .made_reports import MadeReportHandler
+from .main_frame import MainFrameProgress
+from .markup import sha256
+from .media_queries import MediaQueryLog
+from .provenance import Provenance
+from .request_log import RequestLog
+from .target import CompiledScript, Target
+from .urls import truncated_url
+from .workers import PendingWorkers
 
-MOST_REQUESTS = 10_000
-MOST_PAGE_ERRORS = 100
+MAX_PAGE_ERRORS = 100
+MAX_PAGE_ERROR_LENGTH = 300
 LATE_WORKER = "late_worker"
-_RELAY_FRAME = "/partytown-sandbox"
-_MEDIA_RULE = re.compile(r"@media\b([^{};]{0,1000})\{", re.IGNORECASE)
+"""The cap of a visit in which a worker ran its script before the hooks."""
 
 
 class Recorder:
-    """Records into `visit`, the page load under way."""
+    """Records one site: call `begin` for each page load, pass events to `handlers`, and end with `session`.
+
+    Attributes:
+        visit: The record of the page load under way.
+        fault: Why that record can't be trusted, or empty.
+        discard_calls_at_next_commit: Set it to drop the calls that this page load makes before the main frame's latest
+            navigation commits.
+        targets: The attached targets, by their CDP sessions.
+        frames: The document of each frame.
+        main_frame: How far the top page has loaded.
+        loads: An index of requests.
+        provenance: The scripts, and who brought each in.
+        calls: The log of calls.
+        media_queries: Logs `@media` rules as calls.
+        hook_messages: Reads what the hooks send.
+        handlers: For each CDP event that is recorded, a function of the target and the event's parameters.
+    """
 
     def __init__(self, hooks_hash: str) -> None:
+        """`hooks_hash` is the `sha256` of the hooks' source, which tells them from the site's scripts."""
         self._hooks_hash = hooks_hash
-        self.own_code = {sha256("")}
-        """The hashes of what the crawler evaluates in the page's own world."""
+        # The crawler evaluates an empty expression to wait for a target's running task.
+        self._crawler_code_hashes = {sha256("")}
+        self.visit = Visit(site="", url="")
+        self.fault = ""
+        self.discard_calls_at_next_commit = False
+
         self.targets: dict[str, Target] = {}
         self.frames = Frames()
+        self.main_frame = MainFrameProgress()
         self.loads = Loads()
+        self._workers = PendingWorkers()
         self.provenance = Provenance(self.loads, self.cap)
-        self.visit = Visit("", "")
-        self.fault = ""
-        """Why the record of this visit can't be trusted."""
-        self.hooked_frames: set[str] = set()
-        self.absent: dict[str, set[str]] = {}
-        """For each kind of realm, the APIs that none of that kind had."""
-        self.navigations: list[Load] = []
-        """The top page's requests for a document."""
-        self.committed: list[tuple[str, Load | None]] = []
-        self.loaders: set[str] = set()
-        self.forget_at_next_page = False
-        self.loaded = self.stopped = False
-        """Whether the top page's latest document has fired `load`, and whether it has stopped loading."""
         self.calls = CallLog(self.cap)
-        self.notes: list[tuple[list[str], Stack, Document, float]] = []
-        """In a play, what its script told: with who was on the stack, where and when."""
-        self._workers_due: set[str] = set()
-        self._workers_seen: set[str] = set()
-        self._relaying: Stack = ()
-        """The script that a library last asked the page on behalf of."""
-        self._realms: dict[str, Realm] = {}
-        self._requests: list[Request] = []
-        self._written: WeakKeyDictionary[Document, MarkupScanner] = WeakKeyDictionary()
-        self.handlers: dict[str, Callable[[Target, Json], None]] = {
-            "Runtime.executionContextCreated": self._context_created,
-            "Runtime.consoleAPICalled": self._message,
-            "Runtime.exceptionThrown": self._exception,
-            "Debugger.scriptParsed": self._script_parsed,
-            "Page.frameAttached": self._frame_attached,
-            "Page.loadEventFired": self._load_fired,
-            "Page.frameStoppedLoading": self._stopped,
-            "Page.frameNavigated": self._frame_navigated,
-            "Page.navigatedWithinDocument": lambda _, event: self.frames.document(event["frameId"]).names.add(
-                event["url"]
-            ),
-            "Network.requestWillBeSent": self._request,
-            "Network.responseReceived": lambda _, event: self.loads.responded(event),
-            "Network.loadingFinished": lambda _, event: self.loads.ended(event),
-            "Network.loadingFailed": self._request_failed,
+        self.media_queries = MediaQueryLog(self.frames, self.loads, self.provenance.scripts, self.calls)
+        self._requests = RequestLog(self.frames, self.loads, self.provenance, self.main_frame, self._workers, self.cap)
+        made_reports = MadeReportHandler(self.provenance, self.media_queries, self._workers)
+        self.hook_messages = HookMessageReader(
+            self.frames, self.provenance, self.calls, made_reports, self.cap, self.set_fault
+        )
+
+        self.handlers: dict[str, Callable[[Target, Any], None]] = {
+            "Runtime.executionContextCreated": self._on_context_created,
+            "Runtime.consoleAPICalled": self.hook_messages.on_console_message,
+            "Runtime.exceptionThrown": self._on_exception,
+            "Debugger.scriptParsed": self._on_script_parsed,
+            "Page.frameAttached": self._on_frame_attached,
+            "Page.frameNavigated": self._on_frame_navigated,
+            "Page.navigatedWithinDocument": self._on_url_changed,
+            "Page.loadEventFired": self._on_load_fired,
+            "Page.frameStoppedLoading": self._on_stopped_loading,
+            "Network.requestWillBeSent": self._requests.on_request,
+            "Network.responseReceived": self._requests.on_response,
+            "Network.loadingFinished": self._requests.on_finished,
+            "Network.loadingFailed": self._requests.on_failed,
         }
 
-    def begin(self, visit: Visit) -> None:
-        self.visit, self.fault = visit, ""
-        self.navigations, self.committed = [], []
-        self.hooked_frames.clear()
-        self._realms.clear()
-        self.calls.begin(visit)
-        self.loads.by_id.clear()
-        self.loads.under_way.clear()
-        self._workers_due.clear()
-        self.loads.fetched.clear()
-        self.provenance.new_page()
+    @property
+    def has_pending_code(self) -> bool:
+        """Whether a script, frame or worker that the page has asked for is yet to arrive."""
+        return bool(self.loads.unfinished_ids) or self._workers.any_pending
 
     @property
-    def starting(self) -> bool:
-        """Whether code that the page has asked for is yet to run."""
-        return bool(self.loads.under_way or self._workers_due)
+    def notes(self) -> list[ReplayNote]:
+        """In a replay, what its script has told the tracer, in order."""
+        return self.hook_messages.replay_notes
+
+    def begin(self, visit: Visit) -> None:
+        """Starts a page load. From here on, calls, requests, errors and caps belong to `visit`."""
+        self.visit = visit
+        self.fault = ""
+        self.calls.begin(visit)
+        self._requests.begin(visit)
+        self.main_frame.new_page()
+        self.hook_messages.new_page()
+        self.loads.new_page()
+        self._workers.new_page()
+        self.provenance.new_page()
 
     def cap(self, name: str) -> None:
+        """Marks the page load under way as possibly incomplete.
+
+        Args:
+            name: The reason, such as "frame_lost". docs/capture.md lists them under "Marks".
+        """
         self.visit.truncated = True
         if name not in self.visit.caps:
             self.visit.caps.append(name)
 
+    def set_fault(self, reason: str) -> None:
+        """Notes that the record of the page load under way can't be trusted, which fails it as `hooks_failed`."""
+        self.fault = reason
+
+    def note_crawler_code(self, code: str) -> None:
+        """Announces code that the crawler will evaluate in the page's world, so that the site is not charged for it."""
+        self._crawler_code_hashes.add(sha256(code))
+
     def session(self, site: str, visits: list[Visit]) -> Session:
-        scripts = list(self.provenance.scripts.values())
+        """Returns everything that was recorded.
+
+        Args:
+            site: The site's host.
+            visits: The records that were passed to `begin`.
+        """
+        scripts = self.provenance.scripts.records
         for script in scripts:
             script.site = site
-        return Session(site, visits, scripts, self.calls.rows, self._requests)
+        return Session(site, visits, scripts, self.calls.rows, self._requests.rows)
 
-    def _document(self, target: Target, context: int) -> Document:
-        return target.document or self.frames.document(target.contexts.get(context, target.frame_id))
+    def _on_context_created(self, target: Target, event: ContextCreatedEvent) -> None:
+        """Notes the frame of a context that the page's scripts run in."""
+        context = event["context"]
+        aux_data = context.get("auxData", {})
+        if aux_data.get("isDefault"):
+            target.frame_of_context[context["id"]] = aux_data["frameId"]
 
-    def _context_created(self, target: Target, event: Json) -> None:
-        about = event["context"].get("auxData", {})
-        if about.get("isDefault"):
-            target.contexts[event["context"]["id"]] = about["frameId"]
+    def _on_exception(self, target: Target, event: ExceptionEvent) -> None:
+        """Keeps the first line of each different uncaught error."""
+        details = event["exceptionDetails"]
+        description = details.get("exception", {}).get("description") or details["text"]
+        first_line = description.partition("\n")[0][:MAX_PAGE_ERROR_LENGTH]
+        errors = self.visit.page_errors
+        if len(errors) < MAX_PAGE_ERRORS and first_line not in errors:
+            errors.append(first_line)
 
-    def _frame_attached(self, target: Target, event: Json) -> None:
-        self.frames.attach(event["frameId"], event["parentFrameId"], self.provenance.stack(target, event.get("stack")))
+    def _on_script_parsed(self, target: Target, event: ScriptParsedEvent) -> None:
+        """Passes the site's code to `provenance`, and notes that nobody is charged for any other."""
+        aux_data = event.get("executionContextAuxData", {})
+        frame_id = aux_data.get("frameId", target.frame_id)
+        document = self.frames.document(frame_id)
+        url = event.get("embedderName", "")
 
-    def _frame_navigated(self, target: Target, event: Json) -> None:
+        is_hooks = event["hash"] == self._hooks_hash
+        if is_hooks:
+            target.has_hooks = True
+        is_crawler_code = not url and event["hash"] in self._crawler_code_hashes
+        if is_crawler_code:
+            target.crawler_script_ids.add(event["scriptId"])
+        in_isolated_world = target.is_window and not aux_data.get("isDefault")
+        is_webassembly = event.get("scriptLanguage") == "WebAssembly"
+
+        if is_hooks or is_crawler_code or in_isolated_world or is_webassembly or document.is_browser_page:
+            target.scripts[event["scriptId"]] = CompiledScript(truncated_url(event["url"]), owner=None)
+            return
+        if url and not target.is_window:
+            self._note_worker_script(target, url)
+        self.provenance.add_compiled_code(target, event, frame_id, document)
+
+    def _note_worker_script(self, target: Target, url: str) -> None:
+        """Stops waiting for a worker, and marks the visit if the worker's script came before the hooks."""
+        self._workers.stop_waiting_for(url)
+        # A paint worklet often reports its script before the hooks, though its calls are all logged.
+        if not target.has_hooks and target.realm_kind != "worklet":
+            self.cap(LATE_WORKER)
+
+    def _on_frame_attached(self, target: Target, event: FrameAttachedEvent) -> None:
+        """Adds a new frame, with the scripts that created it."""
+        initiators = self.provenance.stacks.of_trace(target, event.get("stack"))
+        self.frames.attach(event["frameId"], event["parentFrameId"], initiators)
+
+    def _on_frame_navigated(self, target: Target, event: FrameNavigatedEvent) -> None:
+        """Gives a frame its new document, with the scripts that sent the frame there."""
         frame = event["frame"]
         load = self.loads.by_id.get(frame["loaderId"])
-        navigators = self.provenance.initiators(load.target, load.initiator) if load else ()
-        navigators = navigators or self.provenance.makers_of_url(load.hops[0].url if load else frame["url"])
-        self.frames.navigate(frame["id"], frame["url"], navigators, load.redirects if load else [])
-        if frame["id"] == self.frames.main_id:
-            self.committed.append((frame["url"], load))
-            if self.forget_at_next_page and load in self.navigations[-1:]:
-                self.calls.forget_page()
-                self.forget_at_next_page = False
-            self.loaders.add(frame["loaderId"])
-            self.loaded = self.stopped = False
-
-    def _load_fired(self, target: Target, event: Json) -> None:
-        self.loaded |= target.id == self.frames.main_id
-
-    def _stopped(self, target: Target, event: Json) -> None:
-        self.stopped |= (
-            event["frameId"] == self.frames.main_id
-            and bool(self.committed)
-            and self.committed[-1][1] in (None, *self.navigations[-1:])
-        )
-
-    def _script_parsed(self, target: Target, event: Json) -> None:
-        about = event.get("executionContextAuxData", {})
-        frame_id = about.get("frameId", target.frame_id)
-        document = self.frames.document(frame_id)
-        ours = event["hash"] == self._hooks_hash or (target.is_window and not about.get("isDefault"))
-        if event["hash"] in self.own_code and not event.get("embedderName"):
-            ours = True
-            target.evaluated.add(event["scriptId"])
-        target.has_hooks |= event["hash"] == self._hooks_hash
-        if ours or document.browsers_own or event.get("scriptLanguage") == "WebAssembly":
-            target.scripts[event["scriptId"]] = (short(event["url"]), None)
+        if load:
+            initiators = self.provenance.stacks.of_request(load.target, load.cdp_initiator)
+            initiators = initiators or self.provenance.initiators.of_url(load.first_url)
+            redirects = load.redirects
         else:
-            if not target.is_window:
-                self._workers_due.discard(short(event.get("embedderName", "")))
-                # A paint worklet often reports its script before the hooks, though its calls are all logged.
-                if event.get("embedderName") and not target.has_hooks and target.realm != "worklet":
-                    self.cap(LATE_WORKER)
-            self.provenance.parsed(target, event, frame_id, document)
+            initiators = self.provenance.initiators.of_url(frame["url"])
+            redirects = []
+        self.frames.navigate(frame["id"], frame["url"], initiators, redirects)
 
-    def _request(self, target: Target, event: Json) -> None:
-        frame_id = event.get("frameId") or target.frame_id
-        kind, url = event.get("type", "Other").lower(), event["request"]["url"]
-        top = kind == "document" and frame_id == self.frames.main_id
-        document = target.document or self.frames.document(frame_id)
-        if not top and (document.browsers_own or (url.startswith("data:") and kind not in ("script", "document"))):
+        if frame["id"] != self.frames.main_id:
             return
-        if not top and len(self.loads.by_id) >= MOST_REQUESTS:
-            self.cap("requests")
-            return
-        initiator = event["initiator"]
-        makers = self.provenance.initiators(target, initiator)
-        visit = self.visit
-        request = Request(
-            site=visit.site,
-            url=short(url),
-            resource_type=kind,
-            initiator_url=makers[0].url if makers else short(initiator.get("url", "")),
-            method=event["request"]["method"],
-            frame_url=short(event.get("documentURL", "")) if kind == "document" else document.url,
-            visit=visit.visit,
-            page=visit.page,
-        )
-        load = Load(target, initiator if kind == "document" or not makers else {}, makers, frame_id)
-        self.loads.add_hop(event["requestId"], load, request, event.get("redirectResponse"))
-        self._requests.append(request)
-        if top and load.hops:
-            self.navigations.append(load)
+        self.main_frame.note_commit(frame["url"], load, frame["loaderId"])
+        is_latest_navigation = load is not None and load is self.main_frame.latest_navigation
+        if self.discard_calls_at_next_commit and is_latest_navigation:
+            self.calls.discard_page()
+            self.discard_calls_at_next_commit = False
 
-    def _request_failed(self, target: Target, event: Json) -> None:
-        self.loads.failed(event)
-        load = self.loads.by_id.get(event["requestId"])
-        self._workers_due.discard(load.hops[0].url if load else "")
-        if load and not (
-            load.hops[-1].blocked or event.get("canceled") or event.get("blockedReason") or load in self.navigations
-        ):
-            worker = load.hops[-1].resource_type == "other" and self.provenance.makers_of_url(load.hops[0].url)
-            if (worker or event["type"] in ("Script", "Document")) and not (
-                load.hops[-1].status >= 400 or "BLOCKED" in load.error
-            ):
-                self.visit.missing_scripts += 1
-                self.cap("missing_scripts")
-        # A refused frame's error page can commit before it is attached, and must not pass for the site's content.
-        if (
-            load
-            and event["type"] == "Document"
-            and not (load.response or event.get("canceled"))
-            and load.frame_id != self.frames.main_id
-        ):
-            self.frames.navigate(load.frame_id, "chrome-error://chromewebdata/", (), [])
+    def _on_url_changed(self, target: Target, event: UrlChangedEvent) -> None:
+        """Notes another URL of the same document, which its later inline scripts will be named after."""
+        self.frames.document(event["frameId"]).known_urls.add(event["url"])
 
-    def _exception(self, target: Target, event: Json) -> None:
-        details = event["exceptionDetails"]
-        text = details.get("exception", {}).get("description") or details["text"]
-        errors = self.visit.page_errors
-        if len(errors) < MOST_PAGE_ERRORS and (line := text.partition("\n")[0][:300]) not in errors:
-            errors.append(line)
+    def _on_load_fired(self, target: Target, event: object) -> None:
+        """Notes the top page's `load` event. A frame in another process reports its own too."""
+        if target.id == self.frames.main_id:
+            self.main_frame.load_fired = True
 
-    def _message(self, target: Target, event: Json) -> None:
-        """A message from the hooks. The connection lets through only those that carry the secret."""
-        kind, *items = json.loads(event["args"][1]["value"])
-        context = event["executionContextId"]
-        document = self._document(target, context)
-        if document.browsers_own:
-            return
-        if kind == "ready":
-            target.realms[context] = self._realms[items[0]] = Realm(document)
-        if kind == "from":
-            # A removed frame or a blank pop-up speaks through the window that made it.
-            name, kind, *items = items
-            realm = self._realms.setdefault(name, Realm(document))
-        else:
-            realm = target.realms.setdefault(context, Realm(document))
-            realm.document = document
-        if kind == "call":
-            row, api, args, receiver = items
-            stack = self.provenance.stack(target, trace := event.get("stackTrace"))
-            if stack or target.evaluated.isdisjoint(frame["scriptId"] for frame in (trace or {}).get("callFrames", ())):
-                realm.rows[row] = self._add_call(api, args, stack, realm.document, target.realm, receiver)
-        elif kind == "repeats":
-            for row, count in items:
-                if call := realm.rows.get(row):
-                    self.calls.repeat(call, count)
-        elif kind == "made":
-            self._made(realm, items[0], items[1], self.provenance.stack(target, event.get("stackTrace")))
-        elif kind == "note":
-            self.notes.append(
-                (items, self.provenance.stack(target, event.get("stackTrace")), document, time.monotonic())
-            )
-        elif kind == "cap":
-            self.cap(items[0])
-        elif kind == "ready":
-            self.hooked_frames.add(target.contexts.get(context, ""))
-            self.absent[target.realm] = self.absent.get(target.realm, set(items[1])).intersection(items[1])
-        elif kind == "failed":
-            self.fault = f"the hooks failed in {document.url}: {items[0]}"
-
-    def parting_note(self, name: str, value: str) -> None:
-        """A call made while a page was being left; see js/parting.js."""
-        realm, note = self._realms.get(name.partition("-")[0]), json.loads(unquote(value))
-        if realm and note is None:
-            self.cap("calls")
-        elif realm and note[0] not in realm.rows:
-            row, api, args, receiver, sources = note
-            realm.rows[row] = self._add_call(
-                api, args, self.provenance.named(sources), realm.document, "window", receiver
-            )
-
-    def _made(self, realm: Realm, kind: str, text: str, makers: Stack) -> None:
-        document = realm.document
-
-        def found(kind: str, text: str) -> None:
-            self._made(realm, kind, text, makers)
-
-        if kind == "markup":
-            MarkupScanner(found).scan(text)
-        elif kind == "written":
-            scanner = self._written.setdefault(document, MarkupScanner(found))
-            scanner.found = found
-            scanner.scan(text)
-        elif kind == "worker":
-            self.provenance.made("url", text, makers, document)
-            if short(text) not in self._workers_seen:
-                self._workers_seen.add(short(text))
-                self._workers_due.add(short(text))
-        elif kind == "style":
-            realm.styles[text] = makers
-        elif kind == "style-text":
-            style, _, css = text.partition(" ")
-            self._inserted_rules(css, realm.styles.get(style, ()), document)
-        elif kind == "css":
-            self._inserted_rules(text, makers, document)
-        elif kind == "relay":
-            self._relaying = self.provenance.relayed_in(makers)
-        elif kind == "callback":
-            self.provenance.passed_on(makers)
-        else:
-            self.provenance.made(kind, text, makers, document)
-
-    def _inserted_rules(self, css: str, makers: Stack, document: Document) -> None:
-        """A script can search for a size with style rules too: one at a time, and never the same one twice."""
-        queries = _MEDIA_RULE.findall(css)
-        conditions = [tuple(media_conditions(query)) for query in queries]
-        self.add_media_queries(queries, makers, document, len(queries) == 1 and conditions[0] not in document.inserted)
-        document.inserted.update(conditions)
-
-    def add_media_queries(
-        self, queries: Iterable[str], stack: Stack, document: Document, scripted: bool = False
-    ) -> None:
-        for query, count in Counter(queries).items():
-            for feature, test in media_conditions(query):
-                args = [feature, test, *[SCRIPTED] * scripted] if test else [feature]
-                self.calls.add(
-                    MEDIA_FEATURES,
-                    args,
-                    stack or (self.provenance.of_document(document),),
-                    document,
-                    "window",
-                    count=count,
-                )
-
-    def _add_call(
-        self, api: str, args: Any, stack: Stack, document: Document, realm: str, receiver: Any
-    ) -> Call | None:
-        if stack and _RELAY_FRAME in stack[0].url:
-            # Partytown makes the reads that a script in its worker asks for: there, or in its frame while that waits.
-            stack = distinct((*(self._relaying if realm == "window" else self.provenance.relayed_in(stack)), *stack))
-            self.cap("relayed")
-        return self.calls.add(api, args, stack or (self.provenance.of_document(document),), document, realm, receiver)
+    def _on_stopped_loading(self, target: Target, event: FrameEvent) -> None:
+        """Notes that the top page has stopped loading."""
+        if event["frameId"] == self.frames.main_id:
+            self.main_frame.note_stopped_loading()

@@ -1,12 +1,13 @@
-"""One DevTools session: a page, a frame in another process, or a worker."""
+"""What is known about a target: a page, a frame in another process, or a worker."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fpgauge.runs.records import Call, ScriptRecord
 
-from .frames import Document
+from .frames import Document, Stack
 
-REALMS = {
+REALM_OF_TARGET_TYPE = {
     "page": "window",
     "iframe": "window",
     "worker": "dedicated_worker",
@@ -15,41 +16,59 @@ REALMS = {
     "worklet": "worklet",
     "paint_worklet": "worklet",
 }
+"""For each type of target that gets the hooks, the kind of realm that its calls are stored under."""
 
 
 @dataclass(eq=False)
 class Realm:
-    """One copy of the hooks, with the things that it has numbered."""
+    """One copy of the hooks. It numbers things in its messages, and those numbers mean something only within it."""
 
     document: Document
-    rows: dict[int, Call | None] = field(default_factory=dict)
-    styles: dict[str, tuple[ScriptRecord, ...]] = field(default_factory=dict)
+    calls: dict[int, Call | None] = field(default_factory=dict)
+    """The row of the call log for each call number. None if a cap kept the call out of the log."""
+    style_initiators: dict[str, Stack] = field(default_factory=dict)
+    """The scripts that created each `<style>` element, by the element's number."""
+
+
+class CompiledScript(NamedTuple):
+    """A piece of code that V8 has compiled."""
+
+    url: str
+    """The name that stacks show for it, truncated."""
+    owner: ScriptRecord | None
+    """None if nobody is charged for it, as for the hooks themselves."""
 
 
 @dataclass(eq=False)
 class Target:
-    """What is known about a target. Script and context ids mean something only within it."""
+    """A target that the crawler is attached to. V8's ids for scripts and contexts mean something only within it."""
 
     session: str
+    """The CDP session that commands for it are sent to."""
     id: str
     type: str
+    """A key of `REALM_OF_TARGET_TYPE`."""
     frame_id: str
     """Its own frame, or for a worker the frame that it seems to belong to."""
     document: Document | None = None
-    """For a worker, the document that started it."""
-    contexts: dict[int, str] = field(default_factory=dict)
-    """The frame of each context that page scripts run in."""
-    scripts: dict[str, tuple[str, ScriptRecord | None]] = field(default_factory=dict)
-    """By V8's id: the name that stacks show, and who is charged."""
+    """For a worker, the document that started it, once the worker's first script is known. None for a window."""
+    frame_of_context: dict[int, str] = field(default_factory=dict)
+    """The frame id of each execution context that the page's scripts run in."""
+    scripts: dict[str, CompiledScript] = field(default_factory=dict)
+    """By V8's script id."""
     realms: dict[int, Realm] = field(default_factory=dict)
-    evaluated: set[str] = field(default_factory=set)
-    """The ids of the crawler's own code in the page's world, whose reads are not the page's."""
+    """By execution context id."""
+    crawler_script_ids: set[str] = field(default_factory=set)
+    """V8's ids for the code that the crawler evaluated in the page's world. Its reads are not the page's."""
     has_hooks: bool = False
+    """Whether V8 has compiled the hooks here."""
 
     @property
-    def realm(self) -> str:
-        return REALMS[self.type]
+    def realm_kind(self) -> str:
+        """The `realm` column of its calls, such as "window" or "service_worker"."""
+        return REALM_OF_TARGET_TYPE[self.type]
 
     @property
     def is_window(self) -> bool:
-        return self.realm == "window"
+        """Whether it is a page or a frame, and not a worker or worklet."""
+        return self.realm_kind == "window"

@@ -1,4 +1,4 @@
-"""Puts the hooks into every target before its first line runs.
+"""Puts the hooks into every target before its first line runs, and passes the target's events to its recorder.
 
 Playwright resumes a new worker before a client can reach it. So this second connection has the browser hold
 each new target until its own commands are in; see docs/architecture.md.
@@ -8,112 +8,188 @@ import asyncio
 import logging
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NotRequired, TypedDict
 
 from fpgauge.crawler.browser import Connection, Json, ProtocolError, TargetGone
-from fpgauge.crawler.recording import REALMS, Recorder, Target, sha256
+from fpgauge.crawler.recording import REALM_OF_TARGET_TYPE, Recorder, StyleSheetHeader, Target, sha256
 from fpgauge.crawler.traffic import Interceptor
 from fpgauge.instrumentation import Hooks
 
 log = logging.getLogger(__name__)
 
-_AUTO_ATTACH: Json = {"autoAttach": True, "waitForDebuggerOnStart": True, "flatten": True}
-_NO_BODIES: Json = {"maxTotalBufferSize": 0, "maxResourceBufferSize": 0, "maxPostDataSize": 1}
-_UNUSED_EVENTS = tuple(
-    f'{{"method":"{name}'.encode()
-    for name in (
-        "Network.dataReceived",
-        "Network.requestWillBeSentExtraInfo",
-        "Network.responseReceivedExtraInfo",
-        "Network.policyUpdated",
-        "Network.webSocketFrame",
-        "Network.eventSourceMessageReceived",
-        "DOM.",
-    )
+_ATTACH_AND_HOLD: Json = {"autoAttach": True, "waitForDebuggerOnStart": True, "flatten": True}
+_KEEP_NO_BODIES: Json = {"maxTotalBufferSize": 0, "maxResourceBufferSize": 0, "maxPostDataSize": 1}
+# How many tasks back a stack reaches, for code that has no known script on its own stack.
+_ASYNC_STACK_DEPTH = 4
+
+# Nothing reads these events. They are dropped by their first bytes, which saves parsing them.
+_UNUSED_METHOD_PREFIXES = (
+    "Network.dataReceived",
+    "Network.requestWillBeSentExtraInfo",
+    "Network.responseReceivedExtraInfo",
+    "Network.policyUpdated",
+    "Network.webSocketFrame",
+    "Network.eventSourceMessageReceived",
+    "DOM.",
 )
-_CONSOLE_EVENT = b'{"method":"Runtime.consoleAPICalled"'
+_UNUSED_EVENT_STARTS = tuple(b'{"method":"' + prefix.encode() for prefix in _UNUSED_METHOD_PREFIXES)
+_CONSOLE_EVENT_START = b'{"method":"Runtime.consoleAPICalled"'
+# The first argument of a console message comes within this many bytes of the event's start.
+_FIRST_ARGUMENT_BYTES = 200
+
+
+class TargetInfo(TypedDict):
+    """What the `Target.attachedToTarget` event says about its target."""
+
+    targetId: str
+    type: str
+    url: str
+    browserContextId: str
+    parentFrameId: NotRequired[str]
+    openerFrameId: NotRequired[str]
 
 
 @dataclass
-class Context:
-    """A browser context as this connection sees it."""
+class ContextState:
+    """One site's browser context, as the second connection sees it."""
 
     id: str
     recorder: Recorder
     notes_path: str
+    """The secret path of the cookies in which the hooks note the calls that are made during unload."""
     interceptor: Interceptor | None = None
-    sheets: dict[str, Json] = field(default_factory=dict)
+    """Set if requests are blocked, replayed or recorded."""
+    style_sheets: dict[str, StyleSheetHeader] = field(default_factory=dict)
+    """By their ids. Filled only while a tab reads its style sheets."""
     crashed: asyncio.Event = field(default_factory=asyncio.Event)
+    """Set when the top page's process dies or runs out of memory."""
     replay_script: str = ""
+    """In a replay as another device, the script that emulates the device in each realm."""
     locale: str = ""
+    """The locale of that device."""
+
+
+def _fault_if_failed(recorder: Recorder, target: Target, answer: asyncio.Future[Json]) -> None:
+    """Fails the visit if a command that sets up a target has failed. A target that closed meanwhile does no harm."""
+    error = answer.exception()
+    if error is None:
+        result = answer.result()
+        if "exceptionDetails" in result:
+            recorder.set_fault(f"the hooks failed in a {target.type}: {result['exceptionDetails']['text']}")
+    elif isinstance(error, ProtocolError) and not isinstance(error, TargetGone):
+        recorder.set_fault(f"could not set up a {target.type}: {error}")
 
 
 class Attacher:
-    """Sets up targets, and routes their events to their context's recorder."""
+    """The second connection to one browser.
+
+    Attributes:
+        connection: The connection itself, once `connect` has returned.
+        hooks: The script that each target gets, and its secret.
+        contexts: The browser contexts that have had a target, by their ids.
+        identity: The user agent and client hints that pages are to see, or None for the browser's own.
+    """
 
     connection: Connection
 
     def __init__(self, hooks: Hooks) -> None:
         self.hooks = hooks
-        self._hooks_hash = sha256(hooks.source)
-        self._signed = f'"args":[{{"type":"string","value":"{hooks.secret}"}}'.encode()
-        self._sessions: dict[str, tuple[Context, Target]] = {}
-        self.contexts: dict[str, Context] = {}
+        self.contexts: dict[str, ContextState] = {}
         self.identity: Json | None = None
-        """The user agent and client hints that pages are to see."""
+        self._hooks_hash = sha256(hooks.source)
+        self._secret_argument = f'"args":[{{"type":"string","value":"{hooks.secret}"}}'.encode()
+        self._sessions: dict[str, tuple[ContextState, Target]] = {}
 
     async def connect(self, url: str) -> None:
-        self.connection = await Connection.open(url, self._event, self._wanted)
-        await self.connection.send("Target.setAutoAttach", _AUTO_ATTACH)
+        """Connects to the browser's debugging URL. From then on, each new target is held until it is set up."""
+        self.connection = await Connection.open(url, self._on_event, self._is_wanted)
+        await self.connection.send("Target.setAutoAttach", _ATTACH_AND_HOLD)
 
-    def _wanted(self, raw: bytes) -> bool:
-        if raw.startswith(_CONSOLE_EVENT):
-            return self._signed in raw[:200]
-        return not raw.startswith(_UNUSED_EVENTS)
+    def emulate_device(self, context: ContextState, target: Target) -> None:
+        """Makes a target pass for the device of its context's replay."""
+        if target.is_window:
+            self.connection.send("Emulation.setLocaleOverride", {"locale": context.locale}, target.session)
+        self._inject(target, context.replay_script)
 
-    def _event(self, session: str, method: str, params: Json) -> None:
+    def release(self, context_id: str) -> None:
+        """Forgets a context that has been closed, with its targets."""
+        context = self.contexts.pop(context_id, None)
+        if context:
+            for session in list(context.recorder.targets):
+                self._on_detached(session)
+
+    def _is_wanted(self, raw_message: bytes) -> bool:
+        """Whether to parse a message. A console message counts only if its first argument is the hooks' secret."""
+        if raw_message.startswith(_CONSOLE_EVENT_START):
+            return self._secret_argument in raw_message[:_FIRST_ARGUMENT_BYTES]
+        return not raw_message.startswith(_UNUSED_EVENT_STARTS)
+
+    def _on_event(self, session: str, method: str, params: Json) -> None:
+        """Receives each event. One from the browser's own session has no context and no target."""
         context, target = self._sessions.get(session, (None, None))
         try:
             if method == "Target.attachedToTarget":
-                self._attached(context, target, params)
+                self._on_attached(
+                    context, target, params["targetInfo"], params["sessionId"], params["waitingForDebugger"]
+                )
             elif method == "Target.detachedFromTarget":
-                self._detached(params["sessionId"])
+                self._on_detached(params["sessionId"])
             elif context and target:
-                self._route(context, target, method, params)
+                self._on_target_event(context, target, method, params)
         except Exception as error:
             # One odd event must not end the other visits, nor leave this one looking whole.
             log.debug("Could not handle %s", method, exc_info=True)
             if context:
-                context.recorder.fault = f"could not handle {method}: {error!r}"
+                context.recorder.set_fault(f"could not handle {method}: {error!r}")
 
-    def _route(self, context: Context, target: Target, method: str, params: Json) -> None:
-        if handler := context.recorder.handlers.get(method):
-            handler(target, params)
-        elif method == "Fetch.requestPaused":
-            if context.interceptor:
-                context.interceptor.settle(target, params)
+    def _on_target_event(self, context: ContextState, target: Target, method: str, params: Json) -> None:
+        """Passes an event to whatever handles it."""
+        recorder_handler = context.recorder.handlers.get(method)
+        if recorder_handler:
+            recorder_handler(target, params)
+        elif method == "Fetch.requestPaused" and context.interceptor:
+            context.interceptor.settle(target, params)
         elif method == "CSS.styleSheetAdded":
-            context.sheets[params["header"]["styleSheetId"]] = params["header"]
+            header = params["header"]
+            context.style_sheets[header["styleSheetId"]] = header
         elif method == "Inspector.targetCrashed" and target.is_window:
-            self.connection.abandon(target.session)
-            if target.id == context.recorder.frames.main_id:
-                context.crashed.set()
-            else:
-                context.recorder.cap("frame_lost")
+            self._on_window_crashed(context, target)
         elif method == "Debugger.paused":
-            # Pauses are skipped, except the one that V8 makes just before it runs out of memory.
-            if params["reason"] == "OOM" and target.id == context.recorder.frames.main_id:
-                context.crashed.set()
-            else:
-                self.connection.send("Debugger.resume", session=target.session)
+            self._on_paused(context, target, params["reason"])
         elif method == "Inspector.targetReloadedAfterCrash":
             # A stopped service worker starts again in the same session, in a fresh realm.
             target.scripts.clear()
             target.has_hooks = False
             self._start(context, target)
 
-    def _attached(self, context: Context | None, parent: Target | None, event: Json) -> None:
-        info, session = event["targetInfo"], event["sessionId"]
-        if info["type"] not in REALMS or info["url"].startswith(("chrome", "devtools")):
+    def _on_window_crashed(self, context: ContextState, target: Target) -> None:
+        """Ends the page load if the top page has crashed, and only marks it if a frame or pop-up has."""
+        self.connection.abandon(target.session)
+        if target.id == context.recorder.frames.main_id:
+            context.crashed.set()
+        else:
+            context.recorder.cap("frame_lost")
+
+    def _on_paused(self, context: ContextState, target: Target, reason: str) -> None:
+        """Pauses are skipped, except the one that V8 makes just before it runs out of memory."""
+        if reason == "OOM" and target.id == context.recorder.frames.main_id:
+            context.crashed.set()
+        else:
+            self.connection.send("Debugger.resume", session=target.session)
+
+    def _on_attached(
+        self, context: ContextState | None, parent: Target | None, info: TargetInfo, session: str, is_held: bool
+    ) -> None:
+        """Registers a new target and sets it up.
+
+        Args:
+            context: The context of `parent`.
+            parent: The target whose session attached it, or None if the browser's own session did.
+            info: The new target.
+            session: The new target's session.
+            is_held: Whether the browser is holding it. If not, it is already running.
+        """
+        if info["type"] not in REALM_OF_TARGET_TYPE or info["url"].startswith(("chrome", "devtools")):
             self.connection.send("Runtime.runIfWaitingForDebugger", session=session)
             return
         if parent and info["type"] == "service_worker":
@@ -121,78 +197,82 @@ class Attacher:
             # Letting go comes after that session's commands, so replay and blocking are in place by then.
             self.connection.send("Target.detachFromTarget", {"sessionId": session}, parent.session)
             return
+
         if context is None:
-            fresh = Context(info["browserContextId"], Recorder(self._hooks_hash), f"/{self.hooks.secret}")
-            context = self.contexts.setdefault(fresh.id, fresh)
-        above = info.get("parentFrameId") or info.get("openerFrameId") or (parent.frame_id if parent else "")
-        target = Target(session, info["targetId"], info["type"], frame_id=above)
+            context = self._context_with_id(info["browserContextId"])
+        recorder = context.recorder
+        parent_frame_id = info.get("parentFrameId") or info.get("openerFrameId") or ""
+        if parent and not parent_frame_id:
+            parent_frame_id = parent.frame_id
+        target = Target(session, info["targetId"], info["type"], frame_id=parent_frame_id)
         if target.is_window:
+            # A window's frame has the same id as its target.
             target.frame_id = target.id
-            context.recorder.frames.attach(target.id, above)
-        late = not event["waitingForDebugger"] and info["url"] not in ("", "about:blank")
-        if late and not context.recorder.frames.document(target.frame_id).browsers_own:
-            context.recorder.cap("frame_lost")
+            recorder.frames.attach(target.id, parent_frame_id)
+
+        ran_without_hooks = not is_held and info["url"] not in ("", "about:blank")
+        if ran_without_hooks and not recorder.frames.document(target.frame_id).is_browser_page:
+            recorder.cap("frame_lost")
         self._sessions[session] = (context, target)
-        context.recorder.targets[session] = target
+        recorder.targets[session] = target
         self._start(context, target)
 
-    def _start(self, context: Context, target: Target) -> None:
-        """Nothing is awaited: a new service worker answers only once it has been resumed."""
-
-        def check(answer: asyncio.Future[Json]) -> None:
-            error = answer.exception()
-            if isinstance(error, ProtocolError) and not isinstance(error, TargetGone):
-                context.recorder.fault = f"could not set up a {target.type}: {error}"
-            elif not error and "exceptionDetails" in answer.result():
-                context.recorder.fault = (
-                    f"the hooks failed in a {target.type}: {answer.result()['exceptionDetails']['text']}"
-                )
-
-        def send(method: str, params: Json | None = None, *, required: bool = True) -> None:
-            answer = self.connection.send(method, params, target.session)
-            if required:
-                answer.add_done_callback(check)
-
-        if target.is_window:
-            send("Page.enable")
-        send("Runtime.enable")
-        send("Debugger.enable", {"maxScriptsCacheSize": 0})
-        send("Debugger.setBreakpointsActive", {"active": False})
-        send("Debugger.setSkipAllPauses", {"skip": True})
-        send("Runtime.setAsyncCallStackDepth", {"maxDepth": 4})
-        send("Network.enable", _NO_BODIES, required=target.realm != "worklet")
-        if self.identity:
-            send("Network.setUserAgentOverride", self.identity, required=False)
-        if self.identity and target.realm in ("shared_worker", "service_worker"):
-            send("Emulation.setUserAgentOverride", self.identity, required=False)
-        if context.interceptor and target.realm not in ("dedicated_worker", "worklet"):
-            send("Fetch.enable")
-        if target.is_window:
-            send("Page.addScriptToEvaluateOnNewDocument", {"source": self.hooks.source, "runImmediately": True})
-        else:
-            send("Runtime.evaluate", {"expression": self.hooks.source})
-        if context.replay_script:
-            self.disguise(context, target)
-        send("Target.setAutoAttach", _AUTO_ATTACH, required=target.is_window)
-        send("Runtime.runIfWaitingForDebugger", required=False)
-
-    def disguise(self, context: Context, target: Target) -> None:
-        """Makes a target the device of a play."""
-        send, script = partial(self.connection.send, session=target.session), context.replay_script
-        if target.is_window:
-            send("Emulation.setLocaleOverride", {"locale": context.locale})
-            send("Page.addScriptToEvaluateOnNewDocument", {"source": script, "runImmediately": True})
-        else:
-            send("Runtime.evaluate", {"expression": script})
-
-    def _detached(self, session: str) -> None:
+    def _on_detached(self, session: str) -> None:
+        """Forgets a target, and fails the commands that it will never answer."""
         self.connection.abandon(session)
         context, _ = self._sessions.pop(session, (None, None))
         if context:
             context.recorder.targets.pop(session, None)
 
-    def release(self, context_id: str) -> None:
-        """Forgets a context that has been closed."""
-        if context := self.contexts.pop(context_id, None):
-            for session in list(context.recorder.targets):
-                self._detached(session)
+    def _context_with_id(self, context_id: str) -> ContextState:
+        """The state of a browser context, which starts with the context's first target."""
+        if context_id not in self.contexts:
+            recorder = Recorder(self._hooks_hash)
+            self.contexts[context_id] = ContextState(context_id, recorder, notes_path=f"/{self.hooks.secret}")
+        return self.contexts[context_id]
+
+    def _start(self, context: ContextState, target: Target) -> None:
+        """Turns on a held target's events, injects the hooks, and resumes it.
+
+        Nothing is awaited, since a new service worker answers only once it has been resumed. The commands still go out
+        in this order. If a `required` one is refused, the visit fails. The others may be unknown to a kind of target,
+        as `Target.setAutoAttach` is to a worklet.
+        """
+        fault_if_failed = partial(_fault_if_failed, context.recorder, target)
+
+        def send(method: str, params: Json | None = None, *, required: bool = True) -> None:
+            answer = self.connection.send(method, params, target.session)
+            if required:
+                answer.add_done_callback(fault_if_failed)
+
+        if target.is_window:
+            send("Page.enable")
+        send("Runtime.enable")
+        # The debugger is there only to report scripts and stacks. A page's `debugger` statement must not stop it.
+        send("Debugger.enable", {"maxScriptsCacheSize": 0})
+        send("Debugger.setBreakpointsActive", {"active": False})
+        send("Debugger.setSkipAllPauses", {"skip": True})
+        send("Runtime.setAsyncCallStackDepth", {"maxDepth": _ASYNC_STACK_DEPTH})
+        send("Network.enable", _KEEP_NO_BODIES, required=target.realm_kind != "worklet")
+        if self.identity:
+            send("Network.setUserAgentOverride", self.identity, required=False)
+            if target.realm_kind in ("shared_worker", "service_worker"):
+                send("Emulation.setUserAgentOverride", self.identity, required=False)
+        # Dedicated workers and worklets have no Fetch domain.
+        if context.interceptor and target.realm_kind not in ("dedicated_worker", "worklet"):
+            send("Fetch.enable")
+
+        self._inject(target, self.hooks.source).add_done_callback(fault_if_failed)
+        if context.replay_script:
+            self.emulate_device(context, target)
+
+        # The target's own frames and workers are to be held in their turn.
+        send("Target.setAutoAttach", _ATTACH_AND_HOLD, required=target.is_window)
+        send("Runtime.runIfWaitingForDebugger", required=False)
+
+    def _inject(self, target: Target, source: str) -> asyncio.Future[Json]:
+        """Runs a script in a target at once, and in a window also at the start of each later document."""
+        if target.is_window:
+            params = {"source": source, "runImmediately": True}
+            return self.connection.send("Page.addScriptToEvaluateOnNewDocument", params, target.session)
+        return self.connection.send("Runtime.evaluate", {"expression": source}, target.session)

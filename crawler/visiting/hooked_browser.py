@@ -1,4 +1,4 @@
-"""One Chromium process: launched by Playwright, and watched over a second connection."""
+"""One Chromium process: launched by Playwright, and watched over the second connection of `attach.py`."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
@@ -8,39 +8,49 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from playwright.async_api import Browser as Process, BrowserContext, Error as PlaywrightError, Page, async_playwright
+from playwright.async_api import (
+    Browser as PlaywrightBrowser,
+    BrowserContext,
+    BrowserType,
+    Error as PlaywrightError,
+    Page,
+    ProxySettings,
+    async_playwright,
+)
 
 from fpgauge.common.errors import FpgaugeError
-from fpgauge.crawler.browser import (
-    Json,
-    ProtocolError,
-    debugging_url,
-    is_root,
-    quiet_identity,
-    switches,
-    temporary_profile,
-)
+from fpgauge.crawler.browser import ProtocolError, debugging_url, is_root, quiet_identity, switches, temporary_profile
 from fpgauge.crawler.options import VisitOptions, redact
-from fpgauge.crawler.recording import sha256
 from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.crawler.traffic import Archive, Blocker, Cnames, Exchange, Guard, Interceptor
 from fpgauge.instrumentation import crawl_hooks, replay_script
 
 from .attach import Attacher
-from .tab import Tab, until
+from .tab import Tab, wait_until
 
-CALL_SECONDS = 30.0
-MOST_POPUPS = 10
-_PROBE_URL = "https://fpgauge.invalid/"
-_PROBE_PAGE = (
+# How long the browser may take to open or close a context or a page, to start, and to exit.
+CONTEXT_TIMEOUT_SECONDS = 30.0
+LAUNCH_TIMEOUT_SECONDS = 120.0
+EXIT_TIMEOUT_SECONDS = 60.0
+MAX_POPUPS = 10
+
+# The self-test's page is served from memory, and starts one realm of each of these kinds.
+_SELF_TEST_REALM_KINDS = ("window", "dedicated_worker", "worklet")
+_SELF_TEST_URL = "https://fpgauge.invalid/"
+_SELF_TEST_HTML = (
     b"<script>const empty = 'data:text/javascript,'; new Worker(empty); CSS.paintWorklet.addModule(empty)</script>"
 )
-_PROBE_REALMS = ("window", "dedicated_worker", "worklet")
 
 
 @dataclass(frozen=True)
 class Emulation:
-    """The device of a replay: Playwright's options for a context, a locale, and the settings of `replay_script`."""
+    """The device that a replay passes for.
+
+    Attributes:
+        context: Keyword arguments for Playwright's `new_context`, such as `viewport`.
+        locale: Such as "de-DE".
+        device: The settings for `fpgauge.instrumentation.replay_script`.
+    """
 
     context: dict[str, Any]
     locale: str
@@ -48,159 +58,247 @@ class Emulation:
 
 
 class Browser:
-    """Hands out a fresh context for each site."""
+    """A running Chromium that hands out a fresh context for each site. Get one from `Browser.launch`.
 
-    _process: Process
+    Attributes:
+        options: How sites are visited.
+        cnames: Looks up and remembers the CNAMEs of hosts.
+        sandboxed: Whether Chromium's sandbox is on.
+        absent: The APIs of the catalogue that this browser lacks, sorted.
+    """
+
+    _process: PlaywrightBrowser
     _profile: Path
 
     def __init__(self, options: VisitOptions) -> None:
-        self.options, self.cnames = options, Cnames(options)
-        self._attacher = Attacher(crawl_hooks())
-        self._cleanup = AsyncExitStack()
-        self._profiles = self._cleanup.enter_context(ExitStack())
-        self._unreached: Mapping[str, VisitFailed] = {}
+        self.options = options
+        self.cnames = Cnames(options)
         self.sandboxed = False
         self.absent: list[str] = []
+        self._attacher = Attacher(crawl_hooks())
+        self._guard_failures: Mapping[str, VisitFailed] = {}
+        self._cleanup = AsyncExitStack()
+        # Entered first, so that the profile folders are removed last, once the browser has exited.
+        self._profile_cleanup = self._cleanup.enter_context(ExitStack())
 
     @classmethod
     async def launch(cls, executable: str, options: VisitOptions) -> "Browser":
+        """Starts a browser, and checks that the hooks work in it.
+
+        Args:
+            executable: The path of Chromium or Chrome.
+            options: How sites are visited.
+
+        Returns:
+            The browser, which the caller must `close`.
+
+        Raises:
+            FpgaugeError: It did not start, or did not take the hooks.
+        """
         browser = cls(options)
         problem = "did not start as a Chromium"
         try:
-            async with asyncio.timeout(4 * CALL_SECONDS):
+            async with asyncio.timeout(LAUNCH_TIMEOUT_SECONDS):
                 await browser._start(executable)
                 problem = "did not take the hooks"
-                await browser._attacher.connect(await debugging_url(browser._profile))
-                browser._cleanup.push_async_callback(browser._attacher.connection.close)
-                await browser._probe()
+                await browser._attach()
+                await browser._self_test()
         except BaseException as error:
             await browser.close()
+            # A TimeoutError is an OSError.
             if isinstance(error, PlaywrightError | ProtocolError | OSError):
-                raise FpgaugeError(f"{executable} {problem}: {_reason(error)}") from error
+                raise FpgaugeError(f"{executable} {problem}: {_launch_error_text(error)}") from error
             raise
         return browser
 
-    async def _start(self, executable: str) -> None:
-        options, proxy = self.options, self.options.proxy_settings()
-        arguments = switches(options)
-        if not (options.replay or options.allow_private):
-            guard = Guard(proxy["server"] if proxy else None, options.browser_args)
-            proxy = {**(proxy or {}), "server": await guard.start(), "bypass": "<-loopback>"}
-            self._cleanup.push_async_callback(guard.close)
-            self._unreached = guard.failures
-        # Each browser has its own driver, so that retiring it frees what Playwright has piled up.
-        playwright = await self._cleanup.enter_async_context(async_playwright())
-        start = partial(
-            playwright.chromium.launch_persistent_context, executable_path=executable, proxy=proxy, handle_sigint=False
-        )
-
-        async def launch() -> Process:
-            self._profile, first = self._profiles.enter_context(temporary_profile(executable)), None
-            if not is_root() and "--no-sandbox" not in arguments:
-                with suppress(PlaywrightError):
-                    first = await start(self._profile, args=arguments, chromium_sandbox=True)
-            self.sandboxed = first is not None
-            first = first or await start(self._profile, args=arguments)
-            assert first.browser
-            return first.browser
-
-        if not (options.announce_automation or any(argument.startswith("--user-agent=") for argument in arguments)):
-            self._attacher.identity = await quiet_identity(executable, launch)
-            arguments.append(f"--user-agent={self._attacher.identity['userAgent']}")
-        self._process = await launch()
-        self._cleanup.push_async_callback(self._close_process)
-
     @property
     def version(self) -> str:
+        """Such as "140.0.7339.16"."""
         return self._process.version
 
     @property
     def alive(self) -> bool:
+        """Whether both connections to the browser are still open."""
         return self._process.is_connected() and not self._attacher.connection.closed.is_set()
-
-    async def _probe(self) -> None:
-        """Loads a page of our own, to prove the hooks and to learn what this browser has and says."""
-        page = Exchange("GET", _PROBE_URL, 200, (("content-type", "text/html"),), _PROBE_PAGE)
-        async with self.tab(Archive([page])) as tab:
-            await tab.page.goto(_PROBE_URL)
-            await until(lambda: len(tab.recorder.absent) == len(_PROBE_REALMS) or tab.recorder.fault)
-            if tab.recorder.fault:
-                raise ProtocolError(tab.recorder.fault)
-            self.absent = sorted(set.intersection(*tab.recorder.absent.values()))
 
     @asynccontextmanager
     async def tab(
         self, archive: Archive | None, blocker: Blocker | None = None, emulation: Emulation | None = None
     ) -> AsyncIterator[Tab]:
-        """A page in a new context, which is closed afterwards."""
+        """Opens a blank page in a new browser context, and closes the context afterwards.
+
+        Args:
+            archive: What answers every request, or None to use the network.
+            blocker: What decides which requests to refuse, for live blocking.
+            emulation: The device to pass for, in a replay of `archive`.
+
+        Yields:
+            The tab. What it has recorded can still be read after it is closed.
+
+        Raises:
+            TimeoutError, ProtocolError, playwright.async_api.Error: The browser has died or stopped answering.
+        """
         context_id = ""
-        async with asyncio.timeout(CALL_SECONDS):
-            context = await self._process.new_context(
-                accept_downloads=False, **(emulation.context if emulation else {})
-            )
+        context_options = emulation.context if emulation else {}
+        async with asyncio.timeout(CONTEXT_TIMEOUT_SECONDS):
+            context = await self._process.new_context(accept_downloads=False, **context_options)
         try:
-            async with asyncio.timeout(CALL_SECONDS):
+            async with asyncio.timeout(CONTEXT_TIMEOUT_SECONDS):
                 page = await context.new_page()
-                context_id = (await _target_info(page))["browserContextId"]
+                context_id = await _browser_context_id(page)
+                # Any round trip will do: by its answer, the second connection has heard of the new page.
                 await self._attacher.connection.send("Browser.getVersion")
                 tab = Tab(
-                    page, self._attacher.contexts[context_id], self._attacher.connection, self._unreached, bool(archive)
+                    page=page,
+                    context=self._attacher.contexts[context_id],
+                    connection=self._attacher.connection,
+                    guard_failures=self._guard_failures,
+                    is_replay=archive is not None,
                 )
                 if archive or blocker or self.options.record:
-                    tab.context.interceptor = Interceptor(
-                        tab.connection, tab.recorder, blocker, archive, self.options.record, self.cnames
-                    )
-                    await tab.connection.send("Fetch.enable", session=tab.main.session)
-                if emulation and tab.context.interceptor and archive:
-                    script = replay_script(emulation.device, self._attacher.hooks.secret)
-                    tab.context.replay_script, tab.context.locale, tab.context.interceptor.outgoing = (
-                        script,
-                        emulation.locale,
-                        [],
-                    )
-                    tab.recorder.own_code.add(sha256(script))
-                    self._attacher.disguise(tab.context, tab.main)
-            context.on("page", lambda popup: _limit_popups(context, popup))
+                    await self._intercept_requests(tab, archive, blocker)
+                if archive and emulation:
+                    self._emulate(tab, emulation)
+            context.on("page", lambda popup: _close_excess_popup(context, popup))
             yield tab
         finally:
             with suppress(PlaywrightError, TimeoutError):
-                async with asyncio.timeout(CALL_SECONDS):
+                async with asyncio.timeout(CONTEXT_TIMEOUT_SECONDS):
                     await context.close()
             self._attacher.release(context_id)
 
-    async def renew(self, tab: Tab) -> None:
-        """Replaces a page that may hang, keeping its context's cookies and storage."""
-        async with asyncio.timeout(CALL_SECONDS):
+    async def replace_page(self, tab: Tab) -> None:
+        """Gives a tab a new page in place of one that may hang. Its context keeps its cookies and storage."""
+        async with asyncio.timeout(CONTEXT_TIMEOUT_SECONDS):
             context = tab.page.context
             for page in context.pages:
                 await page.close()
+            # The next frame to be attached becomes the main one.
             tab.recorder.frames.main_id = ""
             tab.context.crashed.clear()
             tab.page = await context.new_page()
-            await until(lambda: tab.recorder.frames.main_id)
+            await wait_until(lambda: tab.recorder.frames.main_id)
 
     async def close(self) -> None:
+        """Ends the browser, its Playwright driver and its guard, and removes its profile."""
         await self._cleanup.aclose()
 
+    async def _start(self, executable: str) -> None:
+        """Starts the guard, Playwright's driver and the browser's process."""
+        options = self.options
+        proxy = options.proxy_settings()
+        arguments = switches(options)
+        if not options.replay and not options.allow_private:
+            proxy = await self._start_guard(proxy)
+        # Each browser has its own driver, so that retiring it frees what Playwright has piled up.
+        playwright = await self._cleanup.enter_async_context(async_playwright())
+        launch_process = partial(self._launch_process, playwright.chromium, executable, proxy)
+
+        has_user_agent = any(argument.startswith("--user-agent=") for argument in arguments)
+        if not options.announce_automation and not has_user_agent:
+            identity = await quiet_identity(executable, partial(launch_process, arguments))
+            self._attacher.identity = identity
+            arguments.append(f"--user-agent={identity['userAgent']}")
+        self._process = await launch_process(arguments)
+        self._cleanup.push_async_callback(self._close_process)
+
+    async def _start_guard(self, user_proxy: ProxySettings | None) -> ProxySettings:
+        """Starts the relay that keeps pages from private addresses, and returns the settings that route through it."""
+        upstream_server = user_proxy["server"] if user_proxy else None
+        guard = Guard(upstream_server, self.options.browser_args)
+        guard_server = await guard.start()
+        self._cleanup.push_async_callback(guard.close)
+        self._guard_failures = guard.failures
+        # Without "<-loopback>", Chromium sends requests for loopback addresses past any proxy.
+        return {**(user_proxy or {}), "server": guard_server, "bypass": "<-loopback>"}
+
+    async def _launch_process(
+        self, chromium: BrowserType, executable: str, proxy: ProxySettings | None, arguments: list[str]
+    ) -> PlaywrightBrowser:
+        """Starts the browser with a fresh profile, and with its sandbox if that works here."""
+        self._profile = self._profile_cleanup.enter_context(temporary_profile(executable))
+        launch = partial(
+            chromium.launch_persistent_context,
+            self._profile,
+            executable_path=executable,
+            args=arguments,
+            proxy=proxy,
+            handle_sigint=False,
+        )
+        default_context = None
+        if not is_root() and "--no-sandbox" not in arguments:
+            # The sandbox also needs user namespaces, which only trying shows.
+            with suppress(PlaywrightError):
+                default_context = await launch(chromium_sandbox=True)
+        self.sandboxed = default_context is not None
+        if default_context is None:
+            default_context = await launch()
+        assert default_context.browser
+        return default_context.browser
+
+    async def _attach(self) -> None:
+        """Opens the second connection."""
+        url = await debugging_url(self._profile)
+        await self._attacher.connect(url)
+        self._cleanup.push_async_callback(self._attacher.connection.close)
+
+    async def _self_test(self) -> None:
+        """Loads a page of our own, to prove that the hooks run and to learn which APIs this browser lacks."""
+        page = Exchange("GET", _SELF_TEST_URL, 200, (("content-type", "text/html"),), _SELF_TEST_HTML)
+        async with self.tab(Archive([page])) as tab:
+            await tab.page.goto(_SELF_TEST_URL)
+            # Each kind of realm gets an entry when its hooks are ready.
+            absent_apis = tab.recorder.hook_messages.absent_apis
+            await wait_until(lambda: len(absent_apis) == len(_SELF_TEST_REALM_KINDS) or tab.recorder.fault)
+            if tab.recorder.fault:
+                raise ProtocolError(tab.recorder.fault)
+            absent_everywhere = set.intersection(*absent_apis.values())
+            self.absent = sorted(absent_everywhere)
+
+    async def _intercept_requests(self, tab: Tab, archive: Archive | None, blocker: Blocker | None) -> None:
+        """Has each request of a new tab paused, so that it can be blocked, replayed or recorded."""
+        tab.context.interceptor = Interceptor(
+            tab.connection, tab.recorder, blocker, archive, self.options.record, self.cnames
+        )
+        # The page was set up before there was an interceptor. Later targets get this command from the attacher.
+        await tab.connection.send("Fetch.enable", session=tab.main_target.session)
+
+    def _emulate(self, tab: Tab, emulation: Emulation) -> None:
+        """Makes a new tab pass for another device, and has its requests kept for the tracer."""
+        context = tab.context
+        assert context.interceptor
+        context.interceptor.outgoing = []
+        context.replay_script = replay_script(emulation.device, self._attacher.hooks.secret)
+        context.locale = emulation.locale
+        tab.recorder.note_crawler_code(context.replay_script)
+        self._attacher.emulate_device(context, tab.main_target)
+
     async def _close_process(self) -> None:
+        """Asks the browser to exit. It may have died already, so a failure is ignored."""
         # Playwright raises a bare Exception when its driver has died.
         with suppress(Exception):
-            async with asyncio.timeout(2 * CALL_SECONDS):
+            async with asyncio.timeout(EXIT_TIMEOUT_SECONDS):
                 await self._process.close()
 
 
-def _reason(error: Exception) -> str:
-    return redact(str(error).partition("\n")[0]) or "it did not answer in time"
+def _launch_error_text(error: Exception) -> str:
+    """The first line of an error, without any proxy password. A timeout has no text of its own."""
+    first_line = str(error).partition("\n")[0]
+    return redact(first_line) or "it did not answer in time"
 
 
-async def _target_info(page: Page) -> Json:
+async def _browser_context_id(page: Page) -> str:
+    """CDP's id for the context of a page, which Playwright's own API does not tell."""
     session = await page.context.new_cdp_session(page)
-    info: Json = (await session.send("Target.getTargetInfo"))["targetInfo"]
+    answer = await session.send("Target.getTargetInfo")
     await session.detach()
-    return info
+    context_id: str = answer["targetInfo"]["browserContextId"]
+    return context_id
 
 
-async def _limit_popups(context: BrowserContext, popup: Page) -> None:
-    if len(context.pages) > MOST_POPUPS + 1:
+async def _close_excess_popup(context: BrowserContext, popup: Page) -> None:
+    """Closes a new pop-up if the site already has as many as are allowed."""
+    popup_count = len(context.pages) - 1
+    if popup_count > MAX_POPUPS:
         with suppress(PlaywrightError):
             await popup.close()

@@ -1,201 +1,294 @@
-"""One page load: reach it, wait for it, answer its consent dialog, dwell on it, read it and leave it."""
+"""One page load: reach the page, wait for it, answer its consent dialog, dwell on it, read it and leave it.
+
+To *dwell* is to stay on a loaded page for a set time, with some input and scrolling, so that late scripts run. A page
+may navigate by itself at any moment, and each document that it leads to goes through the stages again.
+"""
 
 import asyncio
-import math
-import re
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
-from urllib.parse import urldefrag, urljoin
 
 from playwright.async_api import Error as PlaywrightError
 
 from fpgauge.crawler import statuses
-from fpgauge.crawler.browser import Json, ProtocolError
+from fpgauge.crawler.browser import ProtocolError
 from fpgauge.crawler.options import VisitOptions
-from fpgauge.crawler.recording import short
+from fpgauge.crawler.recording import HttpResponse, truncated_url
 from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.runs.records import Visit
 
-from .consent import ANSWERED, answer_consent
+from .consent import answer_consent, is_answered
+from .page_summary import PageSummary
 from .reaching import reach
-from .tab import Tab, until
+from .refresh import earliest_forwarding_delay
+from .tab import Tab, wait_until
 from .walls import check_page, check_response
 
-MOST_DOCUMENTS = 20
-QUIET_SECONDS, LOAD_SHARE = 0.5, 0.6
-SETTLE_SECONDS = LEAVE_SECONDS = 3.0
-LONGEST_REFRESH_SECONDS, MOST_REFRESHES = 10, 2
-_REFRESH = re.compile(r"(\d{1,9})(?:\.[\d.]*)?[;,\s]+(?:url\s*=)?(.+)", re.IGNORECASE)
+# A page load with more documents than this is a redirect loop.
+MAX_DOCUMENTS = 20
 
+# The share of the timeout, less the dwell, that may go to waiting for `load`. The rest is kept for measuring the page
+# as far as it has come.
+LOAD_SHARE = 0.6
+# The share of the time left, less the dwell, that may go to a consent dialog.
+CONSENT_SHARE = 0.6
+MIN_CONSENT_SEARCH_SECONDS = 1.5
+# The share of the remaining dwell after which the input is repeated.
+SECOND_INPUT_SHARE = 0.6
+# The share of the time left that may go to waiting for the page to settle.
+SETTLE_SHARE = 0.25
+MAX_SETTLE_SECONDS = 3.0
+MAX_QUIET_SECONDS = 0.5
+UNLOAD_TIMEOUT_SECONDS = 3.0
 
-def forwarding_delay(refresh: str, page_url: str) -> int | None:
-    """The seconds after which a Refresh header or tag leads to another page; None if it doesn't."""
-    found = _REFRESH.fullmatch(refresh.strip())
-    with suppress(ValueError):
-        if found and urldefrag(urljoin(page_url, found[2].strip("'\" "))).url != urldefrag(page_url).url:
-            return int(found[1])
-    return None
+MAX_REFRESHES = 2
+MAX_REFRESH_DELAY_SECONDS = 10
+# A refresh is waited for only if this much time would be left besides the next page's dwell.
+_SECONDS_TO_LOAD_AFTER_REFRESH = 2
+
+# A page that navigates breaks off commands, or fails its request, a moment before the new document is reported.
+_COMMIT_GRACE_SECONDS = 0.1
+_NAVIGATION_POLL_SECONDS = 0.05
 
 
 class PageLoad:
-    """Fills in a visit's record. `summary` has the page's title, text and links once it has loaded."""
+    """Loads one page in a tab, and fills in its `Visit` record.
+
+    Attributes:
+        summary: The page's title, text and links, once it has been read.
+    """
 
     def __init__(self, tab: Tab, visit: Visit, options: VisitOptions) -> None:
-        self._tab, self._visit, self._options = tab, visit, options
+        self._tab = tab
+        self._recorder = tab.recorder
+        self._main_frame = tab.recorder.main_frame
+        self._visit = visit
+        self._options = options
         self._deadline = time.monotonic() + options.timeout
-        self._stage = "the server did not answer"
-        self._refreshes, self._seen = 0, set[str]()
-        self.summary: Json = {}
+        self._timeout_reason = "the server did not answer"
+        """What to blame if the time runs out in the current stage."""
+        self._refresh_count = 0
+        self._dwelt_urls: set[str] = set()
+        self.summary = PageSummary()
 
     async def run(self) -> None:
-        tab, visit, started = self._tab, self._visit, time.monotonic()
+        """Loads the page and leaves it. A failure ends up in the visit's `status` and `error`."""
+        visit = self._visit
+        start_time = time.monotonic()
         visit.started = datetime.now(UTC).isoformat(timespec="seconds")
-        tab.recorder.begin(visit)
-        work = asyncio.create_task(self._load())
-        alarms = [asyncio.create_task(event.wait()) for event in (tab.context.crashed, tab.connection.closed)]
-        try:
-            await asyncio.wait([work, *alarms], timeout=self._options.timeout, return_when=asyncio.FIRST_COMPLETED)
-            failure = self._outcome(work)
-        finally:
-            for task in (work, *alarms):
-                task.cancel()
-            await asyncio.gather(work, *alarms, return_exceptions=True)
-        self._note_page()
-        if not failure:
-            await self._leave()
-            if tab.recorder.fault:
-                failure = VisitFailed(statuses.HOOKS_FAILED, tab.recorder.fault)
-        if failure:
-            visit.status, visit.error = failure.status, str(failure)
-        visit.seconds = round(time.monotonic() - started, 3)
+        self._recorder.begin(visit)
 
-    def _outcome(self, work: asyncio.Task[None]) -> VisitFailed | None:
+        failure = await self._load_with_watchdog()
+        self._note_final_url()
+        if failure is None:
+            await self._leave()
+            if self._recorder.fault:
+                failure = VisitFailed(statuses.HOOKS_FAILED, self._recorder.fault)
+        if failure is not None:
+            visit.status = failure.status
+            visit.error = str(failure)
+        visit.seconds = round(time.monotonic() - start_time, 3)
+
+    @property
+    def _document_count(self) -> int:
+        """How many documents the main frame has shown. It grows when the page navigates."""
+        return len(self._main_frame.commits)
+
+    @property
+    def _response(self) -> HttpResponse | None:
+        """The response that brought the current document."""
+        load = self._main_frame.committed_load
+        return load.response if load else None
+
+    def _seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    async def _load_with_watchdog(self) -> VisitFailed | None:
+        """Runs the stages until they end, the time runs out, or the page or the browser dies. Returns any failure."""
+        loading = asyncio.create_task(self._load())
+        page_crashed = asyncio.create_task(self._tab.context.crashed.wait())
+        browser_closed = asyncio.create_task(self._tab.connection.closed.wait())
+        tasks = [loading, page_crashed, browser_closed]
+        try:
+            await asyncio.wait(tasks, timeout=self._options.timeout, return_when=asyncio.FIRST_COMPLETED)
+            return self._failure_of(loading)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _failure_of(self, loading: asyncio.Task[None]) -> VisitFailed | None:
+        """Why the stages did not end well, or None if they did. A crash comes before any error that it caused."""
         if self._tab.connection.closed.is_set():
             return VisitFailed(statuses.BROWSER_DIED, "the browser closed during the visit")
         if self._tab.context.crashed.is_set():
             return VisitFailed(statuses.CRASHED, "the page's process crashed, or ran out of memory")
-        if not work.done():
-            if len(self._tab.recorder.committed) > MOST_DOCUMENTS:
+        if not loading.done():
+            if self._document_count > MAX_DOCUMENTS:
                 return VisitFailed(statuses.REDIRECT_LOOP, "the page keeps navigating")
-            return VisitFailed(statuses.TIMEOUT, f"{self._stage} within {self._options.timeout:g} s")
-        error = work.exception()
+            return VisitFailed(statuses.TIMEOUT, f"{self._timeout_reason} within {self._options.timeout:g} s")
+        error = loading.exception()
         if error is None or isinstance(error, VisitFailed):
             return error
-        return self._tab.failure(str(error) or repr(error))
+        return self._tab.failure_for(str(error) or repr(error))
 
-    def _note_page(self) -> None:
-        recorder = self._tab.recorder
-        load = recorder.committed[-1][1] if recorder.committed else None
-        if load := load or (recorder.navigations[-1] if recorder.navigations else None):
-            self._visit.final_url = short(self.summary.get("url") or load.hops[-1].url)
-            self._visit.http_status = load.hops[-1].status
+    def _note_final_url(self) -> None:
+        """Stores the URL and HTTP status of the last document, or else of the last request for one."""
+        load = self._main_frame.committed_load or self._main_frame.latest_navigation
+        if load:
+            self._visit.final_url = truncated_url(self.summary.url or load.final_url)
+            self._visit.http_status = load.status
 
     async def _load(self) -> None:
-        """Reaches the site, then takes each document that it leads to through the same stages."""
+        """Reaches the site, takes each document that it leads to through the stages, and judges the last one."""
         await reach(self._tab, self._visit, self._deadline)
-        recorder = self._tab.recorder
         while True:
-            await self._await_load()
-            documents, loaded = len(recorder.committed), time.monotonic()
-            try:
-                await self._consent()
-                if len(recorder.committed) == documents:
-                    await self._dwell()
-                    await self._read()
-            except ProtocolError:
-                await asyncio.sleep(0.1)
-                if len(recorder.committed) == documents:
-                    raise
-            await self._await_refresh(documents, loaded)
-            if len(recorder.committed) == documents and not await self._moves_on():
+            await self._wait_for_load_event()
+            document_count = self._document_count
+            load_time = time.monotonic()
+            await self._measure_document()
+            await self._wait_for_refresh(document_count, load_time)
+            if self._document_count == document_count:
+                await self._wait_for_pending_navigation()
+            if self._document_count == document_count:
                 break
-        self._judge()
-        if recorder.frames.main_id not in recorder.hooked_frames:
-            raise VisitFailed(statuses.HOOKS_FAILED, recorder.fault or "the hooks did not report from the page")
+        self._check_final_document()
 
-    async def _await_load(self) -> None:
-        recorder, self._stage = self._tab.recorder, "the page kept navigating"
-        # The rest of the time is kept for the page as far as it has come.
-        enough = self._deadline - self._options.dwell - (self._options.timeout - self._options.dwell) * (1 - LOAD_SHARE)
-        enough = max(enough, min(time.monotonic() + 1, self._deadline - self._options.dwell - 1))
-        await until(lambda: recorder.loaded or recorder.stopped or time.monotonic() > enough)
-        if len(recorder.committed) > MOST_DOCUMENTS:
+    async def _wait_for_load_event(self) -> None:
+        """Waits until the document has loaded or stopped loading, or until its share of the time is used up."""
+        self._timeout_reason = "the page kept navigating"
+        dwell = self._options.dwell
+        latest_dwell_start = self._deadline - dwell
+        reserved_seconds = (self._options.timeout - dwell) * (1 - LOAD_SHARE)
+        end_of_share = latest_dwell_start - reserved_seconds
+        # A document that comes after that still gets a second, as long as a second is left besides the dwell.
+        end_of_extra_second = min(time.monotonic() + 1, latest_dwell_start - 1)
+        give_up_time = max(end_of_share, end_of_extra_second)
+
+        main_frame = self._main_frame
+        await wait_until(lambda: main_frame.load_fired or main_frame.stopped_loading or time.monotonic() > give_up_time)
+        if self._document_count > MAX_DOCUMENTS:
             raise VisitFailed(statuses.REDIRECT_LOOP, "the page keeps navigating")
-        self._check_error_page()
+        self._check_not_error_page()
 
-    async def _consent(self) -> None:
-        """Comes before any input, since some dialogs take a scroll for a yes."""
-        options, self._stage = self._options, "the page stopped responding"
-        if options.consent != "ignore" and self._visit.consent not in ANSWERED.values():
-            left = (self._deadline - time.monotonic() - options.dwell) * 0.6
-            await answer_consent(self._tab, self._visit, options.consent, max(options.dwell, 1.5), left)
-            # The answer may reload the page.
-            if self._visit.consent in ANSWERED.values():
-                self._seen.clear()
+    async def _measure_document(self) -> None:
+        """Answers the document's consent dialog, dwells on it and reads it, unless the page navigates meanwhile."""
+        document_count = self._document_count
+        try:
+            await self._answer_consent()
+            if self._document_count == document_count:
+                await self._dwell()
+                await self._read()
+        except ProtocolError:
+            # That is no failure if a navigation broke off the command.
+            await asyncio.sleep(_COMMIT_GRACE_SECONDS)
+            if self._document_count == document_count:
+                raise
+
+    async def _answer_consent(self) -> None:
+        """Answers a consent dialog if asked to. It comes before any input, as some dialogs take a scroll for a yes."""
+        self._timeout_reason = "the page stopped responding"
+        options = self._options
+        if options.consent == "ignore" or is_answered(self._visit):
+            return
+        await answer_consent(
+            self._tab,
+            self._visit,
+            options.consent,
+            search_seconds=max(options.dwell, MIN_CONSENT_SEARCH_SECONDS),
+            max_seconds=(self._seconds_left() - options.dwell) * CONSENT_SHARE,
+        )
+        if is_answered(self._visit):
+            # The answer may reload the page, which then deserves a full dwell.
+            self._dwelt_urls.clear()
 
     async def _dwell(self) -> None:
-        tab, dwell, url = self._tab, self._options.dwell, self._tab.recorder.committed[-1][0]
-        self._stage = "the page stopped responding, or left no time to dwell,"
-        again, self._seen = url in self._seen, self._seen | {url}
-        ends = time.monotonic() + (0 if again else dwell)
+        """Stays on the page with input and scrolling, and waits for it to settle."""
+        self._timeout_reason = "the page stopped responding, or left no time to dwell,"
+        tab = self._tab
+        dwell = self._options.dwell
+        # A page that comes back to a URL, as by reloading itself, does not get the time again.
+        url = self._main_frame.commits[-1].url
+        dwell_seconds = 0 if url in self._dwelt_urls else dwell
+        self._dwelt_urls.add(url)
+        end_time = time.monotonic() + dwell_seconds
+
         await tab.simulate_input()
-        await tab.call("scrollOnce")
-        # Some scripts start to listen only after a while.
-        await asyncio.sleep((ends - time.monotonic()) * 0.6)
-        await asyncio.gather(tab.simulate_input(), asyncio.sleep(ends - time.monotonic()))
-        await tab.settle(min(SETTLE_SECONDS, (self._deadline - time.monotonic()) / 4), min(QUIET_SECONDS, dwell / 2))
-        self._check_error_page()
+        await tab.call_page_js("scrollOnce")
+        # Some scripts start to listen only after a while, so the input comes a second time.
+        await asyncio.sleep((end_time - time.monotonic()) * SECOND_INPUT_SHARE)
+        await asyncio.gather(tab.simulate_input(), asyncio.sleep(end_time - time.monotonic()))
+        await tab.settle(
+            max_seconds=min(MAX_SETTLE_SECONDS, self._seconds_left() * SETTLE_SHARE),
+            quiet_seconds=min(MAX_QUIET_SECONDS, dwell / 2),
+        )
+        self._check_not_error_page()
 
     async def _read(self) -> None:
-        tab = self._tab
-        await tab.read_style_sheets()
-        self.summary = await tab.call("summarise")
-        self._visit.text = self.summary["text"]
+        """Takes the page's media queries, its summary and, if asked for, a screenshot."""
+        await self._tab.read_style_sheets()
+        summary_fields = await self._tab.call_page_js("summarisePage")
+        self.summary = PageSummary(**summary_fields)
+        self._visit.text = self.summary.text
         if self._options.screenshots:
-            self._visit.screenshot = await tab.screenshot()
+            self._visit.screenshot = await self._tab.screenshot()
 
-    def _judge(self) -> None:
-        recorder = self._tab.recorder
-        load = recorder.committed[-1][1]
-        check_page(self.summary, load.response if load else {}, self._visit.url)
-        if not recorder.loaded:
-            if not (self.summary["shows"] or recorder.stopped) and recorder.calls.is_empty:
+    async def _wait_for_refresh(self, document_count: int, load_time: float) -> None:
+        """Waits for a page that forwards its visitors after some seconds, since such a page is not yet the site.
+
+        Args:
+            document_count: The number of documents so far when this one loaded.
+            load_time: When it loaded, which is when the delay of a refresh starts.
+        """
+        delay = earliest_forwarding_delay(self.summary, self._response)
+        if delay is None or delay > MAX_REFRESH_DELAY_SECONDS:
+            return
+        refresh_time = load_time + delay
+        # Pages that forward in a circle, as a slide show does, must not run into the timeout.
+        has_time = refresh_time + self._options.dwell + _SECONDS_TO_LOAD_AFTER_REFRESH < self._deadline
+        if has_time and self._refresh_count < MAX_REFRESHES:
+            self._refresh_count += 1
+            give_up_time = refresh_time + 1
+            await wait_until(lambda: self._document_count > document_count or time.monotonic() > give_up_time)
+
+    async def _wait_for_pending_navigation(self) -> None:
+        """Waits until a navigation that the page has begun commits or fails, or until only a second is left."""
+        while True:
+            navigation = self._main_frame.latest_navigation
+            if navigation is None or navigation is self._main_frame.committed_load:
+                return
+            if navigation.error or self._seconds_left() < 1:
+                await asyncio.sleep(_COMMIT_GRACE_SECONDS)
+                return
+            await asyncio.sleep(_NAVIGATION_POLL_SECONDS)
+
+    def _check_not_error_page(self) -> None:
+        """Raises VisitFailed, with the cause, if the browser is showing one of its own error pages."""
+        commits = self._main_frame.commits
+        if not commits or not commits[-1].url.startswith("chrome-error:"):
+            return
+        check_response(self._response)
+        load = self._main_frame.committed_load
+        raise self._tab.failure_for(load.error if load else "the browser showed an error page")
+
+    def _check_final_document(self) -> None:
+        """Raises VisitFailed unless the last document is the site's own page, and the hooks have run in it."""
+        recorder = self._recorder
+        check_page(self.summary, self._response, self._visit.url)
+        if not self._main_frame.load_fired:
+            is_measurable = (
+                self.summary.has_content or self._main_frame.stopped_loading or recorder.calls.page_has_calls
+            )
+            if not is_measurable:
                 raise VisitFailed(statuses.TIMEOUT, f"the page showed nothing within {self._options.timeout:g} s")
             recorder.cap("unfinished")
-
-    async def _await_refresh(self, documents: int, loaded: float) -> None:
-        """A page that forwards its visitors after some seconds is not yet the site."""
-        committed, url = self._tab.recorder.committed, self.summary.get("url", "")
-        headers = load.response.get("headers", {}) if (load := committed[-1][1]) else {}
-        texts = [self.summary.get("refresh", ""), *(text for key, text in headers.items() if key.lower() == "refresh")]
-        delay = min((delay for text in texts if (delay := forwarding_delay(text, url)) is not None), default=math.inf)
-        # Pages that forward in a circle, as a slide show does, must not run into the timeout.
-        has_time = loaded + delay + self._options.dwell + 2 < self._deadline
-        if delay <= LONGEST_REFRESH_SECONDS and has_time and self._refreshes < MOST_REFRESHES:
-            self._refreshes += 1
-            await until(lambda: len(committed) > documents or time.monotonic() > loaded + delay + 1)
-
-    async def _moves_on(self) -> bool:
-        """Waits out a navigation that the page has begun."""
-        recorder = self._tab.recorder
-        documents = len(recorder.committed)
-        while recorder.navigations and recorder.navigations[-1] is not recorder.committed[-1][1]:
-            if recorder.navigations[-1].error or self._deadline - time.monotonic() < 1:
-                await asyncio.sleep(0.1)
-                break
-            await asyncio.sleep(0.05)
-        return len(recorder.committed) > documents
-
-    def _check_error_page(self) -> None:
-        url, load = self._tab.recorder.committed[-1] if self._tab.recorder.committed else ("", None)
-        if url.startswith("chrome-error:"):
-            check_response(load.response if load else {})
-            raise self._tab.failure(load.error if load else "the browser showed an error page")
+        if recorder.frames.main_id not in recorder.hook_messages.ready_frame_ids:
+            raise VisitFailed(statuses.HOOKS_FAILED, recorder.fault or "the hooks did not report from the page")
 
     async def _leave(self) -> None:
-        """Pages save some reads for when the visitor goes."""
+        """Unloads the page and logs its last calls, since pages save some reads for when the visitor goes."""
         with suppress(PlaywrightError, ProtocolError, TimeoutError):
-            async with asyncio.timeout(LEAVE_SECONDS):
+            async with asyncio.timeout(UNLOAD_TIMEOUT_SECONDS):
                 await self._tab.page.goto("about:blank", wait_until="commit", timeout=0)
-                await self._tab.read_parting_notes()
+                await self._tab.read_unload_notes()

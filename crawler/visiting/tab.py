@@ -1,10 +1,13 @@
-"""One site's browser context: Playwright's page, and what the second connection records of it."""
+"""The things that the crawler does to a site's page, over the second connection.
+
+An *isolated world* is a JavaScript context that sees a frame's document but none of the page's variables. The page
+can't see into it, and the hooks don't cover it, so the crawler's own code runs there.
+"""
 
 import asyncio
 import base64
 import io
 import time
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,202 +20,251 @@ from playwright.async_api import Page
 from fpgauge.common.hosts import host_of
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import Connection, Json, ProtocolError
-from fpgauge.crawler.recording import Recorder, Target, is_fetched
+from fpgauge.crawler.recording import Recorder, Target
 from fpgauge.crawler.statuses import VisitFailed
-from fpgauge.instrumentation import media_conditions, read_js
+from fpgauge.instrumentation import read_js
 
-from .attach import Context
+from .attach import ContextState
 
-FRAME_ANSWER_SECONDS = 3.0
-_POLL_SECONDS = 0.025
-# A page that draws no frames acknowledges no input.
-_INPUT_SECONDS = 0.3
+FRAME_TIMEOUT_SECONDS = 3.0
 THUMBNAIL_SIZE = (160, 90)
-_KEY, _SPOT = {"key": "Shift", "code": "ShiftLeft", "windowsVirtualKeyCode": 16}, {"x": 640, "y": 360}
+_POLL_SECONDS = 0.025
+# A page that draws no frames acknowledges no input, so the wait for that is short.
+_INPUT_TIMEOUT_SECONDS = 0.3
+
+_SHIFT_KEY = {"key": "Shift", "code": "ShiftLeft", "windowsVirtualKeyCode": 16}
+_SHIFT_MODIFIER = 8
+_VIEWPORT_CENTRE = {"x": 640, "y": 360}
 INPUT: list[tuple[str, Json]] = [
-    *(("Mouse", {"type": "mouseMoved", "x": x, "y": y}) for x, y in ((100, 100), (400, 200), (640, 360))),
-    ("Mouse", {"type": "mouseWheel", **_SPOT, "deltaX": 0, "deltaY": 120}),
-    ("Key", {"type": "rawKeyDown", "modifiers": 8, **_KEY}),
-    ("Key", {"type": "keyUp", **_KEY}),
+    ("Mouse", {"type": "mouseMoved", "x": 100, "y": 100}),
+    ("Mouse", {"type": "mouseMoved", "x": 400, "y": 200}),
+    ("Mouse", {"type": "mouseMoved", **_VIEWPORT_CENTRE}),
+    ("Mouse", {"type": "mouseWheel", **_VIEWPORT_CENTRE, "deltaX": 0, "deltaY": 120}),
+    ("Key", {"type": "rawKeyDown", "modifiers": _SHIFT_MODIFIER, **_SHIFT_KEY}),
+    ("Key", {"type": "keyUp", **_SHIFT_KEY}),
     # A touch that is cancelled is no tap.
-    ("Touch", {"type": "touchStart", "touchPoints": [_SPOT]}),
+    ("Touch", {"type": "touchStart", "touchPoints": [_VIEWPORT_CENTRE]}),
     ("Touch", {"type": "touchCancel", "touchPoints": []}),
 ]
+"""The simulated input: for each event, the kind and the parameters of an `Input.dispatch{kind}Event` command."""
 
 
 @cache
-def _page_functions() -> str:
+def _page_js() -> str:
     return read_js(__package__, "page")
 
 
-def _thumbnail(encoded: str) -> str:
-    small = io.BytesIO()
-    with Image.open(io.BytesIO(base64.b64decode(encoded))) as picture:
-        picture.convert("RGB").resize(THUMBNAIL_SIZE, Image.Resampling.BOX).save(small, "png")
-    return base64.b64encode(small.getvalue()).decode()
+def _thumbnail(screenshot_base64: str) -> str:
+    """Shrinks a screenshot to a PNG of `THUMBNAIL_SIZE`, also in base64."""
+    screenshot_file = io.BytesIO(base64.b64decode(screenshot_base64))
+    thumbnail_file = io.BytesIO()
+    with Image.open(screenshot_file) as screenshot:
+        thumbnail = screenshot.convert("RGB").resize(THUMBNAIL_SIZE, Image.Resampling.BOX)
+        thumbnail.save(thumbnail_file, "png")
+    return base64.b64encode(thumbnail_file.getvalue()).decode()
 
 
-async def until(condition: Callable[[], object]) -> None:
+async def wait_until(condition: Callable[[], object]) -> None:
+    """Polls until `condition()` is true. It has no time limit of its own."""
     while not condition():
         await asyncio.sleep(_POLL_SECONDS)
 
 
 @dataclass
 class Tab:
-    """The page that a site is loaded into."""
+    """The page that a site is loaded into.
+
+    Attributes:
+        page: Playwright's view of the page.
+        context: The second connection's view of the page's browser context.
+        connection: The second connection.
+        guard_failures: Why the guard did not connect, for each host that it failed on or refused.
+        is_replay: Whether an archive answers the requests.
+    """
 
     page: Page
-    context: Context
+    context: ContextState
     connection: Connection
-    unreached: Mapping[str, VisitFailed]
-    """What the guard knows about hosts that it did not connect to."""
-    replaying: bool
+    guard_failures: Mapping[str, VisitFailed]
+    is_replay: bool
 
     @property
     def recorder(self) -> Recorder:
+        """What records the site's scripts, calls and requests."""
         return self.context.recorder
 
     @property
-    def main(self) -> Target:
+    def main_target(self) -> Target:
+        """The target of the top page. Raises ProtocolError if that has been closed."""
         for target in self.recorder.targets.values():
             if target.id == self.recorder.frames.main_id:
                 return target
         raise ProtocolError("the page was closed")
 
     async def navigate(self, url: str) -> str:
-        """Waits for the new document, or gives the browser's error.
+        """Goes to a URL, and waits until the new document has committed.
 
         Playwright's goto would take the late error page of an earlier try for an interruption of this one.
+
+        Returns:
+            The browser's error message, worded as Playwright words it, or an empty string if all went well.
         """
-        answer = await self.connection.send("Page.navigate", {"url": url}, self.main.session)
+        answer = await self.connection.send("Page.navigate", {"url": url}, self.main_target.session)
         if "errorText" in answer:
-            return "Download is starting" if answer.get("isDownload") else f"{answer['errorText']} at {url}"
-        await until(lambda: answer["loaderId"] in self.recorder.loaders)
+            if answer.get("isDownload"):
+                return "Download is starting"
+            return f"{answer['errorText']} at {url}"
+        await wait_until(lambda: answer["loaderId"] in self.recorder.main_frame.committed_loader_ids)
         return ""
 
-    def failure(self, message: str) -> VisitFailed:
-        failure, navigations = statuses.failure(message, self.replaying), self.recorder.navigations
-        if failure.status in (statuses.PROXY_ERROR, "connection_error") and navigations:
-            known = self.unreached.get(host_of(navigations[-1].hops[-1].url), failure)
-            return VisitFailed(known.status, str(known))
+    def failure_for(self, error_message: str) -> VisitFailed:
+        """Returns the failure, with its status, that one of the browser's error messages stands for."""
+        failure = statuses.failure(error_message, self.is_replay)
+        navigation = self.recorder.main_frame.latest_navigation
+        if navigation and failure.status in (statuses.PROXY_ERROR, "connection_error"):
+            # The browser knows only that its proxy failed. If that is the guard, the guard knows why.
+            cause = self.guard_failures.get(host_of(navigation.final_url), failure)
+            return VisitFailed(cause.status, str(cause))
         return failure
 
     async def isolated_world(self, target: Target, frame_id: str) -> int:
-        """A context that sees a frame's document. The page can't see into it, and the hooks don't cover it."""
+        """Returns the execution context id of the crawler's isolated world in a frame."""
         params = {"frameId": frame_id, "worldName": "fpgauge"}
-        return int(
-            (await self.connection.send("Page.createIsolatedWorld", params, target.session))["executionContextId"]
-        )
+        answer = await self.connection.send("Page.createIsolatedWorld", params, target.session)
+        return int(answer["executionContextId"])
 
-    async def evaluate(self, target: Target, context: int, expression: str) -> Any:
-        params = {"expression": expression, "contextId": context, "awaitPromise": True, "returnByValue": True}
+    async def evaluate(self, target: Target, context_id: int, expression: str) -> Any:
+        """Evaluates JavaScript in an execution context, and returns its value, or that of its promise.
+
+        Raises:
+            ProtocolError: The expression threw, or the context is gone.
+        """
+        params = {"expression": expression, "contextId": context_id, "awaitPromise": True, "returnByValue": True}
         answer = await self.connection.send("Runtime.evaluate", params, target.session)
+        result = answer["result"]
         if "exceptionDetails" in answer:
-            raise ProtocolError(f"the crawler's own script failed: {answer['result'].get('description', '')}")
-        return answer["result"].get("value")
+            raise ProtocolError(f"the crawler's own script failed: {result.get('description', '')}")
+        return result.get("value")
 
-    async def call(self, function: str) -> Any:
-        """Runs a function of js/page.js."""
-        world = await self.isolated_world(self.main, self.main.id)
-        return await self.evaluate(self.main, world, f"(() => {{ {_page_functions()}\nreturn {function}(); }})()")
+    async def call_page_js(self, function_name: str) -> Any:
+        """Runs a function of js/page.js in the top page's isolated world, and returns its result."""
+        world_id = await self.isolated_world(self.main_target, self.main_target.id)
+        expression = f"(() => {{ {_page_js()}\nreturn {function_name}(); }})()"
+        return await self.evaluate(self.main_target, world_id, expression)
 
     async def simulate_input(self) -> None:
         """Does what scripts wait for before they take a visitor for a person. None of it clicks or submits."""
-        await asyncio.wait(
-            [self.connection.send(f"Input.dispatch{kind}Event", params, self.main.session) for kind, params in INPUT],
-            timeout=_INPUT_SECONDS,
-        )
+        session = self.main_target.session
+        answers = [self.connection.send(f"Input.dispatch{kind}Event", params, session) for kind, params in INPUT]
+        await asyncio.wait(answers, timeout=_INPUT_TIMEOUT_SECONDS)
 
     async def screenshot(self) -> str:
-        """A thumbnail of the first screen, as PNG in base64."""
-        await self.call("scrollBack")
-        picture = await self.connection.send("Page.captureScreenshot", {"optimizeForSpeed": True}, self.main.session)
-        return await asyncio.to_thread(_thumbnail, picture["data"])
+        """Returns a thumbnail of the page's first screen, as PNG in base64."""
+        await self.call_page_js("scrollToTop")
+        params = {"optimizeForSpeed": True}
+        answer = await self.connection.send("Page.captureScreenshot", params, self.main_target.session)
+        return await asyncio.to_thread(_thumbnail, answer["data"])
 
-    async def settle(self, seconds: float, quiet: float) -> None:
-        """Waits for code that is on its way or still at work, so that a busy machine logs what an idle one does."""
+    async def settle(self, max_seconds: float, quiet_seconds: float) -> None:
+        """Waits for code that is on its way or still at work, so that a busy machine logs what an idle one does.
+
+        Args:
+            max_seconds: When to give up, which gives the visit the cap "unsettled".
+            quiet_seconds: For how long no script must have used an API that is new to it.
+        """
         recorder = self.recorder
+
+        def is_quiet() -> bool:
+            quiet_from = recorder.calls.last_new_use_time + quiet_seconds
+            return not recorder.has_pending_code and time.monotonic() >= quiet_from
+
         with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
+            async with asyncio.timeout(max_seconds):
                 while True:
-                    waited = recorder.starting
-                    await until(lambda: not recorder.starting and time.monotonic() >= recorder.calls.last_news + quiet)
-                    await asyncio.sleep(2 * _POLL_SECONDS * waited)
-                    news = recorder.calls.last_news
-                    await self._tasks_ended()
-                    if not recorder.starting and recorder.calls.last_news == news:
+                    # Code that has only just arrived gets a moment to start.
+                    grace_seconds = 2 * _POLL_SECONDS if recorder.has_pending_code else 0
+                    await wait_until(is_quiet)
+                    await asyncio.sleep(grace_seconds)
+
+                    last_new_use_time = recorder.calls.last_new_use_time
+                    await self._wait_for_running_tasks()
+                    if not recorder.has_pending_code and recorder.calls.last_new_use_time == last_new_use_time:
                         return
         recorder.cap("unsettled")
 
-    async def _tasks_ended(self) -> None:
-        """An evaluation, even of nothing, waits its turn behind a long task. Other commands interrupt a worker."""
-        sessions = [target.session for target in self.recorder.targets.values() if target.realm != "worklet"]
-        answers = (self.connection.send("Runtime.evaluate", {"expression": ""}, session) for session in sessions)
+    async def _wait_for_running_tasks(self) -> None:
+        """Waits until each frame and worker has finished the JavaScript task that it is running."""
+        # An evaluation, even of nothing, waits its turn behind a long task. Other commands interrupt a worker.
+        answers = [
+            self.connection.send("Runtime.evaluate", {"expression": ""}, target.session)
+            for target in self.recorder.targets.values()
+            if target.realm_kind != "worklet"
+        ]
         await asyncio.gather(*answers, return_exceptions=True)
 
-    def name_senders(self) -> None:
-        """In a play, gives the requests of the page load that has ended the scripts behind them."""
-        for one in (self.context.interceptor and self.context.interceptor.outgoing) or ():
-            if load := self.recorder.loads.by_id.get(one.network_id):
-                one.senders = load.makers or self.recorder.provenance.makers_of_url(load.hops[0].url)
-                one.resource_type = (
-                    load.hops[0].resource_type if one.resource_type in ("xhr", "other") else one.resource_type
-                )
+    def attribute_outgoing_requests(self) -> None:
+        """Gives the requests that were kept for the tracer their initiators.
+
+        Call it after each page load, while the recorder still knows that page's requests.
+        """
+        interceptor = self.context.interceptor
+        if interceptor is None or interceptor.outgoing is None:
+            return
+        for request in interceptor.outgoing:
+            load = self.recorder.loads.by_id.get(request.network_id)
+            if load is None:
+                continue
+            request.senders = load.initiators or self.recorder.provenance.initiators.of_url(load.first_url)
+            # For these, the type that the crawl logs may differ from the one that interception gave.
+            if request.resource_type in ("xhr", "other"):
+                request.resource_type = load.hops[0].resource_type
 
     async def cookies(self) -> list[Json]:
-        return list(
-            (await self.connection.send("Storage.getCookies", {"browserContextId": self.context.id}))["cookies"]
-        )
+        """Returns every cookie of the browser context, as CDP's `Network.Cookie`.
 
-    async def read_parting_notes(self) -> None:
+        Those whose path is `context.notes_path` are the hooks' own, and not the site's.
+        """
+        answer = await self.connection.send("Storage.getCookies", {"browserContextId": self.context.id})
+        return list(answer["cookies"])
+
+    async def read_unload_notes(self) -> None:
+        """Logs the calls that the hooks wrote to cookies while a page was being left."""
         for cookie in await self.cookies():
             if cookie["path"] == self.context.notes_path:
-                self.recorder.parting_note(cookie["name"], cookie["value"])
+                self.recorder.hook_messages.read_unload_note(cookie["name"], cookie["value"])
 
     async def read_style_sheets(self) -> None:
-        """Logs the media queries of the sheets that are in force. Its answers also flush each frame's events."""
-        main = self.main
-        frames = [target for target in self.recorder.targets.values() if target.is_window and target is not main]
-        await asyncio.gather(self._read_sheets(main), *map(self._read_frame_sheets, frames))
-        self.context.sheets.clear()
+        """Logs the media queries of the style sheets that are in force.
 
-    async def _read_frame_sheets(self, target: Target) -> None:
+        A target answers only after it has sent its earlier events, so this also flushes the events of each frame.
+        """
+        main_target = self.main_target
+        other_windows = [
+            target for target in self.recorder.targets.values() if target.is_window and target is not main_target
+        ]
+        await asyncio.gather(
+            self._read_style_sheets_of(main_target),
+            *(self._try_to_read_style_sheets_of(target) for target in other_windows),
+        )
+        self.context.style_sheets.clear()
+
+    async def _try_to_read_style_sheets_of(self, target: Target) -> None:
+        """A frame or pop-up that has closed is skipped, and one that hangs only gives the visit a cap."""
         try:
-            async with asyncio.timeout(FRAME_ANSWER_SECONDS):
+            async with asyncio.timeout(FRAME_TIMEOUT_SECONDS):
                 with suppress(ProtocolError):
-                    await self._read_sheets(target)
+                    await self._read_style_sheets_of(target)
         except TimeoutError:
             self.recorder.cap("frame_lost")
 
-    async def _read_sheets(self, target: Target) -> None:
-        send, recorder = self.connection.send, self.recorder
-        send("DOM.enable", session=target.session)
+    async def _read_style_sheets_of(self, target: Target) -> None:
+        """Asks one target for the media queries of all of its frames, and logs them."""
+        # The CSS domain needs the DOM domain. Enabling it reports every sheet, which fills `context.style_sheets`.
+        self.connection.send("DOM.enable", session=target.session)
         try:
-            await send("CSS.enable", session=target.session)
-            answer = await send("CSS.getMediaQueries", session=target.session)
+            await self.connection.send("CSS.enable", session=target.session)
+            answer = await self.connection.send("CSS.getMediaQueries", session=target.session)
         finally:
-            send("CSS.disable", session=target.session)
-            send("DOM.disable", session=target.session)
-        queries = defaultdict(list)
-        for media in answer["medias"]:
-            queries[media.get("styleSheetId"), media.get("sourceURL", "")].append(media["text"])
-        for (sheet_id, source), texts in queries.items():
-            sheet = self.context.sheets.get(sheet_id, {})
-            frame_id = sheet.get("frameId", target.frame_id)
-            document = recorder.frames.document(frame_id)
-            url = sheet.get("sourceURL", source)
-            load = recorder.loads.find(frame_id, url) if is_fetched(url) and url not in document.names else None
-            if document.browsers_own:
-                continue
-            if load:
-                makers = load.makers or document.makers
-                owner = recorder.provenance.intern(
-                    "stylesheet", load.hops[-1].url, "", makers, document, load.redirects
-                )
-            elif sheet and not (sheet["startLine"] or sheet["startColumn"]) and not url.startswith(("data:", "blob:")):
-                continue  # Made by a script, which the hooks have charged.
-            else:
-                owner = recorder.provenance.of_document(document)
-            if sheet.get("isMutable"):
-                texts = [text for text in texts if tuple(media_conditions(text)) not in document.inserted]
-            recorder.add_media_queries(texts, (owner,), document)
+            self.connection.send("CSS.disable", session=target.session)
+            self.connection.send("DOM.disable", session=target.session)
+        self.recorder.media_queries.add_style_sheets(answer["medias"], self.context.style_sheets, target.frame_id)

@@ -1,32 +1,51 @@
-"""Whether what loaded is the site's own page. The crawler names a wall, and never tries to get past one."""
+"""Whether what loaded is the site's own page.
+
+A *wall* is a page that stands in its place: a challenge for bots, or a consent or sign-in page on another host. The
+crawler names a wall in the visit's status, and never tries to get past one.
+"""
 
 import re
+from http import HTTPStatus
 from urllib.parse import unquote, urlsplit
 
 from fpgauge.common.hosts import host_of, registrable_domain
-from fpgauge.crawler.browser import Json
+from fpgauge.crawler.recording import HttpResponse
 from fpgauge.crawler.statuses import VisitFailed
 
+from .page_summary import PageSummary
+
 # A page with more text or links than this has content of its own, whatever else it holds.
-_LONGEST_WALL_TEXT, _MOST_WALL_LINKS = 1000, 15
-_LONGEST_GATE_TEXT = 6000
-_HEADERS = {"cf-mitigated": "challenge", "x-amzn-waf-action": "challenge|captcha", "x-vercel-mitigated": "challenge"}
-_TITLES = re.compile(
+_BOT_WALL_TEXT_LIMIT = 1000
+_MAX_BOT_WALL_LINKS = 15
+_MAX_CONSENT_OR_LOGIN_WALL_TEXT = 6000
+# How much of a title or a text is searched, and how much of what a page says is quoted in the visit's error.
+_SEARCHED_TITLE_LENGTH = 200
+_SEARCHED_CONSENT_TEXT_LENGTH = 300
+_QUOTED_LENGTH = 100
+
+# For each response header that announces a challenge, a pattern for its value.
+_CHALLENGE_HEADERS = {
+    "cf-mitigated": "challenge",
+    "x-amzn-waf-action": "challenge|captcha",
+    "x-vercel-mitigated": "challenge",
+}
+_BOT_WALL_TITLE = re.compile(
     r"(just a moment|attention required|access denied|pardon our interruption|are you a (robot|human)|robot check"
     r"|verif(y|ying) (that )?you are (a )?human|human verification|checking your browser.*|ddos-guard|bot verification"
     r"|access to this page has been denied|request rejected|robot or human|making sure you.re not a bot"
-    r"|vercel security checkpoint|radware (bot manager )?captcha.*|sucuri website firewall|challenge "
-    r"validation)\W*($|[|–—-] )",
+    r"|vercel security checkpoint|radware (bot manager )?captcha.*|sucuri website firewall|challenge validation)"
+    # The phrase must be the whole title, or its first part, as in "Attention Required! | Cloudflare".
+    r"\W*($|[|–—-] )",
     re.IGNORECASE,
 )
-_TEXTS = re.compile(
+_BOT_WALL_TEXT = re.compile(
     r"enable js and disable any ad ?blocker|press (&|and) hold.{0,40}(human|bot)|incapsula incident id"
     r"|the requested url was rejected|unusual traffic from your computer|make sure you.re not a robot"
     r"|enable javascript and cookies to continue|verify(ing)? (that )?you are (a )?human|errors\.edgesuite\.net",
     re.IGNORECASE | re.DOTALL,
 )
 # What each vendor's wall is built from. The tags that they put on ordinary pages are not among these.
-_MARKUP = {
+_VENDOR_MARKUP = {
     "DataDome": r"captcha-delivery\.com",
     "HUMAN": r"px-captcha|captcha\.px-c(dn|loud)\.net",
     "Imperva": r"<iframe[^>]*_Incapsula_Resource",
@@ -35,11 +54,13 @@ _MARKUP = {
     "AWS WAF": r"gokuProps|awsWafCookieDomainList[\s\S]*challenge-container",
     "Radware": r"(validate|captcha)\.perfdrive\.com",
 }
-_ONLY_ON_EMPTY_PAGES = {
+# These show a wall only on a page that has no text at all.
+_VENDOR_MARKUP_OF_EMPTY_PAGES = {
     "Imperva": "_Incapsula_Resource",
     "Kasada": r"KPSDK[\s\S]*/ips\.js",
     "F5": r"/TSPD/[\s\S]*Please enable JavaScript",
 }
+
 _CONSENT_HOST = re.compile(r"(consents?|guce|myprivacy|cookie-?wall|cookies?|gdpr|cmp|privacy)[.-]")
 _CONSENT_WORDS = re.compile(
     r"cookie|consent|before you continue|privacy (choices|settings|gate)|einwilligung", re.IGNORECASE
@@ -49,44 +70,92 @@ _LOGIN_HOST = re.compile(
 )
 
 
-def check_response(response: Json) -> None:
-    headers = {name.lower(): value for name, value in response.get("headers", {}).items()}
-    for name, signs in _HEADERS.items():
-        if re.search(signs, headers.get(name, "")):
-            raise VisitFailed("bot_wall", f"{name}: {headers[name][:100]}")
-    if response.get("status", 0) >= 400:
-        raise VisitFailed("http_error", f"HTTP {response['status']}")
-    kind = response.get("mimeType", "")
-    if kind and not kind.startswith("text/") and "xml" not in kind:
-        raise VisitFailed("not_a_page", f"the address answers with {kind[:100]}")
+def check_page(page: PageSummary, response: HttpResponse | None, requested_url: str) -> None:
+    """Checks that a loaded page is the site's own.
 
+    Args:
+        page: What was read from it.
+        response: The response that brought it, if one was seen.
+        requested_url: The URL that the page load began at.
 
-def _bot_wall(page: Json) -> str:
-    title, text = page["title"].strip()[:200], page["text"].strip()
-    if len(text) >= _LONGEST_WALL_TEXT:
-        return ""
-    if _TITLES.match(title):
-        return f"title: {title[:100]}"
-    if len(page["links"]) > _MOST_WALL_LINKS or page["password"]:
-        return ""
-    signs = [*_MARKUP.items(), *(() if text else _ONLY_ON_EMPTY_PAGES.items())]
-    vendor = next((name for name, sign in signs if re.search(sign, page["markup"])), "")
-    return f"{vendor}'s challenge" if vendor else f"text: {said[0][:100]}" if (said := _TEXTS.search(text)) else ""
-
-
-def check_page(page: Json, response: Json, asked: str) -> None:
-    """`page` is what js/page.js's `summarise` gives, for a visit that began at the URL `asked`."""
-    if wall := _bot_wall(page):
-        raise VisitFailed("bot_wall", wall)
+    Raises:
+        VisitFailed: It is a wall, an HTTP error, or a file that is no page.
+    """
+    evidence = _bot_wall_evidence(page)
+    if evidence:
+        raise VisitFailed("bot_wall", evidence)
     check_response(response)
-    host, site = host_of(page["url"]), host_of(asked)
-    if host.removeprefix("www.") == site.removeprefix("www.") or len(page["text"]) > _LONGEST_GATE_TEXT:
+
+    host = host_of(page.url)
+    requested_host = host_of(requested_url)
+    is_same_host = host.removeprefix("www.") == requested_host.removeprefix("www.")
+    if is_same_host or len(page.text) > _MAX_CONSENT_OR_LOGIN_WALL_TEXT:
         return
-    # A site that has moved has no need to be told the way back.
-    leads_back = registrable_domain(site) in unquote(unquote(urlsplit(page["url"]).query)).lower()
-    if _CONSENT_HOST.match(host) or _CONSENT_WORDS.search(
-        page["title"] + page["text"][:300] * leads_back * (not page["password"])
-    ):
+    # A wall is told where to send the visitor afterwards. A site that has moved has no need to be told the way back.
+    leads_back = _query_names_site(page.url, requested_host)
+    if _is_consent_wall(page, host, leads_back):
         raise VisitFailed("consent_wall", f"it leads to a consent page on {host}")
-    if (_LOGIN_HOST.match(host) and (page["fields"] or leads_back)) or (page["password"] and leads_back):
+    if _is_login_wall(page, host, leads_back):
         raise VisitFailed("login_wall", f"it leads to a sign-in page on {host}")
+
+
+def check_response(response: HttpResponse | None) -> None:
+    """Raises VisitFailed if a document's response is a challenge, an HTTP error, or a file that is no page."""
+    if response is None:
+        return
+    headers = {name.lower(): value for name, value in response["headers"].items()}
+    for name, pattern in _CHALLENGE_HEADERS.items():
+        value = headers.get(name, "")
+        if re.search(pattern, value):
+            raise VisitFailed("bot_wall", f"{name}: {value[:_QUOTED_LENGTH]}")
+    if response["status"] >= HTTPStatus.BAD_REQUEST:
+        raise VisitFailed("http_error", f"HTTP {response['status']}")
+    mime_type = response["mimeType"]
+    if mime_type and not mime_type.startswith("text/") and "xml" not in mime_type:
+        raise VisitFailed("not_a_page", f"the address answers with {mime_type[:_QUOTED_LENGTH]}")
+
+
+def _bot_wall_evidence(page: PageSummary) -> str:
+    """What shows a page to be a challenge for bots, such as "title: Just a moment...". Empty if nothing does."""
+    text = page.text.strip()
+    if len(text) >= _BOT_WALL_TEXT_LIMIT:
+        return ""
+    title = page.title.strip()[:_SEARCHED_TITLE_LENGTH]
+    if _BOT_WALL_TITLE.match(title):
+        return f"title: {title[:_QUOTED_LENGTH]}"
+    if len(page.links) > _MAX_BOT_WALL_LINKS or page.has_password_field:
+        return ""
+
+    vendor_patterns = list(_VENDOR_MARKUP.items())
+    if not text:
+        vendor_patterns.extend(_VENDOR_MARKUP_OF_EMPTY_PAGES.items())
+    for vendor, pattern in vendor_patterns:
+        if re.search(pattern, page.html):
+            return f"{vendor}'s challenge"
+
+    phrase = _BOT_WALL_TEXT.search(text)
+    return f"text: {phrase[0][:_QUOTED_LENGTH]}" if phrase else ""
+
+
+def _query_names_site(url: str, site_host: str) -> bool:
+    """Whether a URL's query holds a site's domain, as `?next=https%3A%2F%2Fsite.com` does, even encoded twice."""
+    query = unquote(unquote(urlsplit(url).query))
+    return registrable_domain(site_host) in query.lower()
+
+
+def _is_consent_wall(page: PageSummary, host: str, leads_back: bool) -> bool:
+    """Whether a page on another host than the site's asks for consent."""
+    if _CONSENT_HOST.match(host):
+        return True
+    # An ordinary page or a sign-in page may speak of cookies in a banner, so its text counts only if it is neither.
+    words = page.title
+    if leads_back and not page.has_password_field:
+        words += page.text[:_SEARCHED_CONSENT_TEXT_LENGTH]
+    return bool(_CONSENT_WORDS.search(words))
+
+
+def _is_login_wall(page: PageSummary, host: str, leads_back: bool) -> bool:
+    """Whether a page on another host than the site's asks the visitor to sign in."""
+    if _LOGIN_HOST.match(host):
+        return page.has_input_field or leads_back
+    return page.has_password_field and leads_back

@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from fpgauge.crawler.visiting.attach import Attacher
-from fpgauge.crawler.visiting.page_load import forwarding_delay
+from fpgauge.crawler.visiting.refresh import forwarding_delay
 from support import capture_cases
 from support.web import Web
 

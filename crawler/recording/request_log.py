@@ -1,0 +1,138 @@
+"""The rows of a site's `requests` table, from the events of CDP's Network domain."""
+
+from collections.abc import Callable
+from http import HTTPStatus
+
+from fpgauge.runs.records import Request, Visit
+
+from .events import LoadingFailedEvent, LoadingFinishedEvent, RequestEvent, ResponseEvent
+from .frames import Document, Frames, Stack
+from .loads import Load, Loads
+from .main_frame import MainFrameProgress
+from .provenance import Provenance
+from .target import Target
+from .urls import truncated_url
+from .workers import PendingWorkers
+
+MAX_LOADS_PER_PAGE = 10_000
+_ERROR_PAGE_URL = "chrome-error://chromewebdata/"
+
+
+class RequestLog:
+    """The requests of all of a site's page loads.
+
+    Attributes:
+        rows: One for each request, and one more for each redirect that it followed.
+    """
+
+    def __init__(
+        self,
+        frames: Frames,
+        loads: Loads,
+        provenance: Provenance,
+        main_frame: MainFrameProgress,
+        workers: PendingWorkers,
+        add_cap: Callable[[str], None],
+    ) -> None:
+        self._frames = frames
+        self._loads = loads
+        self._provenance = provenance
+        self._main_frame = main_frame
+        self._workers = workers
+        self._add_cap = add_cap
+        self._visit = Visit(site="", url="")
+        self.rows: list[Request] = []
+
+    def begin(self, visit: Visit) -> None:
+        """Starts a page load."""
+        self._visit = visit
+
+    def on_request(self, target: Target, event: RequestEvent) -> None:
+        """Logs a new request, or the next hop of one that was redirected."""
+        frame_id = event.get("frameId") or target.frame_id
+        document = target.document or self._frames.document(frame_id)
+        resource_type = event.get("type", "Other").lower()
+        is_main_navigation = resource_type == "document" and frame_id == self._frames.main_id
+        if not is_main_navigation and not self._admit(event["request"]["url"], resource_type, document):
+            return
+
+        initiators = self._provenance.stacks.of_request(target, event["initiator"])
+        request_id = event["requestId"]
+        if request_id not in self._loads.by_id:
+            # The cause is looked at again when a document commits, and when a script of unknown cause is compiled.
+            needs_second_look = resource_type == "document" or not initiators
+            load = Load(target, frame_id, initiators, cdp_initiator=event["initiator"] if needs_second_look else {})
+            self._loads.by_id[request_id] = load
+            if is_main_navigation:
+                self._main_frame.navigations.append(load)
+
+        row = self._new_row(event, resource_type, initiators, document)
+        self._loads.add_hop(request_id, row, event.get("redirectResponse"))
+        self.rows.append(row)
+
+    def on_response(self, target: Target, event: ResponseEvent) -> None:
+        """Stores a request's HTTP status."""
+        self._loads.note_response(event)
+
+    def on_finished(self, target: Target, event: LoadingFinishedEvent) -> None:
+        """Stops waiting for a request."""
+        self._loads.note_end(event["requestId"])
+
+    def on_failed(self, target: Target, event: LoadingFailedEvent) -> None:
+        """Stores a request's error, and marks the visit if that leaves the page without some of its code."""
+        load = self._loads.note_failure(event)
+        if load is None:
+            return
+        self._workers.stop_waiting_for(load.first_url)
+
+        if self._is_unexpected_failure(load, event) and self._would_have_run_code(load, event):
+            self._visit.missing_scripts += 1
+            self._add_cap("missing_scripts")
+
+        # A refused frame's error page can commit before it is attached, and must not pass for the site's content.
+        is_subframe = event["type"] == "Document" and load.frame_id != self._frames.main_id
+        if is_subframe and not load.response and not event.get("canceled"):
+            self._frames.navigate(load.frame_id, _ERROR_PAGE_URL, initiators=(), redirects=[])
+
+    def _admit(self, url: str, resource_type: str, document: Document) -> bool:
+        """Whether to log a request other than the main frame's navigation. One past the limit gives the visit a cap."""
+        if document.is_browser_page:
+            return False
+        if url.startswith("data:") and resource_type not in ("script", "document"):
+            return False
+        if len(self._loads.by_id) >= MAX_LOADS_PER_PAGE:
+            self._add_cap("requests")
+            return False
+        return True
+
+    def _new_row(self, event: RequestEvent, resource_type: str, initiators: Stack, document: Document) -> Request:
+        """The row for one hop. Its status and error are filled in by later events."""
+        initiator_url = initiators[0].url if initiators else truncated_url(event["initiator"].get("url", ""))
+        # A frame that is navigating still shows its old document.
+        frame_url = truncated_url(event.get("documentURL", "")) if resource_type == "document" else document.url
+        return Request(
+            site=self._visit.site,
+            url=truncated_url(event["request"]["url"]),
+            resource_type=resource_type,
+            initiator_url=initiator_url,
+            method=event["request"]["method"],
+            frame_url=frame_url,
+            visit=self._visit.visit,
+            page=self._visit.page,
+        )
+
+    def _is_unexpected_failure(self, load: Load, event: LoadingFailedEvent) -> bool:
+        """Whether a request failed by accident: it was not cancelled, blocked or answered with an HTTP error."""
+        if load in self._main_frame.navigations:
+            # That is told by the visit's status.
+            return False
+        was_blocked = event.get("blockedReason") or "BLOCKED" in load.error
+        is_http_error = load.status >= HTTPStatus.BAD_REQUEST
+        return not (event.get("canceled") or was_blocked or is_http_error)
+
+    def _would_have_run_code(self, load: Load, event: LoadingFailedEvent) -> bool:
+        """Whether a request was for a script, a frame or a worker."""
+        if event["type"] in ("Script", "Document"):
+            return True
+        # A worker's script can have the type "other", as an icon has. But the hooks have reported its URL.
+        return load.hops[-1].resource_type == "other" and bool(self._provenance.initiators.of_url(load.first_url))

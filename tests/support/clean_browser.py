@@ -11,7 +11,17 @@ from fpgauge.crawler.options import VisitOptions
 
 @contextmanager
 def clean_browser(web, *rules):
-    options = VisitOptions(browser_args=tuple(web.browser_args(*rules)), allow_private=True, announce_automation=True)
+    """Starts Chromium with the crawler's switches, but without its hooks.
+
+    Args:
+        web: The `Web` that every host name leads to.
+        *rules: Host resolver rules that take precedence, such as "EXCLUDE 127.0.0.1".
+
+    Yields:
+        A browser of Playwright's sync API.
+    """
+    browser_args = tuple(web.browser_args(*rules))
+    options = VisitOptions(browser_args=browser_args, allow_private=True, announce_automation=True)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=find_browser(), args=switches(options))
         yield browser

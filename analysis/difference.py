@@ -10,14 +10,14 @@ import pyarrow as pa
 
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
-from fpgauge.instrumentation import PART_OF, stand_ins, threshold_of
+from fpgauge.instrumentation import PART_OF, breakpoint_of, link_chain
 from fpgauge.runs.batch import batches
 from fpgauge.runs.conditions import differences
 from fpgauge.runs.reader import Run
 
 from .aggregation import is_truncated, parties_table
 from .model import Model
-from .pricing import IS_UNPRICED, IS_VOLATILE, PricedBatch, Pricer, Surfaces
+from .pricing import IS_UNPRICED, IS_VOLATILE, PricedBatch, Pricer, SurfaceIndex
 from .statistics import SMALLEST_CHANGE, change_in_bits, summarize_change
 
 CAME = "came"
@@ -75,7 +75,7 @@ def build_difference(run_a: Run, run_b: Run, model: Model) -> Difference:
     Raises:
         InputError: No site loaded in both.
     """
-    surfaces = Surfaces(Pricer(model))
+    surfaces = SurfaceIndex(Pricer(model))
     a = _price_run(run_a, surfaces)
     b = _price_run(run_b, surfaces)
 
@@ -95,29 +95,29 @@ def build_difference(run_a: Run, run_b: Run, model: Model) -> Difference:
     )
 
 
-def _price_run(run: Run, surfaces: Surfaces) -> _PricedRun:
+def _price_run(run: Run, surfaces: SurfaceIndex) -> _PricedRun:
     site_pieces = []
     party_pieces = []
     surface_pieces = []
     for batch in batches(run):
-        if not batch.size:
+        if not batch.site_count:
             continue
         priced = PricedBatch.of(batch, surfaces)
 
         # Keep each (site, surface) once. Volatile surfaces are not compared.
-        reads = priced.reads[surfaces.codes[priced.reads.surface] != IS_VOLATILE]
+        reads = priced.reads[surfaces.price_codes[priced.reads.surface] != IS_VOLATILE]
         surface_count = max(1, len(surfaces.names))
         pairs = pd.unique(reads.site * surface_count + reads.surface)
         site_of_pair, surface_of_pair = np.divmod(pairs, surface_count)
 
-        is_unpriced = surfaces.codes[surface_of_pair] == IS_UNPRICED
+        is_unpriced = surfaces.price_codes[surface_of_pair] == IS_UNPRICED
         site_columns = {
             "site": batch.sites,
             "bits": priced.bits,
-            "unpriced_surfaces": np.bincount(site_of_pair[is_unpriced], minlength=batch.size),
+            "unpriced_surfaces": np.bincount(site_of_pair[is_unpriced], minlength=batch.site_count),
             "truncated": is_truncated(batch),
         }
-        names = pa.array(surfaces.each(_without_breakpoint, object), pa.string())
+        names = pa.array(surfaces.map_names(_without_breakpoint, object), pa.string())
         site_pieces.append(pa.table(site_columns))
         party_pieces.append(parties_table(priced))
         surface_pieces.append(
@@ -136,10 +136,10 @@ def _distinct_rows(pieces: list[pa.Table]) -> pd.DataFrame:
 
 def _without_breakpoint(surface: str) -> str:
     """Names a media query on a size by that size alone, so that a moved breakpoint is no new surface."""
-    if not threshold_of(surface):
+    if not breakpoint_of(surface):
         return surface
     # The chain starts with the surface itself. Next comes the one that it is a part of.
-    chain = stand_ins(surface, [PART_OF])
+    chain = link_chain(surface, [PART_OF])
     return chain[1] if len(chain) > 1 else surface
 
 

@@ -83,7 +83,7 @@ def explain(
     config = ComparisonConfig(load_run(run), policies or (), load_model(model), cascade=cascade)
     part = _find_site(config.run, site)
     batch = Batch(part)
-    if not batch.size:
+    if not batch.site_count:
         status = batch.visits.text("status")[0]
         error = batch.visits.text("error")[0]
         raise InputError(f"{site} did not load ({status}: {error}), so it has no bits to explain.")
@@ -101,7 +101,7 @@ def explain(
         reads=_reads_table(priced, first_copy),
         policies=_policies_table(config, effects),
         verdicts=_verdicts_table(priced, effects, listed_scripts),
-        bits_low=float(priced.low_bits[0]),
+        bits_low=float(priced.bits_low[0]),
     )
     if config.traced:
         return _with_flows(explanation, Flows(priced), part)
@@ -136,7 +136,7 @@ def _reading_or_blocked_scripts(priced: PricedBatch, effects: Mapping[Policy, Ef
 def _scripts_table(priced: PricedBatch, first_copy: Ints, listed_scripts: list[int]) -> pd.DataFrame:
     """`Explanation.scripts`. The script that adds the most comes first."""
     marginals = priced.marginals(first_copy)
-    bits = pd.DataFrame({"bits_alone": marginals.alone, "bits_added": marginals.added}, index=marginals.group)
+    bits = pd.DataFrame({"bits_alone": marginals.bits_alone, "bits_added": marginals.bits_added}, index=marginals.group)
     # A script without a priced read has no marginals.
     bits = bits.reindex(listed_scripts, fill_value=0.0)
 
@@ -193,16 +193,16 @@ def _verdict(policy: Policy, priced: PricedBatch, effect: Effect, script: int) -
         matching_rules = [rule for name, rule in policy.rules.items() if removal.by_rule[name][script]]
         return Verdict(True, "; ".join(rule.why(batch, script) for rule in matching_rules))
 
-    if removal.gone[script]:
+    if removal.removed_scripts[script]:
         # The batch holds one site, so a script's id is its number.
         parents = batch.scripts.arrow("parent_ids")[script].as_py()
-        gone_parents = [parent for parent in parents if removal.gone[parent]]
+        gone_parents = [parent for parent in parents if removal.removed_scripts[parent]]
         if gone_parents:
             parent_url = batch.scripts.text("url")[gone_parents[0]]
             return Verdict(True, f"{parent_url} brought it in")
         return Verdict(True, "it or its frame is refused")
 
-    if policy.rules and not batch.is_code[script]:
+    if policy.rules and not batch.is_blockable[script]:
         reasons = ["it is not a script"]
     else:
         reasons = [rule.why(batch, script) for rule in policy.rules.values()]
@@ -221,7 +221,7 @@ def _describe_lost_surfaces(policy: Policy, priced: PricedBatch, effect: Effect,
         return ""
 
     causes = []
-    if effect.removal.calls[reads.call[is_own_read]].any():
+    if effect.removal.removed_calls[reads.call[is_own_read]].any():
         causes.append("a blocked caller")
     if policy.masks:
         causes.append("the mask")

@@ -21,7 +21,7 @@ from fpgauge.runs.reader import Run, load_run
 from fpgauge.runs.records import DRAWN_TEXT
 
 from .model import Model, load_model
-from .pricing import PricedBatch, Pricer, Surfaces
+from .pricing import PricedBatch, Pricer, SurfaceIndex
 
 # A script that draws more strings than this is taken for a chart.
 _MAX_STRINGS = 5
@@ -106,11 +106,11 @@ def _find_candidates(run: Run, model: Model, min_bits: float) -> list[Candidate]
 
 def _collect_drawn_strings(run: Run, model: Model, min_bits: float) -> tuple[dict[str, _Sightings], set[str]]:
     """Returns the strings that fingerprinters of at least `min_bits` draw, and those that ordinary scripts draw."""
-    surfaces = Surfaces(Pricer(model))
+    surfaces = SurfaceIndex(Pricer(model))
     sightings_of_string: dict[str, _Sightings] = defaultdict(_Sightings)
     ordinary_strings: set[str] = set()
     for batch in batches(run):
-        if not batch.size:
+        if not batch.site_count:
             continue
         script_bits = PricedBatch.of(batch, surfaces).script_bits
         for script, calls in behaviour.drawing_calls(batch).items():

@@ -24,10 +24,10 @@ from playwright.async_api import Error as PlaywrightError, async_playwright
 from fpgauge.common.hosts import host_of
 from fpgauge.crawler.browser.locate import find_browser
 from fpgauge.crawler.browser.switches import switches
-from fpgauge.crawler.options import VisitOptions
 from fpgauge.crawler.traffic import Archive, ArchiveFolder
 from fpgauge.crawler.visiting.tab import INPUT
 from fpgauge.instrumentation import read_js
+from fpgauge.runs.crawl_options import CrawlOptions
 from support.outside import LIBRARIES, npm_file
 from support.web import Reply, Web
 
@@ -168,7 +168,7 @@ def measure_cost(work, *args, **kwargs):
 
 def compare_with_playwright(web, workload, folder):
     """Crawls with plain Playwright and with fpgauge in turn, and prints their costs. Returns fpgauge's last run."""
-    chromium_switches = switches(VisitOptions(browser_args=tuple(web.browser_args()), allow_private=True))
+    chromium_switches = switches(CrawlOptions(browser_args=tuple(web.browser_args()), allow_private=True))
     bare_costs = []
     fpgauge_costs = []
     for number in range(ROUNDS):

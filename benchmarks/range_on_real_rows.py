@@ -16,7 +16,7 @@ from real_population import load_rows, with_plug_in_pairs
 from scipy.stats import entropy
 
 import fpgauge
-from fpgauge.instrumentation import stand_ins, threshold_of
+from fpgauge.instrumentation import breakpoint_of, link_chain
 
 SPLITS = 4
 MAX_UNIQUE_SHARE = 0.1
@@ -38,9 +38,9 @@ class SetCheck(NamedTuple):
 
 def values_of_surface(surface, rows):
     """Returns each browser's value for a surface, computed without the model. None if the rows can't tell."""
-    media_breakpoint = threshold_of(surface)
+    media_breakpoint = breakpoint_of(surface)
     if media_breakpoint is None:
-        column = stand_ins(surface, ["same_as"])[-1]
+        column = link_chain(surface, ["same_as"])[-1]
         return rows.get(column)
 
     dimensions = list(media_breakpoint.dimensions)

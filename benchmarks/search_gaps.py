@@ -50,7 +50,7 @@ def blocklist_gain(run, *, exhaustive):
     """Returns the bits that `optimize` removes, when it is made to search exhaustively or greedily."""
     max_lists_tried = 3000 if exhaustive else 0
     # The held-out gain is not used here, so one fold is enough.
-    with patch.object(search, "MOST_LISTS_TRIED", max_lists_tried), patch.object(blocklist, "FOLDS", 1):
+    with patch.object(search, "MAX_LISTS_TRIED", max_lists_tried), patch.object(blocklist, "FOLDS", 1):
         result = fpgauge.optimize(run, BLOCKLIST_SIZE)
     assert result.exact == exhaustive
     return result.entries.total_gain.iloc[-1]

@@ -55,7 +55,7 @@ def leading_arguments(args: str) -> list[Any]:
 
 def count_calls_per_script(batch: Batch, apis: Collection[str]) -> Ints:
     """Shape (scripts,). How many rows of the calls table each script has for the given APIs."""
-    is_wanted = batch.calls.text("api").among(apis)
+    is_wanted = batch.calls.text("api").is_in(apis)
     return np.bincount(batch.call_script[is_wanted], minlength=len(batch.script_site))
 
 
@@ -149,11 +149,11 @@ class Signatures(Rule):
 
     def calls(self, batch: Batch) -> Ints:
         """The rows of the calls that draw a signature, in ascending order."""
-        drawing_rows = np.flatnonzero(batch.calls.text("api").among(DRAW_TEXT_APIS))
+        drawing_rows = np.flatnonzero(batch.calls.text("api").is_in(DRAW_TEXT_APIS))
         args_column = batch.calls.text("args")
         # Search each distinct text of arguments once, and spread the answers back over the calls.
         distinct_codes, distinct_index_of_call = np.unique(args_column.codes[drawing_rows], return_inverse=True)
-        has_signature = [self._signature_in_arguments(args) is not None for args in args_column.pick(distinct_codes)]
+        has_signature = [self._signature_in_arguments(args) is not None for args in args_column.decode(distinct_codes)]
         call_has_signature = np.array(has_signature, bool)[distinct_index_of_call]
         return np.asarray(drawing_rows[call_has_signature])
 

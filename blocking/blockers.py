@@ -12,7 +12,7 @@ from fpgauge.common.wording import counted
 from fpgauge.lists.badger import read_cnames, read_seed
 from fpgauge.lists.downloads import ListFile, cached
 from fpgauge.lists.duckduckgo import Condition, TrackerRule, read_trackers
-from fpgauge.lists.filter_rules import TYPES, LeftOut, compiled
+from fpgauge.lists.filter_rules import TYPES, RuleNotApplied, compiled
 from fpgauge.lists.filters import FilterList, read_filters
 
 from .filter_engine import MAX_URL_LENGTH, FilterEngine
@@ -187,7 +187,7 @@ def _why_unusable(rule: TrackerRule) -> str | None:
     """Why a rule of DuckDuckGo's list can't be applied; None if it can."""
     try:
         compiled(rule.rule)
-    except LeftOut as error:
+    except RuleNotApplied as error:
         return error.reason
     if rule.action not in ("block", "ignore"):
         return "it is for click-to-load"

@@ -24,9 +24,9 @@ class Removal:
     """For each name in `Policy.rules`, the scripts that this rule blocks. Each has shape (scripts,)."""
     blocked: Flags
     """Shape (scripts,). The scripts that at least one rule blocks."""
-    gone: Flags
+    removed_scripts: Flags
     """Shape (scripts,). The blocked scripts, and with the cascade also those that would never have loaded."""
-    calls: Flags
+    removed_calls: Flags
     """Shape (calls,). The calls that are removed."""
 
 
@@ -39,21 +39,21 @@ def removal(policy: Policy, batch: Batch, cascade: bool) -> Removal:
         cascade: Whether to follow the cascade. Without it, a call is removed only when its own script is blocked, as
             in the paper.
     """
-    by_rule = {name: rule.blocks(batch) & batch.is_code for name, rule in policy.rules.items()}
+    by_rule = {name: rule.blocks(batch) & batch.is_blockable for name, rule in policy.rules.items()}
     blocked = np.zeros(len(batch.script_site), bool)
     for blocked_by_rule in by_rule.values():
         blocked |= blocked_by_rule
     if not cascade or not policy.rules:
-        return Removal(by_rule, blocked, gone=blocked, calls=blocked[batch.call_script])
+        return Removal(by_rule, blocked, removed_scripts=blocked, removed_calls=blocked[batch.call_script])
 
     not_loaded = blocked | _refused_frames_and_style_sheets(policy, batch)
     gone = _with_descendants(batch, not_loaded)
-    return Removal(by_rule, blocked, gone=gone, calls=_calls_involving(batch, gone))
+    return Removal(by_rule, blocked, removed_scripts=gone, removed_calls=_calls_involving(batch, gone))
 
 
 def _refused_frames_and_style_sheets(policy: Policy, batch: Batch) -> Flags:
     """Shape (scripts,). Flags everything inside a frame that a URL rule refuses, and the refused style sheets."""
-    is_style_sheet = batch.scripts.text("kind").among(["stylesheet"])
+    is_style_sheet = batch.scripts.text("kind").is_in(["stylesheet"])
     refused = np.zeros(len(batch.script_site), bool)
     for rule in policy.rules.values():
         if isinstance(rule, UrlRule):
@@ -65,8 +65,8 @@ def _refused_frames_and_style_sheets(policy: Policy, batch: Batch) -> Flags:
 def _with_descendants(batch: Batch, scripts: Flags) -> Flags:
     """Shape (scripts,). Flags the given scripts, the scripts that they brought in, those that these did, and so on."""
     # Each position of these two arrays is one link from a child to one of its parents.
-    child_rows, parent_ids = batch.scripts.items("parent_ids")
-    parent_rows = batch.script_number(batch.script_site[child_rows], parent_ids.to_numpy())
+    child_rows, parent_ids = batch.scripts.list_items("parent_ids")
+    parent_rows = batch.script_rows(batch.script_site[child_rows], parent_ids.to_numpy())
     flagged = scripts.copy()
     while True:
         next_generation = child_rows[flagged[parent_rows] & ~flagged[child_rows]]
@@ -79,7 +79,7 @@ def _calls_involving(batch: Batch, scripts: Flags) -> Flags:
     """Shape (calls,). Flags the calls that are charged to one of the given scripts, or have one on their stack."""
     involved = scripts[batch.call_script]
     # Each position of these two arrays is one script on the stack of one call.
-    call_rows, stack_ids = batch.calls.items("stack_ids")
-    stack_script_rows = batch.script_number(batch.call_site[call_rows], stack_ids.to_numpy())
+    call_rows, stack_ids = batch.calls.list_items("stack_ids")
+    stack_script_rows = batch.script_rows(batch.call_site[call_rows], stack_ids.to_numpy())
     involved[call_rows[scripts[stack_script_rows]]] = True
     return involved

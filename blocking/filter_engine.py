@@ -17,7 +17,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 
 from fpgauge.common.hosts import host_and_parents, host_of, registrable_domain
-from fpgauge.lists.filter_rules import FilterRule, Hosts, compiled
+from fpgauge.lists.filter_rules import FilterRule, HostCondition, compiled
 
 MAX_URL_LENGTH = 8192
 """uBlock Origin looks no further into a URL."""
@@ -62,11 +62,11 @@ def _is_listed(host: str, entries: frozenset[str]) -> bool:
     return any(regex.search(host) for regex in _regex_entries(entries))
 
 
-def _satisfies(host: str, restriction: Hosts | None) -> bool:
+def _satisfies(host: str, restriction: HostCondition | None) -> bool:
     """Whether a host satisfies an option such as `domain=a.example|~b.a.example`. None stands for no such option."""
     if restriction is None:
         return True
-    if restriction.wanted and not _is_listed(host, restriction.wanted):
+    if restriction.included and not _is_listed(host, restriction.included):
         return False
     return not _is_listed(host, restriction.excluded)
 
@@ -143,12 +143,12 @@ class _FilterRequest:
             return False
         if not self._matches_pattern(rule):
             return False
-        if options.spared and _is_listed(self._host, options.spared):
+        if options.denyallow and _is_listed(self._host, options.denyallow):
             return False
         return (
-            _satisfies(self._frame_host, options.sources)
-            and _satisfies(self._host, options.targets)
-            and _satisfies(self._top_host, options.tops)
+            _satisfies(self._frame_host, options.frame_hosts)
+            and _satisfies(self._host, options.request_hosts)
+            and _satisfies(self._top_host, options.top_hosts)
         )
 
     def _matches_pattern(self, rule: FilterRule) -> bool:
@@ -183,9 +183,9 @@ class _RuleIndex:
             self._uses_of_word[rarest_word] += 1
             return [rarest_word]
 
-        frame_hosts = rule.options.sources
-        if frame_hosts and frame_hosts.wanted and not _regex_entries(frame_hosts.wanted):
-            return [f"@{host}" for host in frame_hosts.wanted]
+        frame_hosts = rule.options.frame_hosts
+        if frame_hosts and frame_hosts.included and not _regex_entries(frame_hosts.included):
+            return [f"@{host}" for host in frame_hosts.included]
         return [f"#{filter_type}" for filter_type in rule.options.types]
 
     def matches(self, request: _FilterRequest) -> Iterator[FilterRule]:

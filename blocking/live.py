@@ -52,7 +52,7 @@ class _BaselineScripts:
                 raise InputError(f"{baseline.path} has no record of {rule.needs}, which {name} needs.")
         for batch in batches(baseline):
             blocked_by_rule = [rule.blocks(batch) for rule in rules.values()]
-            blocked = np.logical_or.reduce(blocked_by_rule) & batch.is_code
+            blocked = np.logical_or.reduce(blocked_by_rule) & batch.is_blockable
             self._remember_blocked(batch, blocked)
             self._remember_harmless_queries(batch, blocked)
 
@@ -71,7 +71,7 @@ class _BaselineScripts:
         """Notes the full URLs that share a blocked script's path, but were themselves never blocked on that site."""
         sites = batch.scripts.text("site")
         urls = batch.scripts.text("url")
-        is_external = batch.scripts.text("kind").among(["external"])
+        is_external = batch.scripts.text("kind").is_in(["external"])
         site_has_blocked_script = batch.any_by_site(batch.script_site, blocked)
         candidates = is_external & ~blocked & site_has_blocked_script[batch.script_site]
         for row in np.flatnonzero(candidates):
@@ -141,12 +141,12 @@ class LiveBlocker:
             return True
         return any(rule.judge(url, resource_type, frame_url, top_url).refused for rule in self._url_rules)
 
-    def refuses_alias(self, url: str, frame_url: str, top_url: str) -> bool:
+    def refuses_uncloaked(self, url: str, frame_url: str, top_url: str) -> bool:
         """Whether to refuse a script, given its URL with the host replaced by one of the host's CNAMEs."""
         uncloaking_rules = [rule for rule in self._url_rules if rule.uncloaks]
         return any(rule.judge(url, "script", frame_url, top_url).refused for rule in uncloaking_rules)
 
-    def silences(self, site: str, url: str) -> Collection[str] | None:
+    def inline_scripts_to_remove(self, site: str, url: str) -> Collection[str] | None:
         """Says which inline scripts to remove from a document.
 
         Args:

@@ -15,7 +15,7 @@ from .behaviour import Entropy, ScriptBits
 from .coarse import Coarsen, coarsenings
 from .kinds import BROWSERS, DEFAULT_POLICIES, KINDS_BY_NAME, AnswerKind, kind_of
 from .presets import Preset, load_preset
-from .rule import OwnRule, Rule, Script, UrlRule
+from .rule import FunctionRule, Rule, Script, UrlRule
 from .terms import MAX_FILE_NAME_LENGTH, PolicyTerm, parse_bits, split_terms
 from .url_rules import OnlyThirdParty
 
@@ -95,7 +95,7 @@ class Policy:
         rule_name = _name_of(function)
         if rule_name in self.rules:
             rule_name += "'"
-        self.rules[rule_name] = OwnRule(function)
+        self.rules[rule_name] = FunctionRule(function)
         self.about.append("Blocks the scripts that a function of your own picks.")
 
     def add_masks(self, argument: str) -> None:

@@ -1,7 +1,7 @@
 """The base classes of rules. A *rule* picks the scripts of a batch to block, and can say why.
 
 A `UrlRule` decides from the request alone, so a crawl can enforce it before the request is sent. Any other `Rule` goes
-by what a script did once it ran. An `OwnRule` wraps a user's function.
+by what a script did once it ran. An `FunctionRule` wraps a user's function.
 """
 
 from abc import ABC, abstractmethod
@@ -89,9 +89,9 @@ class UrlRule(Rule):
         return np.ones(len(hosts.codes), bool)
 
     def blocks(self, batch: Batch) -> Flags:
-        is_external = batch.scripts.text("kind").among(["external"])
-        refused_inline = self.refused_among(batch, batch.is_code & ~is_external, "inline")
-        refused_external = self.refused_among(batch, batch.is_code & is_external, "script")
+        is_external = batch.scripts.text("kind").is_in(["external"])
+        refused_inline = self.refused_among(batch, batch.is_blockable & ~is_external, "inline")
+        refused_external = self.refused_among(batch, batch.is_blockable & is_external, "script")
         return refused_inline | refused_external
 
     def why(self, batch: Batch, script_row: int) -> str:
@@ -138,7 +138,7 @@ class UrlRule(Rule):
 
     def refused_in_list(self, batch: Batch, column: str, resource_type: str) -> Flags:
         """Shape (scripts,). Flags the scripts with a refused URL in the column `redirects` or `frame_chain`."""
-        script_rows, listed_urls = batch.scripts.items(column)
+        script_rows, listed_urls = batch.scripts.list_items(column)
         if not len(script_rows):
             return np.zeros(len(batch.script_site), bool)
         urls = DictionaryColumn.of(listed_urls)
@@ -179,7 +179,7 @@ class UrlRule(Rule):
         group_of_row = _group_equal_rows(columns)
         # Groups are numbered in order of first appearance, so these rows are in the order of their groups.
         first_row_of_group = np.flatnonzero(~pd.Index(group_of_row).duplicated())
-        texts = [column.pick(column.codes[first_row_of_group]) for column in columns]
+        texts = [column.decode(column.codes[first_row_of_group]) for column in columns]
         if self.reads_context:
             urls, frame_urls, top_urls = texts
         else:
@@ -232,7 +232,7 @@ class Script:
     calls: tuple[tuple[str, str], ...]
 
 
-class OwnRule(Rule):
+class FunctionRule(Rule):
     """Blocks the scripts for which a user's function returns a true value."""
 
     def __init__(self, function: Callable[[Script], object]) -> None:
@@ -244,7 +244,7 @@ class OwnRule(Rule):
         text_columns["host"] = batch.script_hosts
 
         blocked = np.zeros(len(batch.script_site), bool)
-        for row in np.flatnonzero(batch.is_code).tolist():
+        for row in np.flatnonzero(batch.is_blockable).tolist():
             # This equals `column[row]`, but is quicker when every row is read.
             text_fields = {name: column.values[column.codes[row]] for name, column in text_columns.items()}
             distinct_calls = tuple(dict.fromkeys(calls_of_script.get(row, ())))
@@ -261,8 +261,8 @@ def _api_and_args_by_script(batch: Batch) -> dict[int, list[tuple[str, str]]]:
     """The `(api, args)` of every call, keyed by its script's row. For all calls, this is quicker than `ScriptCall`s."""
     api_column = batch.calls.text("api")
     args_column = batch.calls.text("args")
-    apis = api_column.pick(api_column.codes)
-    all_args = args_column.pick(args_column.codes)
+    apis = api_column.decode(api_column.codes)
+    all_args = args_column.decode(args_column.codes)
     calls_of_script = defaultdict(list)
     for script_row, api, args in zip(batch.call_script.tolist(), apis, all_args, strict=True):
         calls_of_script[script_row].append((api, args))

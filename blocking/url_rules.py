@@ -156,7 +156,7 @@ class ThirdParty(UrlRule):
     def blocks(self, batch: Batch) -> Flags:
         # The batch already knows which scripts are third party, so only the redirects need `judge`.
         redirected_by_third_party = self.refused_in_list(batch, "redirects", "script")
-        return np.asarray(batch.is_code & (batch.third_party_script | redirected_by_third_party))
+        return np.asarray(batch.is_blockable & (batch.third_party_script | redirected_by_third_party))
 
 
 class OnlyThirdParty(UrlRule):

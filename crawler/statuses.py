@@ -79,7 +79,7 @@ def failure(message: str, replaying: bool) -> VisitFailed:
     return VisitFailed(ERROR, detail)
 
 
-def of_socket_error(error: Exception) -> str:
+def status_of_socket_error(error: Exception) -> str:
     """The status for a connection that the guard could not make, given the error that its socket raised."""
     # A host name that can't be encoded for DNS raises UnicodeError.
     if isinstance(error, socket.gaierror | UnicodeError):

@@ -6,7 +6,7 @@ A surface is an API, or an API with a selector, such as `Permissions.query(camer
 from collections import defaultdict
 
 from fpgauge import Model, load_model
-from fpgauge.instrumentation import FONTS, Entry, catalogue, split_surface, stand_ins
+from fpgauge.instrumentation import FONTS, Entry, catalogue, link_chain, split_surface
 
 INTRODUCTION = """# APIs
 
@@ -26,11 +26,11 @@ def surface_price(surface: str, model: Model) -> str:
     if variable is not None:
         return f"{variable.bits:.2f} bits, {variable.kind}"
 
-    # `stand_ins` lists the surface itself, and then the surfaces that its links lead to.
+    # `link_chain` lists the surface itself, and then the surfaces that its links lead to.
     for link_kind, wording in LINK_WORDING.items():
-        has_link = len(stand_ins(surface, [link_kind])) > 1
+        has_link = len(link_chain(surface, [link_kind])) > 1
         if has_link:
-            linked_surface = stand_ins(surface)[1]
+            linked_surface = link_chain(surface)[1]
             return f"{wording} `{linked_surface}`"
     return ""
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from fpgauge.common.errors import InputError
 from fpgauge.crawler.campaign import Campaign, Crawler, LocalCrawler, Progress, run_to_end, trace_run
-from fpgauge.crawler.tracing import FEWEST_PLAYS
+from fpgauge.crawler.tracing import MIN_REPLAYS
 from fpgauge.crawler.traffic import ArchiveFolder, Blocker
 from fpgauge.lists.sites import SiteList
 from fpgauge.runs.crawl_options import CrawlOptions
@@ -156,8 +156,8 @@ def trace(
         concurrency=concurrency,
         scheduler=scheduler,
     )
-    if max_plays < FEWEST_PLAYS:
-        raise InputError(f"--max-plays must be at least {FEWEST_PLAYS}, not {max_plays}.")
+    if max_plays < MIN_REPLAYS:
+        raise InputError(f"--max-plays must be at least {MIN_REPLAYS}, not {max_plays}.")
     _check_traceable(run)
     crawler = _crawler(options, blocker=None)
     with write_run(run.path) as writer:

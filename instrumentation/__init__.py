@@ -11,12 +11,12 @@ from .catalogue import (
 from .media import (
     DIMENSIONS as DIMENSIONS,
     SCRIPTED as SCRIPTED,
+    Breakpoint as Breakpoint,
     MediaCondition as MediaCondition,
-    Threshold as Threshold,
     media_conditions as media_conditions,
 )
 from .script import (
-    Hooks as Hooks,
+    CrawlBundle as CrawlBundle,
     bundle as bundle,
     crawl_hooks as crawl_hooks,
     read_js as read_js,
@@ -24,14 +24,14 @@ from .script import (
 )
 from .surfaces import (
     READ_BACKS as READ_BACKS,
+    breakpoint_of as breakpoint_of,
     by_api as by_api,
+    canonical_surface as canonical_surface,
     entry_of as entry_of,
     implied_surfaces as implied_surfaces,
+    link_chain as link_chain,
     named_surfaces as named_surfaces,
-    spelled as spelled,
     split_surface as split_surface,
-    stand_ins as stand_ins,
     surfaces_of as surfaces_of,
-    threshold_of as threshold_of,
-    value_of as value_of,
+    with_catalogue_case as with_catalogue_case,
 )

@@ -36,7 +36,7 @@ class SurfaceLink(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reason:
+class NoPriceReason:
     """Why an API has no price."""
 
     key: str
@@ -73,7 +73,7 @@ class Entry:
     """The other values that its answer holds, such as "locale"; see `implied_surfaces`."""
     codec: bool = False
     """Whether it tells which codecs are supported. Such an API is priced as the platform."""
-    no_price: Reason | None = None
+    no_price: NoPriceReason | None = None
     """Why it has no price, if it has none."""
 
 
@@ -105,7 +105,7 @@ def catalogue() -> Catalogue:
 
 def _read_entries(document: Mapping[str, Any]) -> dict[str, Entry]:
     """Make an entry of each line under `[families]`."""
-    reasons = {key: Reason(key, **fields) for key, fields in document["reasons"].items()}
+    reasons = {key: NoPriceReason(key, **fields) for key, fields in document["reasons"].items()}
     entries = {}
     for family, fields_of_api in document["families"].items():
         for api, fields in fields_of_api.items():

@@ -96,7 +96,7 @@ class MediaCondition(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Threshold:
+class Breakpoint:
     """A breakpoint: the yes-or-no question that a media query asks about a number, such as the viewport's width."""
 
     dimensions: tuple[str, ...]
@@ -197,12 +197,12 @@ def _parse_value(text: str, scale_of_unit: dict[str, float]) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def parse_breakpoint(selector: str) -> Threshold | None:
+def parse_breakpoint(selector: str) -> Breakpoint | None:
     """Read back the breakpoint of a selector such as `width<768` or `resolution<=2, scripted`. None if it sets none."""
     if selector == "orientation":
         # A viewport is in landscape if its width over its height is more than 1.
         just_above_one = math.nextafter(1, 2)
-        return Threshold(_VIEWPORT_SIZE, cuts=(just_above_one,))
+        return Breakpoint(_VIEWPORT_SIZE, cuts=(just_above_one,))
 
     match = _SELECTOR.fullmatch(selector)
     if match is None or match["feature"] not in DIMENSIONS:
@@ -210,9 +210,9 @@ def parse_breakpoint(selector: str) -> Threshold | None:
     dimensions = DIMENSIONS[match["feature"]]
     scripted = match["scripted"] is not None
     if match["formula"]:
-        return Threshold(dimensions, cuts=(), scripted=scripted, formula=match["formula"])
+        return Breakpoint(dimensions, cuts=(), scripted=scripted, formula=match["formula"])
     cuts = _cuts_of(match["operator"], float(match["number"]))
-    return Threshold(dimensions, cuts, scripted)
+    return Breakpoint(dimensions, cuts, scripted)
 
 
 def _cuts_of(operator: str, value: float) -> tuple[float, ...]:

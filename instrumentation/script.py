@@ -49,7 +49,7 @@ _WHOLE_LINE_BLOCK_COMMENT = re.compile(r"^ */\*(?:(?!\*/).)*\*/$", re.MULTILINE 
 
 
 @dataclass(frozen=True)
-class Hooks:
+class CrawlBundle:
     """The crawl's bundle for one browser."""
 
     source: str
@@ -58,12 +58,12 @@ class Hooks:
     """The first argument of each console message that the script sends. The page never sees it."""
 
 
-def crawl_hooks() -> Hooks:
+def crawl_hooks() -> CrawlBundle:
     """Build the bundle that logs a page's calls, with fresh secrets."""
     secret = secrets.token_hex(_SECRET_BYTES)
     settings = {"secret": secret, "handshake": secrets.token_hex(_SECRET_BYTES)}
     source = bundle(_read_compact_js(_CRAWL_FILES), "startRecording", settings)
-    return Hooks(source, secret)
+    return CrawlBundle(source, secret)
 
 
 def replay_script(device: Mapping[str, object], secret: str) -> str:
@@ -71,7 +71,7 @@ def replay_script(device: Mapping[str, object], secret: str) -> str:
 
     Args:
         device: The fields of `ReplaySettings` in js/trace/replay.js, from `epoch` to `features`.
-        secret: That of the browser's `Hooks`, so that the crawler accepts this bundle's messages too.
+        secret: That of the browser's `CrawlBundle`, so that the crawler accepts this bundle's messages too.
 
     Returns:
         The script's text. It must run after the crawl's bundle.

@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable
 from functools import cache
 
 from .catalogue import FONTS, LINK_KINDS, MEDIA_FEATURES, PART_OF, PRICED_AS, SAME_AS, Entry, SurfaceLink, catalogue
-from .media import SCRIPTED, Threshold, media_conditions, parse_breakpoint
+from .media import SCRIPTED, Breakpoint, media_conditions, parse_breakpoint
 
 READ_BACKS = ("HTMLCanvasElement.toDataURL", "AudioBuffer.getChannelData", "WebGLRenderingContext.readPixels")
 """The read-backs of a canvas, of sound and of WebGL. Each other read-back has a `SAME_AS` link to one of these."""
@@ -136,7 +136,7 @@ def entry_of(surface: str) -> Entry | None:
     return catalogue().entries.get(api)
 
 
-def threshold_of(surface: str) -> Threshold | None:
+def breakpoint_of(surface: str) -> Breakpoint | None:
     """Give the breakpoint that a surface such as `CSS Media Features(width<768)` asks about, or None for any other."""
     api, selector = split_surface(surface)
     if api != MEDIA_FEATURES or not selector:
@@ -176,7 +176,7 @@ def named_surfaces(name: str) -> list[str]:
     return [name]
 
 
-def spelled(surface: str) -> str:
+def with_catalogue_case(surface: str) -> str:
     """Correct the letter case of a surface's name: `fonts(Arial)` becomes `Fonts(arial)`.
 
     Returns:
@@ -227,7 +227,7 @@ def implied_surfaces(surface: str) -> list[str]:
     return [surface, *other_values]
 
 
-def stand_ins(surface: str, kinds: Collection[str] = LINK_KINDS) -> list[str]:
+def link_chain(surface: str, kinds: Collection[str] = LINK_KINDS) -> list[str]:
     """Follow the chain of links from a surface. Each surface has at most one link.
 
     For example, `WorkerNavigator.language` leads to `Navigator.language` (`SAME_AS`), and that to
@@ -259,7 +259,7 @@ def _link_from(surface: str) -> SurfaceLink | None:
     if entry is None:
         return None
 
-    if selector and selector != "orientation" and threshold_of(surface):
+    if selector and selector != "orientation" and breakpoint_of(surface):
         # The answer to `width<768` is a function of `width`.
         feature = re.split("[<=?]", selector)[0]
         return SurfaceLink(PART_OF, f"{api}({feature})")
@@ -282,7 +282,7 @@ def _link_from_entry(entry: Entry, selector: str | None) -> SurfaceLink | None:
     return None
 
 
-def value_of(surface: str) -> str:
+def canonical_surface(surface: str) -> str:
     """Give the one name shared by all surfaces that stand for the same value, however they are spelled.
 
     This matches a study's names with a crawl's. A study names a media feature by its query, and a read-back by a
@@ -296,7 +296,7 @@ def value_of(surface: str) -> str:
         surface = crawl_names[0].replace(f", {SCRIPTED})", ")")
 
     api, _ = split_surface(surface)
-    root_api = stand_ins(api, [SAME_AS])[-1]
+    root_api = link_chain(api, [SAME_AS])[-1]
     if root_api in READ_BACKS and surface not in catalogue().links:
         return root_api
-    return stand_ins(surface, [SAME_AS])[-1]
+    return link_chain(surface, [SAME_AS])[-1]

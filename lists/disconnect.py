@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fpgauge.common.errors import InputError
-from fpgauge.common.hosts import normal_host
+from fpgauge.common.hosts import normalise_host
 from fpgauge.inputs.text import MEBIBYTE, read_json
 
 _MAX_FILE_BYTES = 32 * MEBIBYTE
@@ -141,5 +141,5 @@ def _with_lower_case_keys(json_object: dict[str, Any]) -> dict[str, Any]:
 def _normal_entry(text: str) -> str:
     """Gives an entry's host its normal spelling, and keeps its path: `Acme.example/Ads` is `acme.example/Ads`."""
     typed_host, _, path = text.strip().partition("/")
-    host = normal_host(typed_host) or typed_host.lower()
+    host = normalise_host(typed_host) or typed_host.lower()
     return f"{host}/{path}" if path else host

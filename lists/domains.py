@@ -11,9 +11,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from fpgauge.common.addresses import is_site
+from fpgauge.common.addresses import is_host_or_url
 from fpgauge.common.errors import InputError
-from fpgauge.common.hosts import host_and_parents, host_of, normal_host
+from fpgauge.common.hosts import host_and_parents, host_of, normalise_host
 from fpgauge.common.wording import counted
 from fpgauge.inputs.cells import Row
 from fpgauge.inputs.rows import open_table
@@ -145,7 +145,7 @@ def _is_hosts_file_line(words: list[str]) -> bool:
     if _HOSTS_FILE_ADDRESS.fullmatch(words[0]):
         return True
     # `0` is short for 0.0.0.0, but may also be a number in a table's row.
-    return words[0] == "0" and all(is_site(word) for word in words[1:])
+    return words[0] == "0" and all(is_host_or_url(word) for word in words[1:])
 
 
 def read_domains(source: str | Path) -> dict[str, str]:
@@ -184,7 +184,7 @@ def read_domains(source: str | Path) -> dict[str, str]:
         log.warning("%s: %s left out, each %s. filters=FILE applies them.", file.name, counted(count, "line"), kind)
 
     for domain in translator.excepted_domains:
-        host = normal_host(domain)
+        host = normalise_host(domain)
         if host:
             note_by_entry[host] = SPARED
     return note_by_entry

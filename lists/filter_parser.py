@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 from functools import lru_cache
 
-from fpgauge.common.hosts import normal_host
+from fpgauge.common.hosts import normalise_host
 
-from .filter_rules import TYPES, FilterRule, Hosts, LeftOut, Options, compiled
+from .filter_rules import TYPES, FilterRule, HostCondition, Options, RuleNotApplied, compiled
 
 # A `$` starts the options only if an option's name follows, since a regular expression may hold one too.
 _OPTIONS_START = re.compile(r"\$(?=~?[a-zA-Z13_][\w-]*(?:[=,]|$))")
@@ -86,7 +86,7 @@ def parse_rule(line: str) -> FilterRule:
         pattern = body
         options = _NO_OPTIONS
     else:
-        raise LeftOut("it can't be parsed")
+        raise RuleNotApplied("it can't be parsed")
 
     rule = FilterRule(line, pattern, is_exception, options)
     if rule.is_regex:
@@ -102,7 +102,7 @@ def _normal_pattern(pattern: str) -> str:
     has_white_space = " " in pattern or "\t" in pattern
     is_only_anchors = pattern != "" and pattern.strip("|") == ""
     if has_white_space or is_only_anchors:
-        raise LeftOut("it can't be parsed")
+        raise RuleNotApplied("it can't be parsed")
 
     # `tracker.example` means that host and its subdomains, not that text anywhere in a URL.
     if _BARE_HOST.fullmatch(pattern):
@@ -111,7 +111,7 @@ def _normal_pattern(pattern: str) -> str:
     if not pattern.isascii():
         anchored = _ANCHORED_HOST.match(pattern)
         if anchored:
-            host = normal_host(anchored[1]) or anchored[1]
+            host = normalise_host(anchored[1]) or anchored[1]
             pattern = f"||{host}{pattern[anchored.end() :]}"
     return pattern.lower()
 
@@ -146,15 +146,15 @@ def _parse_options(text: str, is_exception: bool) -> Options:
 
 
 def _with_option(options: Options, name: str, value: str, is_exception: bool) -> Options:
-    """Adds one option that is neither a type nor a party, or raises `LeftOut` if it rules the whole rule out."""
+    """Adds one option that is neither a type nor a party, or raises `RuleNotApplied` if it rules the whole rule out."""
     if name == "from":
-        return replace(options, sources=_parse_hosts(value))
+        return replace(options, frame_hosts=_parse_hosts(value))
     if name == "to":
-        return replace(options, targets=_parse_hosts(value))
+        return replace(options, request_hosts=_parse_hosts(value))
     if name == "top":
-        return replace(options, tops=_parse_hosts(value))
+        return replace(options, top_hosts=_parse_hosts(value))
     if name == "denyallow":
-        return replace(options, spared=_parse_hosts(value).wanted)
+        return replace(options, denyallow=_parse_hosts(value).included)
     if name == "important":
         # On an exception, the option is ignored.
         return replace(options, important=not is_exception)
@@ -164,19 +164,19 @@ def _with_option(options: Options, name: str, value: str, is_exception: bool) ->
         return replace(options, badfilter=True)
     if name == "method":
         if not _includes_get(value):
-            raise LeftOut("it is for another method than GET")
+            raise RuleNotApplied("it is for another method than GET")
         return options
 
     # An exception with `redirect` only cancels another rule's redirect. It lets no request through.
     if name in _MODIFYING_OPTIONS or (is_exception and name == "redirect"):
-        raise LeftOut("it changes a request without blocking it", harmless=True)
+        raise RuleNotApplied("it changes a request without blocking it", harmless=True)
     if _IGNORED_OPTION.fullmatch(name):
         return options
-    raise LeftOut(_REASON_BY_UNSUPPORTED_OPTION.get(name, f"the option {name[:20]!r} is unknown"))
+    raise RuleNotApplied(_REASON_BY_UNSUPPORTED_OPTION.get(name, f"the option {name[:20]!r} is unknown"))
 
 
 def _request_types(named_types: set[str], negated_types: set[str], is_exception: bool) -> frozenset[str]:
-    """Works out the types of request that a rule applies to, or raises `LeftOut` if there are none."""
+    """Works out the types of request that a rule applies to, or raises `RuleNotApplied` if there are none."""
     types = frozenset(named_types)
     # `~script` means every type but scripts.
     if negated_types & TYPES:
@@ -188,7 +188,7 @@ def _request_types(named_types: set[str], negated_types: set[str], is_exception:
     applicable_types = TYPES | {"document"} if is_exception else TYPES
     types &= applicable_types
     if not types:
-        raise LeftOut("it is only for pop-ups, top pages or hiding", harmless=True)
+        raise RuleNotApplied("it is only for pop-ups, top pages or hiding", harmless=True)
     return types
 
 
@@ -197,14 +197,14 @@ def _includes_get(value: str) -> bool:
     methods = _parse_hosts(value)
     if "get" in methods.excluded:
         return False
-    return not methods.wanted or "get" in methods.wanted
+    return not methods.included or "get" in methods.included
 
 
-def _parse_hosts(value: str) -> Hosts:
+def _parse_hosts(value: str) -> HostCondition:
     """Parses a list of hosts such as `a.example|~shop.a.example|google.*`."""
     entries = _HOST_LIST_ENTRY.findall(value)
     if not entries:
-        raise LeftOut("it has an empty list of domains")
+        raise RuleNotApplied("it has an empty list of domains")
 
     wanted = set()
     excluded = set()
@@ -214,14 +214,14 @@ def _parse_hosts(value: str) -> Hosts:
             excluded.add(normal_entry)
         else:
             wanted.add(normal_entry)
-    return Hosts(frozenset(wanted), frozenset(excluded))
+    return HostCondition(frozenset(wanted), frozenset(excluded))
 
 
 def _normal_host_entry(entry: str) -> str:
-    """Spells an entry of a list of hosts as `Hosts` stores it."""
+    """Spells an entry of a list of hosts as `HostCondition` stores it."""
     if entry.startswith("/"):
         regex = compiled(entry[1:-1])
         return f"/{regex.pattern}"
     if entry.isascii():
         return entry.strip().lower()
-    return normal_host(entry) or entry
+    return normalise_host(entry) or entry

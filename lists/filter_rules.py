@@ -22,7 +22,7 @@ TYPES = frozenset(
 _JAVASCRIPT_NAMED_GROUP = re.compile(r"\(\?<(?=\w)")
 
 
-class LeftOut(Exception):
+class RuleNotApplied(Exception):
     """Raised for a rule that fpgauge does not apply.
 
     Attributes:
@@ -36,14 +36,14 @@ class LeftOut(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Hosts:
+class HostCondition:
     """The value of an option that lists hosts, such as `domain=a.example|~shop.a.example`.
 
     An entry is a host, an *entity* such as `google.*` (that name under any public suffix), or a regular expression.
     A regular expression is stored with its opening `/` but without its closing one.
     """
 
-    wanted: frozenset[str] = frozenset()
+    included: frozenset[str] = frozenset()
     """A host must match one of these, unless there are none."""
     excluded: frozenset[str] = frozenset()
     """The entries that had a `~`. A host must match none of these."""
@@ -57,13 +57,13 @@ class Options:
     """The types of request that it applies to. An exception may also have `document`, to spare a whole page."""
     parties: frozenset[str] = frozenset()
     """What the request must be to its frame: `1p` or `3p` by registrable domain, `strict1p` or `strict3p` by host."""
-    sources: Hosts | None = None
+    frame_hosts: HostCondition | None = None
     """`domain=` or `from=`: the hosts of the frames whose requests it applies to."""
-    targets: Hosts | None = None
+    request_hosts: HostCondition | None = None
     """`to=`: the requested hosts that it applies to."""
-    tops: Hosts | None = None
+    top_hosts: HostCondition | None = None
     """`top=`: the hosts of the top pages on which it applies."""
-    spared: frozenset[str] = frozenset()
+    denyallow: frozenset[str] = frozenset()
     """`denyallow=`: the requested hosts that it does not apply to."""
     important: bool = False
     """No exception overrides the rule."""
@@ -124,4 +124,4 @@ def compiled(regex: str, match_case: bool = False) -> re.Pattern[str]:
         try:
             return re.compile(python_regex, flags)
         except (re.error, OverflowError, RecursionError, ValueError) as error:
-            raise LeftOut("its regular expression can't be read") from error
+            raise RuleNotApplied("its regular expression can't be read") from error

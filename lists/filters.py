@@ -15,7 +15,7 @@ from fpgauge.inputs.cells import PADDING
 from fpgauge.inputs.text import MEBIBYTE, read_lines, source_name
 
 from .filter_parser import parse_rule
-from .filter_rules import FilterRule, LeftOut
+from .filter_rules import FilterRule, RuleNotApplied
 
 _MAX_FILE_BYTES = 64 * MEBIBYTE
 _MAX_INCLUDED_FILES = 200
@@ -47,7 +47,7 @@ class FilterList:
     examples: dict[str, str] = field(default_factory=dict)
     """For each reason, the first line that it was given for."""
 
-    def skip(self, line: str, left_out: LeftOut) -> None:
+    def skip(self, line: str, left_out: RuleNotApplied) -> None:
         """Counts a line that is not applied."""
         if left_out.harmless:
             self.no_effect[left_out.reason] += 1
@@ -87,15 +87,15 @@ def _add_rules(path: Path, filter_list: FilterList) -> None:
             raise InputError(f"{source_name(path)} is JSON or a web page, not a filter list.")
         try:
             filter_list.rules.append(_parse_line(line))
-        except LeftOut as left_out:
+        except RuleNotApplied as left_out:
             filter_list.skip(line, left_out)
 
 
 def _parse_line(line: str) -> FilterRule:
-    """Parses a rule, or a line of a hosts file as the rule that blocks its host. Raises `LeftOut` for other lines."""
+    """Parses a rule, or a line of a hosts file as the rule that blocks its host. Else raises `RuleNotApplied`."""
     # The tests of single characters spare most lines the regexes.
     if ("#" in line or "$" in line) and _COSMETIC_MARK.search(line):
-        raise LeftOut("it only changes the page's looks or code", harmless=True)
+        raise RuleNotApplied("it only changes the page's looks or code", harmless=True)
     if line[0] in "01:":
         hosts_line = _HOSTS_FILE_LINE.fullmatch(line)
         if hosts_line:
@@ -133,7 +133,7 @@ def _rule_lines(path: Path, root_folder: Path, filter_list: FilterList) -> Itera
             if all(open_branches):
                 yield line
             else:
-                filter_list.skip(line, LeftOut("for another browser", harmless=True))
+                filter_list.skip(line, RuleNotApplied("for another browser", harmless=True))
         elif line.startswith("!#if"):
             open_branches.append(_condition_holds(line.removeprefix("!#if")))
         elif line.startswith("!#else") and open_branches:
@@ -151,7 +151,7 @@ def _included_lines(directive: str, path: Path, root_folder: Path, filter_list: 
     included = Path(path.parent, name[:_MAX_INCLUDED_NAME_LENGTH]).resolve()
 
     if not included.is_relative_to(root_folder) or not included.is_file():
-        filter_list.skip(directive, LeftOut("an included file is not in the list's folder"))
+        filter_list.skip(directive, RuleNotApplied("an included file is not in the list's folder"))
         return
     if len(filter_list.files) > _MAX_INCLUDED_FILES:
         raise InputError(f"{path} includes more than the limit of {_MAX_INCLUDED_FILES} files.")

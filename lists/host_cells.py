@@ -2,7 +2,7 @@
 
 import re
 
-from fpgauge.common.addresses import ParsedAddress, is_site, parse_address
+from fpgauge.common.addresses import ParsedAddress, is_host_or_url, parse_address
 
 _WORD_SEPARATORS = re.compile(r"""[\s,;|"']+""")
 _URL_WITH_PATH = re.compile(
@@ -37,10 +37,10 @@ def _before_remark(cell: str) -> str:
 
 def leading_host(cell: str) -> str:
     """The host that a cell starts with, such as `a.com` for `a.com (closed)`. Empty if it starts with none."""
-    if is_site(cell):
+    if is_host_or_url(cell):
         return parse_address(cell).host
     words = words_of(cell[:_MAX_SPLIT_LENGTH])
-    if words and is_site(words[0]):
+    if words and is_host_or_url(words[0]):
         return parse_address(words[0]).host
     return ""
 
@@ -55,17 +55,17 @@ def addresses_in(cell: str) -> list[ParsedAddress]:
         ValueError: The cell is not a valid entry. The message gives the reason.
     """
     words = words_of(cell)
-    is_one_address = " " not in cell and is_site(cell)
+    is_one_address = " " not in cell and is_host_or_url(cell)
 
     # Several addresses, as in `a.com; b.com`. But a query may hold URLs, as in `https://a.com/?to=1,https://b.com`.
-    if len(words) > 1 and all(is_site(word) for word in words):
+    if len(words) > 1 and all(is_host_or_url(word) for word in words):
         is_split_inside_query = is_one_address and "?" in words[0]
         if not is_split_inside_query:
             return [parse_address(word) for word in words]
 
     # An address and a note, as in `a.com (closed)`. A later word with a dot may be a host, which must not be lost
     # in silence, so `a.com or b.com` doesn't pass here.
-    if words and not is_one_address and is_site(words[0]):
+    if words and not is_one_address and is_host_or_url(words[0]):
         note_has_dot = any("." in word for word in words[1:])
         if not note_has_dot:
             return [parse_address(words[0])]

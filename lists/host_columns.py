@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from fpgauge.common.errors import InputError
-from fpgauge.common.hosts import has_known_suffix, is_address, is_public_suffix, registrable_domain
+from fpgauge.common.hosts import has_known_suffix, is_ip_address, is_public_suffix, registrable_domain
 from fpgauge.common.wording import did_you_mean
 
 from .table_sample import HOST_HEADINGS, TableSample, count_filled
@@ -141,7 +141,7 @@ def _is_certain_host(host: str) -> bool:
 
 def _is_ip_address(host: str) -> bool:
     """Whether a cell's host is an IP address."""
-    return host != "" and is_address(host)
+    return host != "" and is_ip_address(host)
 
 
 def _is_any_host(host: str) -> bool:

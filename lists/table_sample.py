@@ -10,7 +10,7 @@ Columns are counted from 0 in code, and from 1 in messages and in `--column`.
 import re
 from collections.abc import Sequence
 
-from fpgauge.common.addresses import is_site
+from fpgauge.common.addresses import is_host_or_url
 
 from .host_cells import leading_host
 
@@ -114,7 +114,7 @@ def _row_with_host_heading(rows: list[list[str]], hosts: list[list[str]]) -> int
     """
     for index, row in enumerate(rows[:_ROWS_SEARCHED_FOR_HOST_HEADING]):
         # A cell that is nothing but an address is data. A header below that is from a second file, joined to the first.
-        if any(is_site(cell) for cell in row):
+        if any(is_host_or_url(cell) for cell in row):
             return 0
         has_host_heading = any(_heading_key(cell) in HOST_HEADINGS for cell in row)
         if has_host_heading and not any(hosts[index]):

@@ -58,13 +58,13 @@ class RunCounts:
             answers_consent: Whether the crawl accepted or rejected consent dialogs.
         """
         batch = priced.batch
-        self.sites = batch.size
-        self.scripts = int(batch.is_code.sum())
+        self.sites = batch.site_count
+        self.scripts = int(batch.is_blockable.sum())
         self.sites_by_unpriced_surface = _sites_by_unpriced_surface(priced)
         self.parts_without_breakpoints = int(_lacks_breakpoints(priced))
         if truncated:
             self.sites_by_cap = _sites_by_cap(batch)
-            self.missing_scripts = int(batch.visits.array("missing_scripts")[batch.loaded].sum())
+            self.missing_scripts = int(batch.visits.array("missing_scripts")[batch.visit_loaded].sum())
         if answers_consent:
             self.sites_by_consent = _sites_by_consent(batch)
 
@@ -90,8 +90,8 @@ def _sites_by_unpriced_surface(priced: PricedBatch) -> Counter[str]:
 
 def _sites_by_cap(batch: Batch) -> Counter[str]:
     """A site counts once for a cap, however many of its loaded visits have it."""
-    visit_of_cap, caps = batch.visits.items("caps")
-    is_loaded = batch.loaded[visit_of_cap]
+    visit_of_cap, caps = batch.visits.list_items("caps")
+    is_loaded = batch.visit_loaded[visit_of_cap]
     sites = batch.visit_site[visit_of_cap][is_loaded].tolist()
     cap_names = caps.filter(is_loaded).to_pylist()
     distinct_pairs = set(zip(sites, cap_names, strict=True))
@@ -101,16 +101,16 @@ def _sites_by_cap(batch: Batch) -> Counter[str]:
 def _sites_by_consent(batch: Batch) -> Counter[str]:
     """A dialog is answered on the first page of the first visit, so that page stands for its site."""
     is_first_page = (batch.visits.array("visit") == 1) & (batch.visits.array("page") == 1)
-    outcomes = batch.visits.arrow("consent").filter(batch.loaded & is_first_page)
+    outcomes = batch.visits.arrow("consent").filter(batch.visit_loaded & is_first_page)
     return Counter(outcomes.to_pylist())
 
 
 def _lacks_breakpoints(priced: PricedBatch) -> bool:
     """Whether a media query on a size is charged the whole size, because the run doesn't have its breakpoint."""
     # The first model charges every such query the whole size anyway.
-    if priced.surfaces.pricer.model.first_rules:
+    if priced.surfaces.pricer.model.legacy_rules:
         return False
-    return bool(priced.surfaces.each(_is_size_query_without_breakpoint, bool).any())
+    return bool(priced.surfaces.map_names(_is_size_query_without_breakpoint, bool).any())
 
 
 def _is_size_query_without_breakpoint(surface: str) -> bool:

@@ -40,14 +40,14 @@ def host_rows(priced: PricedBatch, effects: Sequence[Effect], sampled_sites: Fla
 
     is_blocked = np.zeros((len(row_keys), len(effects)), bool)
     for position, effect in enumerate(effects):
-        is_blocked[:, position] = holds_for_all_scripts(effect.removal.gone)
+        is_blocked[:, position] = holds_for_all_scripts(effect.removal.removed_scripts)
     return pa.table(
         {
             "site": batch.sites.take(marginals.site),
             "host": hosts.dictionary.take(marginals.group),
             "third_party": holds_for_all_scripts(batch.third_party_script),
-            "bits_added": marginals.added,
-            "bits_alone": marginals.alone,
+            "bits_added": marginals.bits_added,
+            "bits_alone": marginals.bits_alone,
             "blocked": _as_digits(is_blocked),
         }
     )

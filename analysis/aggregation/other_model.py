@@ -8,7 +8,7 @@ from typing import Self, TypedDict
 import numpy as np
 
 from fpgauge.analysis.model import DEFAULT_MODEL, US, load_model
-from fpgauge.analysis.pricing import PricedBatch, Pricer, Surfaces
+from fpgauge.analysis.pricing import PricedBatch, Pricer, SurfaceIndex
 from fpgauge.analysis.simulation import ComparisonConfig, Effect, SimulatedPolicy
 from fpgauge.analysis.statistics import DECIMALS, SMALLEST_CHANGE
 from fpgauge.common.arrays import Floats
@@ -51,7 +51,7 @@ class OtherModel:
         self._config = config
         self._name = name
         pricer = Pricer(load_model(name))
-        self._surfaces = Surfaces(pricer)
+        self._surfaces = SurfaceIndex(pricer)
         self._simulations = [
             SimulatedPolicy(simulation.policy, pricer, config.cascade) for simulation in config.simulations
         ]
@@ -74,7 +74,7 @@ class OtherModel:
             other_effect = simulation.apply(repriced, effect.removal, flows)
             own_removed.append((priced.bits - effect.bits).sum())
             other_removed.append((repriced.bits - other_effect.bits).sum())
-        return RemovedBitsSums(priced.batch.size, np.array(own_removed), np.array(other_removed))
+        return RemovedBitsSums(priced.batch.site_count, np.array(own_removed), np.array(other_removed))
 
     def check_order(self, batches: Sequence[RemovedBitsSums]) -> OrderCheck | None:
         """Compares the policies' order under the two models. Returns None without batches."""

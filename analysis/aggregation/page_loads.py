@@ -21,9 +21,9 @@ class PageLoads:
     @classmethod
     def of(cls, batch: Batch) -> Self:
         """Numbers the page loads of a batch. If each site has just one, it gets the site's number."""
-        site_of_load = batch.visit_site[batch.loaded]
-        if len(site_of_load) == batch.size:
-            site_of_load = np.arange(batch.size)
+        site_of_load = batch.visit_site[batch.visit_loaded]
+        if len(site_of_load) == batch.site_count:
+            site_of_load = np.arange(batch.site_count)
         return cls(batch, site_of_load)
 
     def __len__(self) -> int:
@@ -32,12 +32,12 @@ class PageLoads:
     def of_calls(self, calls: Ints) -> Ints:
         """Returns the number of the page load in which each of some calls was made."""
         batch = self.batch
-        if len(self) == batch.size:
+        if len(self) == batch.site_count:
             return batch.call_site[calls]
         load_keys = [self.site_of_load]
         call_keys = [batch.call_site[calls]]
         for column in ("visit", "page"):
-            load_keys.append(batch.visits.array(column)[batch.loaded])
+            load_keys.append(batch.visits.array(column)[batch.visit_loaded])
             call_keys.append(batch.calls.array(column)[calls])
         loads = pd.MultiIndex.from_arrays(load_keys)
         return np.asarray(loads.get_indexer(pd.MultiIndex.from_arrays(call_keys)))

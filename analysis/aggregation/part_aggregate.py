@@ -110,9 +110,9 @@ class PartAggregator:
         """
         config = self._config
         batch = Batch(Part(folder or config.run.path, part.number))
-        counts = RunCounts(visits=len(batch.loaded))
+        counts = RunCounts(visits=len(batch.visit_loaded))
         failed_visits = _failed_visits(batch)
-        if not batch.size:
+        if not batch.site_count:
             return PartAggregate(counts, failed_visits, sites=None, parties=None, details=[])
 
         all_reads = config.price(batch)
@@ -151,7 +151,7 @@ class PartAggregator:
             columns=SiteColumns.of(priced),
             policies=policies,
             signature_share=PageLoads.of(batch).share_with_any(signature_calls),
-            in_host_sample=self._sampler.sites_of_part(part.position, batch.size, sampling.SITES_FOR_HOSTS),
+            in_host_sample=self._sampler.sites_of_part(part.position, batch.site_count, sampling.SITES_FOR_HOSTS),
         )
 
     def _add_sampled_figures(
@@ -168,7 +168,9 @@ class PartAggregator:
         if counts.sampled_for_hosts:
             sites.hosts = host_rows(priced, effects, sites.in_host_sample)
 
-        in_source_sample = self._sampler.sites_of_part(part.position, priced.batch.size, sampling.SITES_FOR_SOURCES)
+        in_source_sample = self._sampler.sites_of_part(
+            part.position, priced.batch.site_count, sampling.SITES_FOR_SOURCES
+        )
         counts.sampled_for_sources = int(in_source_sample.sum())
         if counts.sampled_for_sources:
             effect_of_policy = dict(zip(self._config.simulated_names, effects, strict=True))
@@ -182,7 +184,7 @@ class PartAggregator:
 
 def _failed_visits(batch: Batch) -> pa.Table | None:
     """The batch's rows of `failed.csv`, or None if every visit loaded."""
-    if batch.loaded.all():
+    if batch.visit_loaded.all():
         return None
-    has_failed = ~batch.loaded
+    has_failed = ~batch.visit_loaded
     return pa.table({name: batch.visits.arrow(name).filter(has_failed).cast(pa.string()) for name in FAILED_COLUMNS})

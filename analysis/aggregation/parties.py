@@ -16,8 +16,8 @@ def parties_table(priced: PricedBatch) -> pa.Table:
         The batch's rows of `parties.csv`: site, party, third_party and bits. Within a site, the most bits come first.
     """
     batch = priced.batch
-    parties = batch.script_parties
-    site, party, bits = priced.alone(parties.codes.astype(np.intp))
+    parties = batch.script_domains
+    site, party, bits = priced.bits_by_group(parties.codes.astype(np.intp))
 
     # One integer stands for each (site, party).
     key_of_script = batch.script_site * len(parties) + parties.codes

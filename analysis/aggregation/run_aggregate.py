@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from fpgauge.analysis.simulation import ComparisonConfig
-from fpgauge.blocking.rule import OwnRule
+from fpgauge.blocking.rule import FunctionRule
 from fpgauge.common.arrays import Flags, Floats
 from fpgauge.common.errors import InputError
 from fpgauge.common.parallel import forked_map
@@ -128,7 +128,7 @@ def aggregate_run(
 def _has_users_function(config: ComparisonConfig) -> bool:
     """Whether a policy is the user's own function. It may note what it sees, which in another process would be lost."""
     rules = [rule for policy in config.policies for rule in policy.rules.values()]
-    return any(isinstance(rule, OwnRule) for rule in rules)
+    return any(isinstance(rule, FunctionRule) for rule in rules)
 
 
 class _PartCollector:

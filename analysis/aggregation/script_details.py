@@ -84,7 +84,7 @@ def _describe_scripts(priced: PricedBatch, effects: Sequence[Effect], sites: Int
             kind=batch.scripts.text("kind")[script],
             host=batch.script_hosts[script],
             third_party=bool(batch.third_party_script[script]),
-            blocked_by=[position for position, effect in enumerate(effects) if effect.removal.gone[script]],
+            blocked_by=[position for position, effect in enumerate(effects) if effect.removal.removed_scripts[script]],
             surfaces=lines[:_MAX_SURFACES_NAMED],
             surface_count=len(lines),
         )
@@ -94,10 +94,10 @@ def _describe_scripts(priced: PricedBatch, effects: Sequence[Effect], sites: Int
 
 def _surfaces_by_script(priced: PricedBatch, effects: Sequence[Effect], sites: Ints) -> dict[int, list[str]]:
     """The distinct surfaces of each script on some sites, in the order read. Copies of a script count as the first."""
-    is_wanted = np.zeros(priced.batch.size, bool)
+    is_wanted = np.zeros(priced.batch.site_count, bool)
     is_wanted[sites] = True
     reads = priced.reads[is_wanted[priced.reads.site]]
-    reads = reads[priced.surfaces.codes[reads.surface] != IS_VOLATILE]
+    reads = reads[priced.surfaces.price_codes[reads.surface] != IS_VOLATILE]
 
     scripts, position_of_read = np.unique(reads.script, return_inverse=True)
     script_of_read = first_copies(priced.batch, effects, scripts)[position_of_read]

@@ -57,7 +57,7 @@ class SiteColumns:
             filled_bits=pricer.filled_bits(priced.sets),
             unpriced_surfaces=_count_by_site(site_of_unpriced, priced.batch),
             truncated=is_truncated(priced.batch),
-            bits_low=priced.low_bits,
+            bits_low=priced.bits_low,
         )
 
 
@@ -125,18 +125,18 @@ def concatenate(pieces: Sequence[Columns]) -> Columns:
 
 def _count_by_site(sites: Ints, batch: Batch) -> Counts:
     """How often each site of the batch occurs in `sites`."""
-    return np.bincount(sites, minlength=batch.size).astype(np.int32)
+    return np.bincount(sites, minlength=batch.site_count).astype(np.int32)
 
 
 def is_truncated(batch: Batch) -> Flags:
     """Returns which sites have a loaded visit that is marked as truncated. Shape (sites,)."""
-    truncated_visits = batch.loaded & batch.visits.array("truncated")
+    truncated_visits = batch.visit_loaded & batch.visits.array("truncated")
     return batch.any_by_site(batch.visit_site, truncated_visits)
 
 
 def unpriced_reads(priced: PricedBatch) -> tuple[Ints, Ints]:
     """Returns the site and the surface of each distinct read that the model has no price for."""
-    surface_is_unpriced = priced.surfaces.codes == IS_UNPRICED
+    surface_is_unpriced = priced.surfaces.price_codes == IS_UNPRICED
     reads = priced.reads[surface_is_unpriced[priced.reads.surface]]
     # One integer stands for each (site, surface), so that repeats can be dropped.
     surface_count = max(1, len(priced.surfaces.names))

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fpgauge.analysis.pricing import PricedBatch, Reads, attributed
+from fpgauge.analysis.pricing import PricedBatch, Reads, bits_by_read
 from fpgauge.analysis.simulation import Effect
 from fpgauge.common.arrays import Flags, Floats
 from fpgauge.runs.columns import DictionaryColumn
@@ -68,7 +68,7 @@ def _attribute(priced: PricedBatch, policy: str, counted_reads: Flags, site_bits
     """Divides each site's bits among those of its priced reads that are counted."""
     reads = priced.priced_reads[counted_reads]
     api_of_read = priced.batch.calls.text("api").codes[reads.call].astype(np.intp)
-    return _Attribution(policy, reads, attributed(priced.surfaces, reads, api_of_read, site_bits))
+    return _Attribution(policy, reads, bits_by_read(priced.surfaces, reads, api_of_read, site_bits))
 
 
 def source_sums(priced: PricedBatch, effects: Mapping[str, Effect], sampled_sites: Flags) -> pa.Table:
@@ -90,14 +90,14 @@ def source_sums(priced: PricedBatch, effects: Mapping[str, Effect], sampled_site
     third_party = batch.third_party_script[scripts]
     script_urls = _without_query(batch.scripts.text("url"))
     tables = [
-        before.sum_by("party", batch.script_parties.take(scripts), third_party),
+        before.sum_by("party", batch.script_domains.take(scripts), third_party),
         before.sum_by("script", script_urls.take(scripts), third_party),
         before.sum_by("api", batch.calls.text("api").take(before.reads.call), None),
     ]
     for policy, effect in effects.items():
         after = _attribute(priced, policy, effect.kept & is_sampled, effect.bits)
         scripts = after.reads.script
-        tables.append(after.sum_by("party", batch.script_parties.take(scripts), batch.third_party_script[scripts]))
+        tables.append(after.sum_by("party", batch.script_domains.take(scripts), batch.third_party_script[scripts]))
     return pa.concat_tables(tables)
 
 

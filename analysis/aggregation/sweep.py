@@ -40,7 +40,7 @@ class EntropySweep:
         effects = [simulation.apply(priced, flows=flows) for simulation in self._simulations]
         effects += compared_effects
         return SweepSums(
-            sites=priced.batch.size,
+            sites=priced.batch.site_count,
             scripts_blocked=np.array([effect.removal.blocked.sum() for effect in effects]),
             bits_removed=np.array([(priced.bits - effect.bits).sum() for effect in effects]),
         )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fpgauge.analysis.pricing import IS_VOLATILE, PricedBatch
 from fpgauge.common.arrays import Floats
 from fpgauge.common.errors import InputError
-from fpgauge.instrumentation import catalogue, entry_of, stand_ins
+from fpgauge.instrumentation import catalogue, entry_of, link_chain
 from fpgauge.lists.verticals import VerticalNames, Verticals
 from fpgauge.runs.batch import Batch
 
@@ -76,7 +76,7 @@ def vertical_rows(
         return None
 
     vertical_of_row = [name for names in verticals_of_site for name in names]
-    site_of_row = np.repeat(np.arange(priced.batch.size), row_counts)
+    site_of_row = np.repeat(np.arange(priced.batch.site_count), row_counts)
     figures: dict[str, NDArray[np.floating]] = {
         "bits": priced.bits,
         **_party_bits(priced),
@@ -94,8 +94,8 @@ def _listed_categories(batch: Batch) -> list[list[str]]:
         return []
     names = VerticalNames()
     verticals_of_category = [names.split(category) for category in categories.values]
-    category_of_site = np.zeros(batch.size, np.intp)
-    category_of_site[batch.visit_site[batch.loaded]] = categories.codes[batch.loaded]
+    category_of_site = np.zeros(batch.site_count, np.intp)
+    category_of_site[batch.visit_site[batch.visit_loaded]] = categories.codes[batch.visit_loaded]
     return [verticals_of_category[category] for category in category_of_site]
 
 
@@ -105,16 +105,16 @@ def _party_bits(priced: PricedBatch) -> dict[str, Floats]:
     in_third_party_frame = priced.batch.calls.array("third_party")[reads.call]
     by_third_party_script = priced.batch.third_party_script[reads.script]
     return {
-        "first_party_frame": priced.bits_of(~in_third_party_frame),
-        "third_party_frame": priced.bits_of(in_third_party_frame),
-        "first_party_script": priced.bits_of(~by_third_party_script),
-        "third_party_script": priced.bits_of(by_third_party_script),
+        "first_party_frame": priced.bits_with_only(~in_third_party_frame),
+        "third_party_frame": priced.bits_with_only(in_third_party_frame),
+        "first_party_script": priced.bits_with_only(~by_third_party_script),
+        "third_party_script": priced.bits_with_only(by_third_party_script),
     }
 
 
 def _family_number(surface: str) -> int:
     """The position of a surface's family in the catalogue."""
-    entry = entry_of(surface) or entry_of(stand_ins(surface)[-1])
+    entry = entry_of(surface) or entry_of(link_chain(surface)[-1])
     if entry is None:
         return _NO_FAMILY
     return catalogue().families.index(entry.family)
@@ -126,7 +126,7 @@ def _family_shares(priced: PricedBatch, min_surfaces: Mapping[str, int]) -> dict
     Volatile surfaces, such as the battery's level, don't count.
     """
     surfaces = priced.surfaces
-    family_of_surface = np.where(surfaces.codes == IS_VOLATILE, _NO_FAMILY, surfaces.each(_family_number))
+    family_of_surface = np.where(surfaces.price_codes == IS_VOLATILE, _NO_FAMILY, surfaces.map_names(_family_number))
     has_family = family_of_surface != _NO_FAMILY
     reads = priced.reads[has_family[priced.reads.surface]]
     loads = PageLoads.of(priced.batch)

@@ -56,7 +56,7 @@ def _unwatched_variables(config: ComparisonConfig) -> list[str]:
     manifest = config.run.manifest
     if "watched_apis" not in manifest:
         return []
-    watched_positions = {config.pricer.matcher.lookup(api) for api in manifest["watched_apis"]}
+    watched_positions = {config.pricer.matcher.price_code(api) for api in manifest["watched_apis"]}
     # A variable such as `getParameter(37446)` can be told from the API's other uses only if arguments were logged.
     apis_with_arguments = set(manifest["watched_apis"]) - set(manifest.get("lacks_arguments", ()))
     unwatched = []

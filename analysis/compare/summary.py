@@ -114,7 +114,7 @@ def _most_read_unpriced(aggregate: RunAggregate, pricer: Pricer) -> list[JsonObj
     site_counts = aggregate.counts.sites_by_unpriced_surface
     most_read_first = sorted(site_counts, key=lambda surface: (-site_counts[surface], surface))
     return [
-        {"surface": surface, "sites": site_counts[surface], "reason": pricer.matcher.reason(surface)}
+        {"surface": surface, "sites": site_counts[surface], "reason": pricer.matcher.no_price_reason(surface)}
         for surface in most_read_first[:_MAX_UNPRICED_LISTED]
     ]
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TypeVar
 
-from fpgauge.instrumentation import FONTS, PART_OF, SAME_AS, split_surface, stand_ins, value_of
+from fpgauge.instrumentation import FONTS, PART_OF, SAME_AS, canonical_surface, link_chain, split_surface
 
 from .loading import load_model
 from .schema import FILLED_HUB, HUB, Counts, Model
@@ -22,14 +22,14 @@ def fill_from_built_in(model: Model) -> Model:
     """
     built_in = load_model()
     has_own_fonts = any(split_surface(surface)[0] == FONTS for surface in model.variables)
-    own_values = {value_of(surface) for surface in model.variables}
+    own_values = {canonical_surface(surface) for surface in model.variables}
     if has_own_fonts:
         own_values.add(FONTS)
 
     # The built-in surfaces to add, each with the name that it gets.
     added_names = {}
     for surface in built_in.variables:
-        determining_surfaces = stand_ins(surface, (SAME_AS, PART_OF))
+        determining_surfaces = link_chain(surface, (SAME_AS, PART_OF))
         if own_values.isdisjoint(determining_surfaces):
             added_names[surface] = surface
     note = f"{len(added_names)} surfaces are filled in from the built-in model."

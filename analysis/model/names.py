@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import lru_cache
 
-from fpgauge.instrumentation import catalogue, entry_of, spelled
+from fpgauge.instrumentation import catalogue, entry_of, with_catalogue_case
 
 CLIENT_TITLES = ("client", "client_id", "clientid", "client id")
 ROLE_TITLES = (*CLIENT_TITLES, "day", "surface", "value")
@@ -37,8 +37,8 @@ def surface_of_title(title: str) -> str:
 
     The surface may stand at the end of a path: `data.window.navigator.userAgent` is `Navigator.userAgent`.
     """
-    whole_title = spelled(title)
-    last_two_parts = spelled(".".join(title.split(".")[-2:]))
+    whole_title = with_catalogue_case(title)
+    last_two_parts = with_catalogue_case(".".join(title.split(".")[-2:]))
     if entry_of(whole_title) is None and entry_of(last_two_parts) is not None:
         return last_two_parts
     return whole_title

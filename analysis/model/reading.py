@@ -19,7 +19,7 @@ from fpgauge.common.arrays import Ints
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
 from fpgauge.inputs.text import source_name
-from fpgauge.instrumentation import spelled
+from fpgauge.instrumentation import with_catalogue_case
 
 from .columns import CodedColumn
 from .libraries import translate_library_results
@@ -92,7 +92,7 @@ def _read(source: TableSource, table_name: str, *, literal: bool) -> Population:
     columns = read_columns(source, table_name, literal=literal)
     surface_of: Callable[[str], str]
     if literal:
-        surface_of = spelled
+        surface_of = with_catalogue_case
     else:
         surface_of = surface_of_title
         columns = translate_library_results(columns, table_name)

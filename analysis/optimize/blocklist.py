@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.model import Model
-from fpgauge.analysis.pricing import Pricer, Surfaces
+from fpgauge.analysis.pricing import Pricer, SurfaceIndex
 from fpgauge.analysis.simulation import SimulatedPolicy
 from fpgauge.blocking.policy import PolicySpec, parse_policy
 from fpgauge.common.arrays import Floats, Ints
 from fpgauge.common.errors import InputError
-from fpgauge.common.hosts import host_and_parents, is_public_suffix, normal_host
+from fpgauge.common.hosts import host_and_parents, is_public_suffix, normalise_host
 from fpgauge.runs.reader import Run
 
 from .objective import Objective
@@ -72,7 +72,7 @@ def choose_blocklist(
     """
     pricer = Pricer(model)
     policy = None if against is None else _blocking_policy(against, pricer, run)
-    sample = sample_run(run, Surfaces(pricer), policy)
+    sample = sample_run(run, SurfaceIndex(pricer), policy)
     if not sample.site_names:
         raise InputError(f"No site of {run.path} loaded, so there is nothing to choose from.")
 
@@ -121,7 +121,7 @@ def _eligible_hosts(sample: RunSample, allowed_domains: set[str], third_party: b
     eligible = set()
     for host in sample.sites.candidate_hosts() - excluded:
         # Only a valid host may go into a list, where any other text could be read as a rule.
-        if normal_host(host) != host or is_public_suffix(host):
+        if normalise_host(host) != host or is_public_suffix(host):
             continue
         is_under_allowed_domain = not allowed_domains.isdisjoint(host_and_parents(host))
         if not is_under_allowed_domain:

@@ -57,7 +57,7 @@ def _bits_at_stake(objective: Objective, max_bundle_size: int) -> dict[Move, flo
 
 def _readers_of_values(objective: Objective) -> dict[tuple[int, int], set[frozenset[str]]]:
     """For each (site, price code), the script groups that read it, each as the set of hosts that can block it."""
-    price_codes = objective.surfaces.codes
+    price_codes = objective.surfaces.price_codes
     readers = defaultdict(set)
     for group in objective.groups:
         for price_code in set(price_codes[group.surfaces].tolist()):

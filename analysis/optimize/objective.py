@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpgauge.analysis.pricing import Surfaces, SurfaceSets
+from fpgauge.analysis.pricing import SurfaceIndex, SurfaceSets
 from fpgauge.common.arrays import Flags, Floats, Ints, spans
 
 
@@ -32,7 +32,7 @@ class Objective:
         hosts: Every host that blocks a group, sorted.
     """
 
-    def __init__(self, groups: Sequence[ScriptGroup], bits_before: Floats, surfaces: Surfaces) -> None:
+    def __init__(self, groups: Sequence[ScriptGroup], bits_before: Floats, surfaces: SurfaceIndex) -> None:
         self.groups = groups
         self.bits_before = bits_before
         self.surfaces = surfaces

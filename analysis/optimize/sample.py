@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fpgauge.analysis.pricing import PricedBatch, Reads, Surfaces
+from fpgauge.analysis.pricing import PricedBatch, Reads, SurfaceIndex
 from fpgauge.analysis.simulation import SimulatedPolicy
 from fpgauge.common.arrays import Flags, Floats
 from fpgauge.common.hosts import host_and_parents, host_of
@@ -26,7 +26,7 @@ _MAX_SITES = 20_000
 class SampledSites:
     """What the sampled sites read. They are numbered from 0, in the order in which they were added."""
 
-    surfaces: Surfaces
+    surfaces: SurfaceIndex
     """The index that numbers the groups' surfaces."""
     groups: list[ScriptGroup] = field(default_factory=list)
     """In the order of their sites. A group's hosts are those that its scripts load from, without parent domains."""
@@ -105,7 +105,7 @@ class RunSample:
     """Each host that serves a sampled site's own scripts, and the parent domains of those hosts."""
 
 
-def sample_run(run: Run, surfaces: Surfaces, against: SimulatedPolicy | None) -> RunSample:
+def sample_run(run: Run, surfaces: SurfaceIndex, against: SimulatedPolicy | None) -> RunSample:
     """Reads and prices a run, and keeps a sample of the sites that loaded.
 
     A site is chosen by a hash of its name, so the sample doesn't depend on the order of the crawl.
@@ -139,7 +139,7 @@ def with_parent_domains(hosts: Iterable[str]) -> set[str]:
 
 def _script_hosts(batch: Batch, script: int) -> frozenset[str]:
     """The hosts of a script's URL and of its redirects. There are none for a style sheet, or other unblockable code."""
-    if not batch.is_code[script]:
+    if not batch.is_blockable[script]:
         return frozenset()
     redirect_urls = batch.scripts.arrow("redirects")[script].as_py()
     return frozenset([batch.script_hosts[script], *map(host_of, redirect_urls)])
@@ -147,7 +147,7 @@ def _script_hosts(batch: Batch, script: int) -> frozenset[str]:
 
 def _first_party_hosts(batch: Batch, is_sampled: Flags) -> list[str]:
     """The hosts from which the sampled sites of a batch load their own scripts."""
-    is_first_party_code = batch.is_code & ~batch.third_party_script
+    is_first_party_code = batch.is_blockable & ~batch.third_party_script
     is_on_sampled_site = is_sampled[batch.script_site]
     host_codes = batch.script_hosts.codes[is_first_party_code & is_on_sampled_site]
-    return batch.script_hosts.pick(np.unique(host_codes))
+    return batch.script_hosts.decode(np.unique(host_codes))

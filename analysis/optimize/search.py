@@ -14,7 +14,7 @@ import numpy as np
 from .moves import Move, promising_moves
 from .objective import Objective
 
-MOST_LISTS_TRIED = 3000
+MAX_LISTS_TRIED = 3000
 """The search is exhaustive if there are at most this many possible lists. On many sites, the limit is lower."""
 # Beyond this many sites, the limit on lists falls in proportion.
 _SITES_AT_FULL_LIMIT = 100
@@ -57,9 +57,9 @@ def _can_try_every_list(objective: Objective, size: int) -> bool:
     host_count = len(objective.hosts)
     max_length = min(size, host_count, _MAX_COUNTED_LENGTH)
     list_count = sum(math.comb(host_count, length) for length in range(1, max_length + 1))
-    if list_count > MOST_LISTS_TRIED:
+    if list_count > MAX_LISTS_TRIED:
         return False
-    return list_count * objective.site_count <= MOST_LISTS_TRIED * _SITES_AT_FULL_LIMIT
+    return list_count * objective.site_count <= MAX_LISTS_TRIED * _SITES_AT_FULL_LIMIT
 
 
 def _exhaustive_search(objective: Objective, size: int) -> list[str]:

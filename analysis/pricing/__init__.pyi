@@ -1,4 +1,4 @@
-from .attribution import attributed as attributed
+from .attribution import bits_by_read as bits_by_read
 from .description import SURFACE_COLUMNS as SURFACE_COLUMNS, describe as describe
 from .estimate import Estimate as Estimate, entropy as entropy, estimate_fields as estimate_fields
 from .matching import IS_FONT as IS_FONT, IS_UNPRICED as IS_UNPRICED, IS_VOLATILE as IS_VOLATILE
@@ -6,4 +6,4 @@ from .pricer import Pricer as Pricer
 from .reads import Reads as Reads
 from .sets import SurfaceSets as SurfaceSets
 from .sites import PricedBatch as PricedBatch, default_script_bits as default_script_bits
-from .surfaces import Surfaces as Surfaces
+from .surfaces import SurfaceIndex as SurfaceIndex

@@ -16,7 +16,7 @@ from .matching import IS_BREAKPOINT, IS_FONT
 from .pricer import Pricer
 from .reads import Reads
 from .sets import SurfaceSets
-from .surfaces import Surfaces
+from .surfaces import SurfaceIndex
 
 _BREAKPOINTS_COLUMN = IS_BREAKPOINT - IS_FONT
 _FIRST_VARIABLE_COLUMN = -IS_FONT
@@ -28,7 +28,7 @@ _MAX_DISCOUNT = 0.999
 _MIN_DIVISOR = 1e-12
 
 
-def attributed(surfaces: Surfaces, reads: Reads, apis: Ints, bits: Floats) -> Floats:
+def bits_by_read(surfaces: SurfaceIndex, reads: Reads, apis: Ints, bits: Floats) -> Floats:
     """Gives each read its part of its site's bits.
 
     The (script, API) pairs that read a value share it evenly. A pair's part goes to its first read of the value.
@@ -47,7 +47,7 @@ def attributed(surfaces: Surfaces, reads: Reads, apis: Ints, bits: Floats) -> Fl
     value_bits = _value_bits(surfaces.pricer, sets, bits[sites])
 
     # A cell is one value on one site, as an index into the flattened `value_bits`.
-    column_of_read = surfaces.codes[reads.surface] - IS_FONT
+    column_of_read = surfaces.price_codes[reads.surface] - IS_FONT
     cell_of_read = set_of_read * value_bits.shape[1] + column_of_read
     cell_count = value_bits.size
 
@@ -94,8 +94,8 @@ def _value_information(pricer: Pricer) -> Floats:
     Font probes borrow the mutual information of all fonts, and breakpoints that of the viewport's width. In a model
     without such a variable, variable 0 takes its place.
     """
-    fonts_variable = max(pricer.matcher.lookup(FONTS), 0)
-    width_variable = max(pricer.matcher.lookup(_VIEWPORT_WIDTH), 0)
+    fonts_variable = max(pricer.matcher.price_code(FONTS), 0)
+    width_variable = max(pricer.matcher.price_code(_VIEWPORT_WIDTH), 0)
     variable_of_column = np.array([fonts_variable, width_variable, *range(len(pricer.names))])
     information: Floats = pricer.information[np.ix_(variable_of_column, variable_of_column)]
 

@@ -21,7 +21,7 @@ import numpy as np
 
 from fpgauge.analysis.model import Model
 from fpgauge.common.arrays import Flags, Floats, Ints, distinct_rows, factorize
-from fpgauge.instrumentation import DIMENSIONS, Threshold
+from fpgauge.instrumentation import DIMENSIONS, Breakpoint
 
 from .cells import CellTable, CutAxis
 from .matching import Matcher
@@ -130,7 +130,7 @@ class BreakpointPricer:
             relevant[np.ix_(rows, neighbours)] |= is_first_read
         return relevant
 
-    def _set_price(self, breakpoints: frozenset[Threshold], known: frozenset[int]) -> _SetPrice:
+    def _set_price(self, breakpoints: frozenset[Breakpoint], known: frozenset[int]) -> _SetPrice:
         """Prices one set's breakpoints, given that the variables in `known` are read in full."""
         cuts_by_table, one_bit_counts = self._split(breakpoints)
         searched = self._searched_variables(one_bit_counts)
@@ -148,7 +148,7 @@ class BreakpointPricer:
             bits_low = max(bits_low, bits_alone)
         return _SetPrice(bits, bits_low, searched)
 
-    def _split(self, breakpoints: frozenset[Threshold]) -> _SplitBreakpoints:
+    def _split(self, breakpoints: frozenset[Breakpoint]) -> _SplitBreakpoints:
         """Divides a set's breakpoints into those that a table prices, and those that cost a bit each."""
         fixed = _fixed_breakpoints(breakpoints)
         cuts_by_table: dict[int, CutsByDimensions] = defaultdict(lambda: defaultdict(set))
@@ -231,7 +231,7 @@ class BreakpointPricer:
         neighbours.sort(key=lambda variable: -self._information[dimension, variable])
         return np.array(neighbours[:_MAX_NEIGHBOURS], np.intp)
 
-    def _tested_variables(self, breakpoints: frozenset[Threshold]) -> frozenset[int]:
+    def _tested_variables(self, breakpoints: frozenset[Breakpoint]) -> frozenset[int]:
         """The variable numbers of all the dimensions that some breakpoints test."""
         tested: set[int] = set()
         for dimensions in {media_breakpoint.dimensions for media_breakpoint in breakpoints}:
@@ -272,13 +272,13 @@ def _dimension_variables(matcher: Matcher) -> dict[str, int]:
     variable_of_dimension = {}
     for dimensions in DIMENSIONS.values():
         for name in dimensions:
-            code = matcher.lookup(name)
+            code = matcher.price_code(name)
             if code >= 0:
                 variable_of_dimension[name] = code
     return variable_of_dimension
 
 
-def _fixed_breakpoints(breakpoints: frozenset[Threshold]) -> set[Threshold]:
+def _fixed_breakpoints(breakpoints: frozenset[Breakpoint]) -> set[Breakpoint]:
     """The breakpoints that cut at known values, and that no earlier answer can have chosen.
 
     Those are the ones from style sheets, and a script's if it is the only breakpoint of the set.

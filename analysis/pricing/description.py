@@ -4,11 +4,11 @@ import math
 from typing import TypedDict
 
 from fpgauge.analysis.model import MEASURED, UNPRICED, VOLATILE
-from fpgauge.instrumentation import FONTS, Threshold
+from fpgauge.instrumentation import FONTS, Breakpoint
 
 from .matching import IS_BREAKPOINT, IS_FONT, IS_VOLATILE
 from .pricer import Pricer
-from .surfaces import Surfaces
+from .surfaces import SurfaceIndex
 
 
 class SurfaceDescription(TypedDict):
@@ -37,7 +37,7 @@ def describe(pricer: Pricer, surface: str) -> SurfaceDescription:
         pricer: The pricer of the model to use.
         surface: A surface's name, such as `Fonts(calibri)`.
     """
-    code = pricer.matcher.lookup(surface)
+    code = pricer.matcher.price_code(surface)
     if code >= 0:
         return _describe_variable(pricer, surface, variable_name=pricer.names[code])
     if code == IS_FONT:
@@ -53,7 +53,7 @@ def describe(pricer: Pricer, surface: str) -> SurfaceDescription:
         bits=0.0 if is_volatile else math.nan,
         kind=VOLATILE if is_volatile else UNPRICED,
         filled=False,
-        source=pricer.matcher.reason(surface),
+        source=pricer.matcher.no_price_reason(surface),
     )
 
 
@@ -75,7 +75,7 @@ def _describe_variable(pricer: Pricer, surface: str, variable_name: str) -> Surf
 
 def _describe_font_probe(pricer: Pricer, surface: str) -> SurfaceDescription:
     """Describes a probe for one font, which the font formula prices."""
-    probe_alone = Surfaces(pricer).set_of_names([surface])
+    probe_alone = SurfaceIndex(pricer).set_of_names([surface])
     return SurfaceDescription(
         surface=surface,
         priced_as=FONTS,
@@ -86,11 +86,11 @@ def _describe_font_probe(pricer: Pricer, surface: str) -> SurfaceDescription:
     )
 
 
-def _describe_breakpoint(pricer: Pricer, surface: str, media_breakpoint: Threshold) -> SurfaceDescription:
+def _describe_breakpoint(pricer: Pricer, surface: str, media_breakpoint: Breakpoint) -> SurfaceDescription:
     """Describes a breakpoint, with the source of its first dimension."""
-    first_dimension = pricer.matcher.lookup(media_breakpoint.dimensions[0])
+    first_dimension = pricer.matcher.price_code(media_breakpoint.dimensions[0])
     variable = pricer.model.variables[pricer.names[first_dimension]]
-    breakpoint_alone = Surfaces(pricer).set_of_names([surface])
+    breakpoint_alone = SurfaceIndex(pricer).set_of_names([surface])
     return SurfaceDescription(
         surface=surface,
         priced_as=" / ".join(media_breakpoint.dimensions),

@@ -13,13 +13,13 @@ from fpgauge.analysis.model import UNPRICED, Model, load_model
 from fpgauge.common.arrays import Flags
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import did_you_mean
-from fpgauge.instrumentation import DIMENSIONS, catalogue, entry_of, named_surfaces, spelled
+from fpgauge.instrumentation import DIMENSIONS, catalogue, entry_of, named_surfaces, with_catalogue_case
 
 from .description import SURFACE_COLUMNS, SurfaceDescription, describe
 from .interval import bound_interval
 from .pricer import BITS_DECIMALS, Pricer
 from .sets import SurfaceSets
-from .surfaces import Surfaces
+from .surfaces import SurfaceIndex
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,7 +120,7 @@ def estimate_fields(surfaces: Iterable[str], model: str | Path | Model | None) -
     """
     pricer = Pricer(load_model(model))
     names = _surface_names(pricer, [surfaces] if isinstance(surfaces, str) else surfaces)
-    index = Surfaces(pricer)
+    index = SurfaceIndex(pricer)
     single_set = index.set_of_names(names)
 
     candidates = pricer.candidates(single_set, tighter=True)
@@ -161,7 +161,7 @@ def _surfaces_named_by(text: str, model: Model) -> list[str]:
     if text in model.variables:
         return [text]
     variable_by_lower_case = {name.lower(): name for name in model.variables}
-    name = variable_by_lower_case.get(text.lower()) or spelled(text)
+    name = variable_by_lower_case.get(text.lower()) or with_catalogue_case(text)
     if name in model.variables:
         return [name]
 
@@ -205,7 +205,7 @@ def _forest_edges(pricer: Pricer, in_forest: Flags) -> list[ForestEdge]:
     return edges
 
 
-def _bits_low(index: Surfaces, names: list[str], bits: float) -> float:
+def _bits_low(index: SurfaceIndex, names: list[str], bits: float) -> float:
     """The lower bound of the set of surfaces with these names, whose upper bound is `bits`."""
     numbers = np.array([index.number(name) for name in names], np.intp)
     bits_low = index.bits_low(groups=np.zeros_like(numbers), surfaces=numbers, bits=np.array([bits]))

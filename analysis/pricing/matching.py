@@ -12,14 +12,14 @@ from fpgauge.instrumentation import (
     FONTS,
     PART_OF,
     SAME_AS,
-    Threshold,
+    Breakpoint,
+    breakpoint_of,
+    canonical_surface,
     catalogue,
     entry_of,
     implied_surfaces,
+    link_chain,
     split_surface,
-    stand_ins,
-    threshold_of,
-    value_of,
 )
 
 # Callers rely on the order of these codes: a surface costs bits if its code is at least `IS_FONT`.
@@ -48,9 +48,9 @@ class Matcher:
 
         # If several variables are names for one value, the one with the most bits prices it, by coming last here.
         fewest_bits_first = sorted(model.variables, key=lambda name: model.variables[name].bits)
-        self._variable_of_value = {value_of(name): self.position[name] for name in fewest_bits_first}
+        self._variable_of_value = {canonical_surface(name): self.position[name] for name in fewest_bits_first}
 
-    def lookup(self, surface: str) -> int:
+    def price_code(self, surface: str) -> int:
         """Finds a surface's price code.
 
         Args:
@@ -68,9 +68,9 @@ class Matcher:
         if api == FONTS:
             candidates = [*candidates, FONTS]
         for name in candidates:
-            if threshold_of(name) and self.breakpoint_of(name):
+            if breakpoint_of(name) and self.breakpoint_of(name):
                 return IS_BREAKPOINT
-            variable = self._variable_of_value.get(value_of(name))
+            variable = self._variable_of_value.get(canonical_surface(name))
             if variable is not None:
                 return variable
 
@@ -79,12 +79,12 @@ class Matcher:
             return IS_VOLATILE
         return IS_UNPRICED
 
-    def breakpoint_of(self, surface: str) -> Threshold | None:
+    def breakpoint_of(self, surface: str) -> Breakpoint | None:
         """The breakpoint that a surface is or is priced as. None if there is none, or if the model can't price it."""
-        if self._model.first_rules:
+        if self._model.legacy_rules:
             return None
         for stand_in in self._stand_ins(surface):
-            media_breakpoint = threshold_of(stand_in)
+            media_breakpoint = breakpoint_of(stand_in)
             if media_breakpoint is None:
                 continue
             model_has_dimensions = all(name in self._variable_of_value for name in media_breakpoint.dimensions)
@@ -93,26 +93,26 @@ class Matcher:
 
     def is_exact(self, surface: str) -> bool:
         """Whether a surface reveals all that it is priced at. One that is priced as a finer value may reveal less."""
-        code = self.lookup(surface)
+        code = self.price_code(surface)
         if code == IS_FONT:
             return True
         if code == IS_BREAKPOINT:
-            return threshold_of(surface) is not None
-        return self._variable_of_value.get(value_of(surface)) == code
+            return breakpoint_of(surface) is not None
+        return self._variable_of_value.get(canonical_surface(surface)) == code
 
     def implied_surfaces(self, surface: str) -> list[str]:
         """Lists a surface and the other values that its answer holds, as a date format also holds the locale.
 
         If the model has measured the whole answer, that figure includes the other values, so they are left out.
         """
-        if self._model.first_rules:
+        if self._model.legacy_rules:
             return [surface]
         variable = self._model.variables.get(surface)
         if variable is not None and variable.kind == MEASURED:
             return [surface]
         return implied_surfaces(surface)
 
-    def reason(self, surface: str) -> str:
+    def no_price_reason(self, surface: str) -> str:
         """Says why a surface has no price.
 
         Args:
@@ -122,7 +122,7 @@ class Matcher:
             A phrase for the user, such as "not in this model".
         """
         api, selector = split_surface(surface)
-        if selector == "?" and self.lookup(surface) == IS_UNPRICED:
+        if selector == "?" and self.price_code(surface) == IS_UNPRICED:
             return "its arguments were not recorded"
 
         entry = entry_of(self._stand_ins(surface)[-1])
@@ -138,9 +138,9 @@ class Matcher:
     def determined_pairs(self) -> Iterator[tuple[int, int]]:
         """Yields (coarse, fine) for each variable that the catalogue links to another variable, which determines it."""
         for name, coarse in self.position.items():
-            finer_surfaces = [HUB] if name == FILLED_HUB else stand_ins(value_of(name))
+            finer_surfaces = [HUB] if name == FILLED_HUB else link_chain(canonical_surface(name))
             for surface in finer_surfaces:
-                fine = self._variable_of_value.get(value_of(surface))
+                fine = self._variable_of_value.get(canonical_surface(surface))
                 if fine is not None and fine != coarse:
                     yield coarse, fine
                     break
@@ -150,7 +150,7 @@ class Matcher:
         entry = entry_of(surface)
         if entry and entry.codec:
             # As in the paper, codecs cost the platform once. A codec's own figure serves only in a model without that.
-            return stand_ins(surface)[::-1]
-        if self._model.first_rules:
-            return stand_ins(surface, (SAME_AS, PART_OF))
-        return stand_ins(surface)
+            return link_chain(surface)[::-1]
+        if self._model.legacy_rules:
+            return link_chain(surface, (SAME_AS, PART_OF))
+        return link_chain(surface)

@@ -8,7 +8,7 @@ import numpy as np
 from fpgauge.analysis.bounds import completed, forest_weights
 from fpgauge.analysis.model import PUBLISHED, FontPrices, Model
 from fpgauge.common.arrays import Flags, Floats, distinct_rows
-from fpgauge.instrumentation import FONTS, Threshold, by_api
+from fpgauge.instrumentation import FONTS, Breakpoint, by_api
 
 from .breakpoints import BreakpointPricer
 from .candidates import CandidateBounds
@@ -250,11 +250,11 @@ class Pricer:
             information[fine, coarse] = shared_bits
         return completed(self.entropies, information)
 
-    def _filled_breakpoints(self, breakpoints: frozenset[Threshold] | None) -> frozenset[Threshold] | None:
+    def _filled_breakpoints(self, breakpoints: frozenset[Breakpoint] | None) -> frozenset[Breakpoint] | None:
         """Those of one set's breakpoints whose first dimension was filled in, or None if there are none."""
         filled = []
         for media_breakpoint in breakpoints or ():
-            variable = self.matcher.lookup(media_breakpoint.dimensions[0])
+            variable = self.matcher.price_code(media_breakpoint.dimensions[0])
             if self._is_filled[variable]:
                 filled.append(media_breakpoint)
         return frozenset(filled) if filled else None

@@ -13,7 +13,7 @@ import numpy as np
 from fpgauge.common.arrays import Flags, Ints, factorize, spans
 from fpgauge.instrumentation import catalogue, surfaces_of
 
-from .surfaces import Surfaces
+from .surfaces import SurfaceIndex
 
 if TYPE_CHECKING:
     from fpgauge.runs.batch import Batch
@@ -33,7 +33,7 @@ class Reads:
     script: Ints
     """The number of the call's script in the batch."""
     surface: Ints
-    """The surface's number in `Surfaces`."""
+    """The surface's number in `SurfaceIndex`."""
 
     def __getitem__(self, rows: Ints | Flags) -> "Reads":
         """Some of the reads, chosen by row number or by mask."""
@@ -51,7 +51,7 @@ class _CallKinds(NamedTuple):
     """For each kind, the surfaces that it reads."""
 
 
-def reads_of(batch: "Batch", surfaces: Surfaces, paper_only: bool = False) -> Reads:
+def reads_of(batch: "Batch", surfaces: SurfaceIndex, paper_only: bool = False) -> Reads:
     """Lists the reads of a batch, in the order of its calls.
 
     Args:
@@ -103,7 +103,7 @@ def _call_kinds(batch: "Batch") -> _CallKinds:
     pair_of_call, pair_keys = factorize(kind_of_call[selecting_calls] * args_count + args.codes[selecting_calls])
     kind_of_call[selecting_calls] = len(apis) + pair_of_call
     api_codes, args_codes = np.divmod(pair_keys, args_count)
-    for api_code, args_json in zip(api_codes.tolist(), args.pick(args_codes), strict=True):
+    for api_code, args_json in zip(api_codes.tolist(), args.decode(args_codes), strict=True):
         surface_names.append(_cached_surfaces_of(apis.values[api_code], args_json))
     return _CallKinds(kind_of_call, surface_names)
 

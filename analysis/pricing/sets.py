@@ -11,7 +11,7 @@ from fpgauge.common.arrays import DistinctRows, Flags, Floats, Ints, distinct_ro
 
 @dataclass(frozen=True)
 class SurfaceSets:
-    """Many sets of surfaces, such as one for each site. `Surfaces.sets` builds them from reads."""
+    """Many sets of surfaces, such as one for each site. `SurfaceIndex.sets` builds them from reads."""
 
     members: Flags
     """Shape (sets, variables): True where a set reads a variable in full."""

@@ -19,7 +19,7 @@ from .matching import IS_BREAKPOINT, IS_FONT
 from .pricer import Pricer
 from .reads import Reads, reads_of
 from .sets import SurfaceSets
-from .surfaces import Surfaces
+from .surfaces import SurfaceIndex
 
 
 class SiteGroupBits(NamedTuple):
@@ -36,9 +36,9 @@ class Marginals:
 
     site: Ints
     group: Ints
-    alone: Floats
+    bits_alone: Floats
     """The bits of the group's own reads."""
-    added: Floats
+    bits_added: Floats
     """The bits that the site would lose without the group."""
 
 
@@ -69,7 +69,7 @@ class PricedBatch:
     """A batch of sites with their reads and prices, before any policy."""
 
     batch: Batch
-    surfaces: Surfaces
+    surfaces: SurfaceIndex
     """The index that numbers the surfaces of the reads."""
     reads: Reads
     """All the reads, with the volatile and unpriced ones."""
@@ -81,7 +81,7 @@ class PricedBatch:
     """Shape (sites,): each site's upper bound."""
 
     @classmethod
-    def of(cls, batch: Batch, surfaces: Surfaces, paper_only: bool = False) -> "PricedBatch":
+    def of(cls, batch: Batch, surfaces: SurfaceIndex, paper_only: bool = False) -> "PricedBatch":
         """Prices each site of a batch.
 
         Args:
@@ -90,13 +90,13 @@ class PricedBatch:
             paper_only: Whether to count only the paper's APIs and canvas read-backs.
         """
         reads = reads_of(batch, surfaces, paper_only)
-        surface_has_price = surfaces.codes >= IS_FONT
+        surface_has_price = surfaces.price_codes >= IS_FONT
         priced_reads = reads[surface_has_price[reads.surface]]
-        sets = surfaces.sets(priced_reads.site, priced_reads.surface, batch.size)
+        sets = surfaces.sets(priced_reads.site, priced_reads.surface, batch.site_count)
         return cls(batch, surfaces, reads, priced_reads, sets, bits=surfaces.pricer.bits(sets))
 
     @property
-    def low_bits(self) -> Floats:
+    def bits_low(self) -> Floats:
         """Shape (sites,): each site's lower bound."""
         return self.surfaces.bits_low(self.priced_reads.site, self.priced_reads.surface, self.bits)
 
@@ -104,12 +104,12 @@ class PricedBatch:
     def script_bits(self) -> Floats:
         """Shape (scripts,): what each script reads by itself."""
         script_count = len(self.batch.script_site)
-        by_script = self.alone(group_of_script=np.arange(script_count))
+        by_script = self.bits_by_group(group_of_script=np.arange(script_count))
         bits = np.zeros(script_count)
         bits[by_script.group] = by_script.bits
         return bits
 
-    def bits_of(self, kept: Flags) -> Floats:
+    def bits_with_only(self, kept: Flags) -> Floats:
         """Prices each site again with only some of its reads, such as those that a policy leaves.
 
         Args:
@@ -119,7 +119,7 @@ class PricedBatch:
             Shape (sites,). No figure is above that in `bits`, since the bound of all the reads holds for any part.
         """
         reads = self.priced_reads
-        lost_a_read = np.zeros(self.batch.size, bool)
+        lost_a_read = np.zeros(self.batch.site_count, bool)
         lost_a_read[reads.site[np.flatnonzero(~kept)]] = True
         affected_sites = np.flatnonzero(lost_a_read)
 
@@ -137,7 +137,7 @@ class PricedBatch:
         bits[changed_sites] = np.minimum(bits[changed_sites], new_bits)
         return bits
 
-    def alone(self, group_of_script: Ints) -> SiteGroupBits:
+    def bits_by_group(self, group_of_script: Ints) -> SiteGroupBits:
         """Prices each group of scripts on each site by itself.
 
         Args:
@@ -166,7 +166,9 @@ class PricedBatch:
 
         bits_without_group = self.surfaces.pricer.bits(self._sets_without_each(site_groups))
         bits_added = np.maximum(self.bits[site_groups.site] - bits_without_group, 0)
-        return Marginals(site_groups.site, site_groups.group, alone=self._bits_alone(site_groups), added=bits_added)
+        return Marginals(
+            site_groups.site, site_groups.group, bits_alone=self._bits_alone(site_groups), bits_added=bits_added
+        )
 
     def _site_groups(self, group_of_script: Ints, reads: Reads) -> _SiteGroups:
         """Divides reads by their site and their script's group."""
@@ -204,9 +206,9 @@ class PricedBatch:
     def _others_reads(self, site_groups: _SiteGroups, price_code: int) -> _OthersReads:
         """For each site group that makes reads with a price code, lists such reads by its site's other groups."""
         reads = site_groups.reads
-        rows = np.flatnonzero(self.surfaces.codes[reads.surface] == price_code)
+        rows = np.flatnonzero(self.surfaces.price_codes[reads.surface] == price_code)
         rows = rows[np.argsort(reads.site[rows], kind="stable")]
-        site_starts = np.searchsorted(reads.site[rows], np.arange(self.batch.size + 1))
+        site_starts = np.searchsorted(reads.site[rows], np.arange(self.batch.site_count + 1))
         owners = np.unique(site_groups.site_group_of_read[rows])
 
         # Pair each owner with every such read on its site, then drop the pairs in which the read is the owner's.
@@ -222,6 +224,6 @@ def default_script_bits(batch: Batch) -> Floats:
 
 
 @cache
-def _default_surfaces() -> Surfaces:
+def _default_surfaces() -> SurfaceIndex:
     """The one index of surfaces for the default model, so that its caches serve every batch."""
-    return Surfaces(Pricer(load_model()))
+    return SurfaceIndex(Pricer(load_model()))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpgauge.common.arrays import Floats, Ints, factorize
-from fpgauge.instrumentation import entry_of, split_surface, stand_ins
+from fpgauge.instrumentation import entry_of, link_chain, split_surface
 
 from .lower_bound import LowerBound
 from .matching import IS_BREAKPOINT, IS_FONT, IS_UNPRICED
@@ -29,13 +29,13 @@ def in_paper(surface: str) -> bool:
     entry = entry_of(surface)
     if entry and entry.paper:
         return True
-    return stand_ins(surface)[-1] == _CANVAS_READ_BACK
+    return link_chain(surface)[-1] == _CANVAS_READ_BACK
 
 
-class Surfaces:
+class SurfaceIndex:
     """A growing index of surfaces, which numbers each from 0 when it is first met.
 
-    These *surface numbers* are not the model's variable numbers. `codes` leads from the first to the second.
+    These *surface numbers* are not the model's variable numbers. `price_codes` leads from one to the other.
 
     Attributes:
         pricer: The pricer whose model the surfaces are matched to.
@@ -68,10 +68,10 @@ class Surfaces:
         """
         return self._cached_read_by(names, paper_only)
 
-    def each(self, fact: Callable[[str], Any], kind: type = np.intp) -> NDArray[Any]:
+    def map_names(self, fact: Callable[[str], Any], kind: type = np.intp) -> NDArray[Any]:
         """Applies a function to the name of every surface so far.
 
-        For example, `surfaces.each(in_paper, bool)[reads.surface]` says which reads are of the paper's APIs.
+        For example, `surfaces.map_names(in_paper, bool)[reads.surface]` says which reads are of the paper's APIs.
 
         Args:
             fact: A function of a surface's name. Results are cached by function, so pass the same one each time, and
@@ -90,9 +90,9 @@ class Surfaces:
         return results
 
     @property
-    def codes(self) -> Ints:
-        """Shape (surfaces,): the price code of each surface, as `Matcher.lookup` gives it."""
-        return self.each(self.pricer.matcher.lookup)
+    def price_codes(self) -> Ints:
+        """Shape (surfaces,): the price code of each surface, as `Matcher.price_code` gives it."""
+        return self.map_names(self.pricer.matcher.price_code)
 
     def sets(self, groups: Ints, surfaces: Ints, count: int, known_fonts_only: bool = False) -> SurfaceSets:
         """Collects each group's reads into a set. Repeated, volatile and unpriced reads add nothing.
@@ -106,7 +106,7 @@ class Surfaces:
         Returns:
             One set for each group. That of a group without reads is empty.
         """
-        codes = self.codes[surfaces]
+        codes = self.price_codes[surfaces]
         # Negative codes are not variables. They land in spare columns on the left, which saves filtering the reads.
         spare_columns = -IS_UNPRICED
         width = spare_columns + len(self.pricer.names)
@@ -135,7 +135,7 @@ class Surfaces:
         groups, surfaces = self._distinct_reads(groups, surfaces)
 
         # No font is repeated within a group, so adding the single-font masks gives the mask of the group's fonts.
-        mask_of_read = self.each(self._font_mask, np.int64)[surfaces]
+        mask_of_read = self.map_names(self._font_mask, np.int64)[surfaces]
         known_font_masks = np.zeros(count, np.int64)
         np.add.at(known_font_masks, groups, mask_of_read)
 
@@ -154,14 +154,14 @@ class Surfaces:
         if len(groups) == 0:
             return breakpoints_of_group
         groups, surfaces = self._distinct_reads(groups, surfaces, sort=True)
-        breakpoint_of_read = self.each(self.pricer.matcher.breakpoint_of, object)[surfaces]
+        breakpoint_of_read = self.map_names(self.pricer.matcher.breakpoint_of, object)[surfaces]
 
         # The reads are sorted, so each group that has any is one span of them.
         starts = np.flatnonzero(np.diff(groups, prepend=-1))
         ends = np.append(starts[1:], len(groups))
 
         # Spans with the same surfaces have the same sum of hashes. They share one frozenset, built from the first.
-        hash_of_read = self.each(_surface_hash, np.int64)[surfaces]
+        hash_of_read = self.map_names(_surface_hash, np.int64)[surfaces]
         set_of_span, _ = factorize(np.add.reduceat(hash_of_read, starts))
         _, first_spans = np.unique(set_of_span, return_index=True)
         distinct_sets = np.empty(len(first_spans), object)
@@ -173,7 +173,7 @@ class Surfaces:
 
     def bits_low(self, groups: Ints, surfaces: Ints, bits: Floats) -> Floats:
         """Shape (groups,): each group's lower bound, capped at its upper bound in `bits`. Reads are as for `sets`."""
-        is_exact_surface = self.each(self.pricer.matcher.is_exact, bool)
+        is_exact_surface = self.map_names(self.pricer.matcher.is_exact, bool)
         exact_reads = np.flatnonzero(is_exact_surface[surfaces])
         exact_sets = self.sets(groups[exact_reads], surfaces[exact_reads], len(bits), known_fonts_only=True)
         return np.minimum(self._lower_bound.bits(exact_sets), bits)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .figures.style import Draw
+from .figures.style import DrawFunction
 
 # The sections of report.html that show figures.
 FINDINGS = "findings"
@@ -20,7 +20,7 @@ class Chart:
     name: str
     """The files' path within the output folder, without a suffix."""
     caption: str
-    draw: Draw
+    draw: DrawFunction
     table: pd.DataFrame
     section: str
     """Where the report shows it."""

@@ -16,7 +16,7 @@ from fpgauge.analysis.compare import Comparison
 from fpgauge.analysis.difference import Difference
 from fpgauge.analysis.statistics import bucket_edges
 from fpgauge.common.parallel import forked_map
-from fpgauge.common.safe_csv import save_csv, save_pieces
+from fpgauge.common.safe_csv import save_csv, save_csv_pieces
 from fpgauge.common.saving import saving
 from fpgauge.runs.records import DRAWN_TEXT, FRAMES
 
@@ -127,7 +127,7 @@ def _footer(summary: Mapping[str, Any]) -> str:
 
 def _save_table(table: pd.DataFrame | LargeTable, path: Path) -> None:
     if isinstance(table, LargeTable):
-        save_pieces(table.pieces(), path)
+        save_csv_pieces(table.pieces(), path)
     else:
         save_csv(table, path)
 

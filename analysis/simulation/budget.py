@@ -56,8 +56,8 @@ def _admit_surfaces(
 
     Each round offers one more surface to every site that is still open. A site closes at the first that doesn't fit.
     """
-    admitted_count = np.zeros(priced.batch.size, np.intp)
-    admitted_bits = np.zeros(priced.batch.size)
+    admitted_count = np.zeros(priced.batch.site_count, np.intp)
+    admitted_bits = np.zeros(priced.batch.site_count)
     open_sites = np.unique(first_reads.site)
     offered_count = 0
     while len(open_sites):

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from fpgauge.analysis.model import Model
-from fpgauge.analysis.pricing import PricedBatch, Pricer, Surfaces
+from fpgauge.analysis.pricing import PricedBatch, Pricer, SurfaceIndex
 from fpgauge.blocking.policy import Policies, Policy, parse_policies, parse_policy
 from fpgauge.blocking.terms import split_terms
 from fpgauge.common.arrays import Floats
@@ -78,7 +78,7 @@ class ComparisonConfig:
         self.has_noise = any(policy.browser and policy.browser.has_noise for policy in self.policies)
 
         self.pricer = Pricer(model)
-        self.surfaces = Surfaces(self.pricer)
+        self.surfaces = SurfaceIndex(self.pricer)
         self._last_priced: PricedBatch | None = None
 
         self.simulations: list[SimulatedPolicy] = []

@@ -12,7 +12,7 @@ from fpgauge.blocking.coarse import Coarsen
 from fpgauge.blocking.policy import Policy
 from fpgauge.blocking.presets import CONSTANT, NOISE, RANDOM, Change
 from fpgauge.common.arrays import Flags, Floats, Ints
-from fpgauge.instrumentation import spelled, split_surface
+from fpgauge.instrumentation import split_surface, with_catalogue_case
 
 from .masks import hiding, mask
 
@@ -34,12 +34,12 @@ class Defence:
 
     def _add(self, change: Change) -> list[str]:
         """Gives the names for which it could not be made."""
-        model, lookup = self._pricer.model, self._pricer.matcher.lookup
+        model, lookup = self._pricer.model, self._pricer.matcher.price_code
         masks = {name: mask(name, model, self._where) for name in (*change.surfaces, *change.apis, *change.becomes)}
-        names = [spelled(name) for name in (*change.surfaces, *change.apis)]
-        if any(lookup(spelled(name)) < IS_VOLATILE for name in change.becomes):
+        names = [with_catalogue_case(name) for name in (*change.surfaces, *change.apis)]
+        if any(lookup(with_catalogue_case(name)) < IS_VOLATILE for name in change.becomes):
             return [name for name in names if lookup(name) >= IS_FONT]
-        covers, apis = hiding([masks[name] for name in change.surfaces]), set(map(spelled, change.apis))
+        covers, apis = hiding([masks[name] for name in change.surfaces]), set(map(with_catalogue_case, change.apis))
         variables = [self._pricer.names[at] for at in dict.fromkeys(map(lookup, names)) if at >= 0]
         numbers = variables if change.values or change.steps else []
         for name in (name for name in numbers if can_coarsen(model, name)):
@@ -49,7 +49,7 @@ class Defence:
 
     def _bearing_on(self, variable: str) -> Callable[[str], bool]:
         masked, at = mask(variable, self._pricer.model), self._pricer.position[variable]
-        return lambda surface: masked(surface) or self._pricer.matcher.lookup(surface) == at
+        return lambda surface: masked(surface) or self._pricer.matcher.price_code(surface) == at
 
     def _mapped_pricer(self, undone: int) -> Pricer:
         """With each of `_maps` whose bit is not set in `undone`, and then the policy's own coarsening."""
@@ -70,25 +70,25 @@ class Defence:
         which = np.full(len(reads.site), -1)
         for at, (change, fits) in reversed(list(enumerate(self._changes))):
             if noise_hides or change.effect != NOISE:
-                hit = priced.surfaces.each(fits, bool)[reads.surface]
+                hit = priced.surfaces.map_names(fits, bool)[reads.surface]
                 which[hit & scopes[change.scripts][reads.script] if change.scripts else hit] = at
         return which
 
     def apply(self, priced: PricedBatch, kept: Flags, noise_hides: bool) -> tuple[Flags, Floats]:
         """The reads that still tell something, and each site's bits. A change never costs more than leaving it out."""
-        surfaces, size, which = priced.surfaces, priced.batch.size, self._deciding(priced, noise_hides)
+        surfaces, size, which = priced.surfaces, priced.batch.site_count, self._deciding(priced, noise_hides)
         changes = [change for change, _ in self._changes]
         kept = kept & ~np.array([*(change.effect in (CONSTANT, NOISE, RANDOM) for change in changes), False])[which]
-        bits, reads, which = priced.bits_of(kept), priced.priced_reads[kept], which[kept]
+        bits, reads, which = priced.bits_with_only(kept), priced.priced_reads[kept], which[kept]
         # One read of the true number undoes its mapping for the whole site.
         undone = np.zeros(size, np.intp)
         for bit, (at, _, bears) in enumerate(self._maps):
-            undone[reads.site[surfaces.each(bears, bool)[reads.surface] & (which != at)]] |= 1 << bit
+            undone[reads.site[surfaces.map_names(bears, bool)[reads.surface] & (which != at)]] |= 1 << bit
         stay = ~np.array([*(bool(change.becomes) for change in changes), False])[which]
         sites, read = [reads.site[stay]], [reads.surface[stay]]
         for at, name in ((at, name) for at, change in enumerate(changes) for name in change.becomes):
             sites.append(np.unique(reads.site[which == at]))
-            read.append(np.full(len(sites[-1]), surfaces.number(spelled(name))))
+            read.append(np.full(len(sites[-1]), surfaces.number(with_catalogue_case(name))))
         for groups, numbers in ((reads.site, reads.surface), (np.concatenate(sites), np.concatenate(read))):
             sets = surfaces.sets(groups, numbers, size)
             for state in np.unique(undone).tolist():

@@ -97,18 +97,18 @@ class SimulatedPolicy:
         if removed is None:
             removed = removal(self.policy, priced.batch, self._cascade)
         reads = priced.priced_reads
-        kept = ~removed.calls[reads.call]
+        kept = ~removed.removed_calls[reads.call]
 
         masked_reads = {}
         for name, is_masked in self._masks.items():
-            surface_is_masked = priced.surfaces.each(is_masked, bool)
+            surface_is_masked = priced.surfaces.map_names(is_masked, bool)
             masked_reads[name] = int(surface_is_masked[reads.surface].sum())
         if self._masks:
-            surface_is_hidden = priced.surfaces.each(self._is_hidden, bool)
+            surface_is_hidden = priced.surfaces.map_names(self._is_hidden, bool)
             kept &= ~surface_is_hidden[reads.surface]
 
         if flows is not None:
-            surviving_flows = flows.surviving(self.policy, removed.gone)
+            surviving_flows = flows.surviving(self.policy, removed.removed_scripts)
             kept &= flows.sent_reads(reads, surviving_flows)
 
         reads_left, bits = self._change_and_price(priced, kept, noise_hides=True)
@@ -123,13 +123,13 @@ class SimulatedPolicy:
         if self.defence:
             kept, bits = self.defence.apply(priced, kept, noise_hides)
         else:
-            bits = priced.bits_of(kept)
+            bits = priced.bits_with_only(kept)
 
         pricers = [priced.surfaces.pricer]
         if self._coarse_pricer:
             pricers.append(self._coarse_pricer)
             reads = priced.priced_reads[kept]
-            kept_sets = priced.surfaces.sets(reads.site, reads.surface, priced.batch.size)
+            kept_sets = priced.surfaces.sets(reads.site, reads.surface, priced.batch.site_count)
             # Coarser values tell no more than finer ones, and a part no more than the whole: all three bounds hold.
             bits = np.minimum(bits, self._coarse_pricer.bits(kept_sets))
             bits = np.minimum(bits, self._coarse_pricer.bits(priced.sets))
@@ -155,7 +155,7 @@ def first_copies(batch: Batch, effects: Sequence[Effect], scripts: Ints) -> Ints
     """
     columns: list[Ints | Flags] = [batch.script_site]
     columns += [batch.scripts.text(name).codes for name in ("url", "kind", "sha256")]
-    columns += [effect.removal.gone for effect in effects]
+    columns += [effect.removal.removed_scripts for effect in effects]
     identities = np.column_stack([column[scripts] for column in columns])
     _, first_of_group, group_of_script = np.unique(identities, return_index=True, return_inverse=True, axis=0)
     return np.asarray(scripts[first_of_group][group_of_script.ravel()])

@@ -37,8 +37,8 @@ class Flows:
         surface_names = self._table.text("surface")
         surface_numbers = np.array([priced.surfaces.number(name) for name in surface_names.values], np.intp)
         self._surface = surface_numbers[surface_names.codes]
-        self._is_sure = ~self._table.text("evidence").among([UNKNOWN])
-        self.is_traced = np.isin(np.arange(batch.size), batch.site_numbers(batch.traces))
+        self._is_sure = ~self._table.text("evidence").is_in([UNKNOWN])
+        self.is_traced = np.isin(np.arange(batch.site_count), batch.site_numbers(batch.traces))
 
     def sent_reads(self, reads: Reads, counted_flows: Flags | None = None) -> Flags:
         """Finds the reads that leave the page: those whose site has a flow of their surface.
@@ -61,12 +61,12 @@ class Flows:
 
     def bits_sent(self) -> Floats:
         """Returns the entropy that each site may send, unknown flows included. Shape (sites,)."""
-        return self._priced.bits_of(self.sent_reads(self._priced.priced_reads))
+        return self._priced.bits_with_only(self.sent_reads(self._priced.priced_reads))
 
     def bits_sent_sure(self) -> Floats:
         """Returns the entropy that each site was shown to send, which is 0 if it is untraced. Shape (sites,)."""
         surely_sent = self.sent_reads(self._priced.priced_reads, self._is_sure)
-        bits = np.minimum(self._priced.bits_of(surely_sent), self.bits_sent())
+        bits = np.minimum(self._priced.bits_with_only(surely_sent), self.bits_sent())
         return np.where(self.is_traced, bits, 0)
 
     def only_sent(self) -> PricedBatch:
@@ -74,7 +74,7 @@ class Flows:
         priced = self._priced
         reads = priced.reads[self.sent_reads(priced.reads)]
         priced_reads = priced.priced_reads[self.sent_reads(priced.priced_reads)]
-        sets = priced.surfaces.sets(priced_reads.site, priced_reads.surface, priced.batch.size)
+        sets = priced.surfaces.sets(priced_reads.site, priced_reads.surface, priced.batch.site_count)
         return replace(priced, reads=reads, priced_reads=priced_reads, sets=sets, bits=self.bits_sent())
 
     def surviving(self, policy: Policy, gone_scripts: Flags) -> Flags:
@@ -94,7 +94,7 @@ class Flows:
         sender_ids = self._table.array("script_id")
         # A request that no script made has the id -1.
         has_sender = sender_ids >= 0
-        senders = self._priced.batch.script_number(self._site[has_sender], sender_ids[has_sender])
+        senders = self._priced.batch.script_rows(self._site[has_sender], sender_ids[has_sender])
         is_sent_by = np.zeros(len(sender_ids), bool)
         is_sent_by[has_sender] = scripts[senders]
         return is_sent_by

@@ -13,7 +13,7 @@ _SECURE_URL = "https://fpgauge.invalid/"
 _identity_by_executable: dict[str, Json] = {}
 
 
-async def quiet_identity(executable: str, launch: Callable[[], Awaitable[BrowserProcess]]) -> Json:
+async def identity_without_headless(executable: str, launch: Callable[[], Awaitable[BrowserProcess]]) -> Json:
     """The browser's own user agent and client hints, with "Headless" taken out.
 
     Only the --user-agent switch reaches shared and service workers, but that switch empties the client hints. So the

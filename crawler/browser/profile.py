@@ -11,7 +11,7 @@ from .cdp import ProtocolError
 
 # Some distributions of Chromium block third-party cookies. Chrome allows them, and so does a crawl.
 _PREFERENCES = {"profile": {"cookie_controls_mode": 0, "block_third_party_cookies": False}}
-PORT_SECONDS = 10
+PORT_TIMEOUT_SECONDS = 10
 """How long the browser may take to write its debugging port."""
 _POLLS_PER_SECOND = 50
 _SCRIPT_BYTES_READ = 4096
@@ -49,11 +49,11 @@ async def debugging_url(profile: Path) -> str:
         The WebSocket URL for `Connection.open`.
 
     Raises:
-        ProtocolError: The browser wrote no port within `PORT_SECONDS`.
+        ProtocolError: The browser wrote no port within `PORT_TIMEOUT_SECONDS`.
     """
     # The file has the port on its first line, and the URL's path on its second.
     port_file = profile / "DevToolsActivePort"
-    for _ in range(PORT_SECONDS * _POLLS_PER_SECOND):
+    for _ in range(PORT_TIMEOUT_SECONDS * _POLLS_PER_SECOND):
         lines = port_file.read_text().split() if port_file.exists() else []
         if len(lines) >= 2:
             port, url_path = lines[:2]

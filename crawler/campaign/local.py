@@ -10,7 +10,7 @@ from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
 from fpgauge.crawler.recording import LATE_WORKER
 from fpgauge.crawler.tracing import ReplayResult, TraceJob, replay_site, trace_site
-from fpgauge.crawler.traffic import Blocker, Exchange, packed_har
+from fpgauge.crawler.traffic import Blocker, Exchange, gzipped_har
 from fpgauge.crawler.visiting import Browser, Emulation, run_session
 from fpgauge.lists.sites import Site
 from fpgauge.runs.crawl_options import CrawlOptions
@@ -19,7 +19,7 @@ from fpgauge.runs.records import Session
 from .browser_pool import BrowserPool
 from .crawler import BrowserFacts, SiteOutcome
 
-TRIES_FOR_A_LATE_WORKER = 5
+MAX_TRIES_FOR_LATE_WORKER = 5
 TRIES_FOR_A_REPLAY = 2
 
 
@@ -60,7 +60,7 @@ class LocalCrawler:
                     session, recorded = await self._run_session(browser, site, replay)
         if not self._options.record:
             return SiteOutcome.of(session)
-        archive = await asyncio.to_thread(packed_har, recorded, session.visits[0].started)
+        archive = await asyncio.to_thread(gzipped_har, recorded, session.visits[0].started)
         return SiteOutcome.of(session, archive)
 
     async def trace(self, job: TraceJob) -> bytes:
@@ -78,7 +78,7 @@ class LocalCrawler:
         Playwright resumes a new service worker without waiting for the crawler, so on a busy machine the worker can
         make calls before the hooks are installed.
         """
-        for _ in range(TRIES_FOR_A_LATE_WORKER):
+        for _ in range(MAX_TRIES_FOR_LATE_WORKER):
             session, recorded = await run_session(browser, site, replay, self._blocker)
             had_late_worker = any(LATE_WORKER in visit.caps for visit in session.visits)
             if _browser_died(session) or not had_late_worker:

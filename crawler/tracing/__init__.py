@@ -17,4 +17,4 @@ tracer.py chooses the replays of one site, with the help of group_testing.py.
 from .fields import without_query as without_query
 from .job import ANY_HASH as ANY_HASH, ScriptIds as ScriptIds, TraceJob as TraceJob
 from .replaying import ReplayResult as ReplayResult, replay_site as replay_site
-from .tracer import FEWEST_PLAYS as FEWEST_PLAYS, trace_site as trace_site
+from .tracer import MIN_REPLAYS as MIN_REPLAYS, trace_site as trace_site

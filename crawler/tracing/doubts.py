@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from urllib.parse import urlsplit
 
 from fpgauge.common.hosts import host_of
-from fpgauge.crawler.traffic import Outgoing
+from fpgauge.crawler.traffic import OutgoingRequest
 from fpgauge.instrumentation import MEDIA_FEATURES
 from fpgauge.runs.records import UNKNOWN
 
@@ -38,7 +38,12 @@ _ID_IN_PATH = re.compile(
 
 
 def doubt_requests(
-    verdicts: Verdicts, replay: ReplayResult, requests: list[Outgoing], channel: Channel, traits: Traits, reason: str
+    verdicts: Verdicts,
+    replay: ReplayResult,
+    requests: list[OutgoingRequest],
+    channel: Channel,
+    traits: Traits,
+    reason: str,
 ) -> None:
     """Doubts those of some traits that each request could hold: the ones read before it left, in `replay`."""
     for request in requests:
@@ -85,13 +90,15 @@ def _was_tested(trait: str, baseline: ReplayResult, all_changed: ReplayResult) -
     return was_read and was_changed
 
 
-def doubt_missing_requests(verdicts: Verdicts, traits: Traits, job: TraceJob, replayed: Iterable[Outgoing]) -> None:
+def doubt_missing_requests(
+    verdicts: Verdicts, traits: Traits, job: TraceJob, replayed: Iterable[OutgoingRequest]
+) -> None:
     """Doubts every trait in each request that scripts made during the crawl, but that has no like among `replayed`."""
     replayed_patterns = {_url_pattern(request.url) for request in replayed}
     for crawled in job.requests:
         if _url_pattern(crawled.url) in replayed_patterns:
             continue
-        request = Outgoing(
+        request = OutgoingRequest(
             url=crawled.url,
             resource_type=crawled.resource_type,
             headers={},

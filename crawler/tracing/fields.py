@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlsplit
 
 from fpgauge.common.hosts import host_of, registrable_domain
-from fpgauge.crawler.traffic import Outgoing
+from fpgauge.crawler.traffic import OutgoingRequest
 
 ADDRESS = ""
 """The name of the field that holds a request's host and path."""
@@ -48,7 +48,7 @@ class Channel(NamedTuple):
     resource_type: str
 
     @classmethod
-    def of(cls, request: Outgoing) -> "Channel":
+    def of(cls, request: OutgoingRequest) -> "Channel":
         recipient = registrable_domain(host_of(request.url))
         if not request.senders:
             return cls(recipient, "", "", request.resource_type)
@@ -74,7 +74,7 @@ class FieldContent:
     """What a field held in one replay, and the requests that had it."""
 
     values: set[str] = field(default_factory=set)
-    requests: list[Outgoing] = field(default_factory=list)
+    requests: list[OutgoingRequest] = field(default_factory=list)
 
 
 Fields = dict[FieldKey, FieldContent]
@@ -85,7 +85,7 @@ def without_query(url: str) -> str:
     return url.partition("?")[0]
 
 
-def fields_of(requests: Iterable[Outgoing], epoch_ms: int) -> Fields:
+def fields_of(requests: Iterable[OutgoingRequest], epoch_ms: int) -> Fields:
     """The fields of a replay's requests. `epoch_ms` is the time to which the replay's clock was pinned."""
     fields: Fields = defaultdict(FieldContent)
     for request in requests:
@@ -117,7 +117,7 @@ def _mask_timestamps(text: str, epoch_ms: int) -> str:
     return _UNIX_TIME.sub(mask, text)
 
 
-def _split_request(request: Outgoing) -> Iterator[tuple[Channel, str, str]]:
+def _split_request(request: OutgoingRequest) -> Iterator[tuple[Channel, str, str]]:
     """The channel, name and value of each field of a request."""
     channel = Channel.of(request)
     # Any request takes the recipient's cookies along, so cookies have a channel of their own, without a script.
@@ -141,21 +141,21 @@ def _url_fields(url: str) -> Iterator[_NameAndValue]:
             yield "?", name
 
 
-def _header_fields(request: Outgoing) -> Iterator[_NameAndValue]:
+def _header_fields(request: OutgoingRequest) -> Iterator[_NameAndValue]:
     for name, value in request.headers.items():
         if name != "cookie" and not _HEADERS_SET_BY_BROWSER.fullmatch(name):
             # The browser draws a new multipart boundary for each request.
             yield name, re.sub("boundary=.*", "", value)
 
 
-def _cookie_fields(request: Outgoing) -> Iterator[_NameAndValue]:
+def _cookie_fields(request: OutgoingRequest) -> Iterator[_NameAndValue]:
     for cookie in request.headers.get("cookie", "").split(";"):
         if cookie:
             name, _, value = cookie.strip().partition("=")
             yield name, value
 
 
-def _body_fields(request: Outgoing) -> list[_NameAndValue]:
+def _body_fields(request: OutgoingRequest) -> list[_NameAndValue]:
     """The parts of a body. A body of an unknown format, or with too many parts, is a single field."""
     text = decompressed_text(request.body)
     parts = _body_parts(text, request.headers.get("content-type", ""))

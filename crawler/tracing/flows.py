@@ -5,7 +5,7 @@ from bisect import bisect_right
 from os.path import commonprefix
 from urllib.parse import parse_qsl, urlsplit
 
-from fpgauge.instrumentation import SCRIPTED, threshold_of
+from fpgauge.instrumentation import SCRIPTED, breakpoint_of
 from fpgauge.runs.records import DIFFERENTIAL, UNKNOWN, Flow
 
 from .devices import emulated_sizes
@@ -95,7 +95,7 @@ def _surfaces_sent(channel: Channel, trait: str, evidence: str, surfaces_read: l
     script_breakpoints = []
     style_breakpoints = []
     for surface in candidates:
-        if not threshold_of(surface):
+        if not breakpoint_of(surface):
             whole_values.append(surface)
         elif SCRIPTED in surface:
             script_breakpoints.append(surface)
@@ -109,7 +109,7 @@ def _surfaces_sent(channel: Channel, trait: str, evidence: str, surfaces_read: l
 
 def _evidence_for_surfaces(surfaces: list[str], trait_evidence: str) -> str:
     """The evidence for each of the surfaces to which one trait's flow is put down."""
-    if not any(threshold_of(surface) for surface in surfaces):
+    if not any(breakpoint_of(surface) for surface in surfaces):
         return trait_evidence
     # A replay crosses several breakpoints at once, and can't tell which of them changed the request.
     if len(surfaces) > 1 or trait_evidence == UNKNOWN:
@@ -120,7 +120,7 @@ def _evidence_for_surfaces(surfaces: list[str], trait_evidence: str) -> str:
 
 def _differs_between_devices(surface: str) -> bool:
     """False for a breakpoint on one size that has the three devices all on one side. It explains no change."""
-    media_breakpoint = threshold_of(surface)
+    media_breakpoint = breakpoint_of(surface)
     if media_breakpoint is None or not media_breakpoint.cuts or len(media_breakpoint.dimensions) > 1:
         return True
     sizes = emulated_sizes(media_breakpoint.dimensions[0])

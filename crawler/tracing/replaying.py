@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from fpgauge.crawler.browser import Json
 from fpgauge.crawler.recording import Recorder
-from fpgauge.crawler.traffic import Archive, Exchange, Outgoing
+from fpgauge.crawler.traffic import Archive, Exchange, OutgoingRequest
 from fpgauge.crawler.visiting import Browser, Emulation, visit_pages
 from fpgauge.instrumentation import MEDIA_FEATURES, implied_surfaces, surfaces_of
 from fpgauge.lists.sites import Site
@@ -22,7 +22,7 @@ _FROM_THE_START = 0.0
 class ReplayResult:
     """What a site read and sent in one replay."""
 
-    requests: list[Outgoing] = field(default_factory=list)
+    requests: list[OutgoingRequest] = field(default_factory=list)
     """Its requests. Each WebSocket message, and each cookie that is set at the end, counts as one too."""
     first_read_times: dict[str, float] = field(default_factory=dict)
     """When each trait was first read, on the same clock as the requests' times."""
@@ -68,7 +68,7 @@ async def replay_site(browser: Browser, site: Site, exchanges: list[Exchange], e
     return result
 
 
-def _is_favicon(request: Outgoing) -> bool:
+def _is_favicon(request: OutgoingRequest) -> bool:
     """Whether the browser is asking for the page's icon, which it does in some replays and not in others."""
     wants_image = "image/" in request.headers.get("accept", "")
     return request.resource_type == "other" and not request.senders and wants_image
@@ -80,7 +80,7 @@ def _add_notes(result: ReplayResult, recorder: Recorder) -> None:
         kind, *details = note
         if kind == "socket":
             url, message = details[:2]
-            request = Outgoing(
+            request = OutgoingRequest(
                 url=url,
                 resource_type="websocket",
                 headers={},
@@ -96,10 +96,10 @@ def _add_notes(result: ReplayResult, recorder: Recorder) -> None:
             result.substituted_traits.update(traits_of(changed_surface))
 
 
-def _cookie_as_request(cookie: Json, top_url: str) -> Outgoing:
+def _cookie_as_request(cookie: Json, top_url: str) -> OutgoingRequest:
     """The future request that would take a stored cookie to its domain, on this visit or a later one."""
     domain = cookie["domain"].lstrip(".")
-    return Outgoing(
+    return OutgoingRequest(
         url=f"https://{domain}/",
         resource_type=COOKIE,
         headers={"cookie": f"{cookie['name']}={cookie['value']}"},

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Hashable
 
 import numpy as np
 
-from fpgauge.crawler.traffic import Outgoing
+from fpgauge.crawler.traffic import OutgoingRequest
 from fpgauge.crawler.visiting import Emulation
 from fpgauge.instrumentation import FONTS, split_surface
 from fpgauge.runs.records import DIFFERENTIAL, MATCHED, UNKNOWN, Flow, Trace, journal_line
@@ -26,7 +26,7 @@ from .verdicts import Verdicts
 ReplayFunction = Callable[[Emulation], Awaitable[ReplayResult]]
 """Replays one site as the given device."""
 
-FEWEST_PLAYS = 4
+MIN_REPLAYS = 4
 """The smallest budget of replays: two baselines, and one for each of the two other devices."""
 _REPLAYS_KEPT_FOR_SECOND_DEVICE = 4
 _NO_TRAITS: Traits = frozenset()
@@ -77,7 +77,7 @@ class _Search:
         in_both = baseline.keys() & changed.keys()
         self._opaque = {key for key in keys if key in in_both and is_opaque(baseline[key].values, changed[key].values)}
 
-    def requests(self, key: FieldKey) -> list[Outgoing]:
+    def requests(self, key: FieldKey) -> list[OutgoingRequest]:
         """The requests with a field, in the first replay that had it."""
         return next(fields[key].requests for fields in self.replays.values() if key in fields)
 

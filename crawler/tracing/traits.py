@@ -10,11 +10,11 @@ from fpgauge.instrumentation import (
     MEDIA_FEATURES,
     PART_OF,
     SAME_AS,
+    breakpoint_of,
     catalogue,
     entry_of,
+    link_chain,
     split_surface,
-    stand_ins,
-    threshold_of,
 )
 
 Traits = frozenset[str]
@@ -39,11 +39,11 @@ def traits_of(surface: str) -> tuple[str, ...]:
     That is usually one. A media query on a ratio, such as `aspect-ratio`, has two. A surface that is not worth
     tracing, because it is volatile or not in the catalogue, has none.
     """
-    if media_breakpoint := threshold_of(surface):
+    if media_breakpoint := breakpoint_of(surface):
         return media_breakpoint.dimensions
 
     # The surface, then each surface that it is the same as or a part of, up to the most inclusive.
-    linked_surfaces = stand_ins(surface, (SAME_AS, PART_OF))
+    linked_surfaces = link_chain(surface, (SAME_AS, PART_OF))
     entry = entry_of(linked_surfaces[-1])
     if entry is None or (entry.no_price and entry.no_price.kind == "volatile"):
         return ()

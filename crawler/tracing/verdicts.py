@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fpgauge.crawler.traffic import Outgoing
+from fpgauge.crawler.traffic import OutgoingRequest
 from fpgauge.runs.records import EVIDENCE, UNKNOWN
 
 from .fields import Channel
@@ -28,9 +28,11 @@ class Verdicts:
 
     def __init__(self) -> None:
         self.by_channel: dict[Channel, dict[str, TraitVerdict]] = defaultdict(dict)
-        self._requests_by_url: dict[Channel, dict[str, Outgoing]] = defaultdict(dict)
+        self._requests_by_url: dict[Channel, dict[str, OutgoingRequest]] = defaultdict(dict)
 
-    def add(self, channel: Channel, request: Outgoing, traits: Iterable[str], evidence: str, reason: str = "") -> None:
+    def add(
+        self, channel: Channel, request: OutgoingRequest, traits: Iterable[str], evidence: str, reason: str = ""
+    ) -> None:
         """Notes that a request of a channel carries some traits. An earlier verdict that is as strong stays."""
         for trait in traits:
             self._requests_by_url[channel].setdefault(request.url, request)
@@ -43,7 +45,7 @@ class Verdicts:
         verdict = self.by_channel.get(channel, {}).get(trait)
         return verdict is not None and verdict.evidence != UNKNOWN
 
-    def requests(self, channel: Channel) -> list[Outgoing]:
+    def requests(self, channel: Channel) -> list[OutgoingRequest]:
         """The requests behind a channel's verdicts: the first for each URL, in the order in which they were added."""
         return list(self._requests_by_url[channel].values())
 

@@ -10,8 +10,8 @@ import dns.asyncresolver
 import dns.exception
 import dns.resolver
 
-from fpgauge.common.hosts import is_address, normal_host
-from fpgauge.crawler.options import VisitOptions
+from fpgauge.common.hosts import is_ip_address, normalise_host
+from fpgauge.runs.crawl_options import CrawlOptions
 
 from .addresses import ResolverRules, is_private
 
@@ -22,7 +22,7 @@ _MAX_TIMEOUTS = 20
 _WEB_PORTS = (80, 443)
 
 
-class Cnames:
+class CnameResolver:
     """Looks up CNAMEs for one browser, and caches them.
 
     Unless the user names a DNS server, it asks only about hosts that the browser itself would have looked up on this
@@ -32,7 +32,7 @@ class Cnames:
         options: The crawl's options. Its `resolver`, `replay`, `proxy` and `browser_args` are used.
     """
 
-    def __init__(self, options: VisitOptions) -> None:
+    def __init__(self, options: CrawlOptions) -> None:
         self._resolver = _choose_resolver(options)
         self._rules = ResolverRules(() if options.resolver else options.browser_args)
         self._look_ups: dict[str, asyncio.Task[list[str]]] = {}
@@ -75,7 +75,7 @@ class Cnames:
             return []
         self._unanswered = 0
 
-        names = [normal_host(str(records[0].target)) for records in answer.chaining_result.cnames]
+        names = [normalise_host(str(records[0].target)) for records in answer.chaining_result.cnames]
         return [name for name in names if name]
 
     def _is_public_name(self, host: str) -> bool:
@@ -84,10 +84,10 @@ class Cnames:
             mapped_host, _ = self._rules.remap(host, port)
             if mapped_host != host:
                 return False
-        return "." in host and not is_address(host) and not is_private(host)
+        return "." in host and not is_ip_address(host) and not is_private(host)
 
 
-def _choose_resolver(options: VisitOptions) -> dns.asyncresolver.Resolver | None:
+def _choose_resolver(options: CrawlOptions) -> dns.asyncresolver.Resolver | None:
     """Give a client of the user's DNS server or else of the system's, or None if nothing is to be looked up."""
     server = options.resolver_address()
     if server:

@@ -174,7 +174,7 @@ class Guard:
         except VisitFailed as refusal:
             failure = refusal
         except (OSError, UnicodeError) as error:
-            status = statuses.PROXY_ERROR if self._upstream else statuses.of_socket_error(error)
+            status = statuses.PROXY_ERROR if self._upstream else statuses.status_of_socket_error(error)
             failure = VisitFailed(status, f"{host}: {error or 'timed out'}")
         self._remember_failure(host, failure)
         raise failure

@@ -138,7 +138,7 @@ def _holds_whole_body(content: Json, body: bytes) -> bool:
     return is_text and stated_size in sizes_in_other_encodings
 
 
-def packed_har(exchanges: Iterable[Exchange], started: str) -> bytes:
+def gzipped_har(exchanges: Iterable[Exchange], started: str) -> bytes:
     """Write exchanges as a HAR 1.2 file in gzip. It holds no request headers, and so no password of the user's.
 
     Args:

@@ -15,7 +15,7 @@ from fpgauge.crawler.browser import Connection, Json
 from fpgauge.crawler.recording import Recorder, Stack, Target, without_inline_scripts
 from fpgauge.inputs.text import MEBIBYTE
 
-from .cnames import Cnames
+from .cnames import CnameResolver
 from .exchange import Exchange, headers_from_json
 from .paused import PausedRequest
 from .replay import Archive
@@ -38,20 +38,20 @@ class Blocker(Protocol):
     """
 
     uncloaks: bool
-    """Whether a script's host is to be looked up, and the script offered to `refuses_alias` under each CNAME."""
+    """Whether a script's host is to be looked up, and the script offered to `refuses_uncloaked` under each CNAME."""
 
-    def refuses_alias(self, url: str, frame_url: str, top_url: str) -> bool:
+    def refuses_uncloaked(self, url: str, frame_url: str, top_url: str) -> bool:
         """Tell whether to refuse a script, given its URL with a CNAME in place of its host."""
 
     def refuses(self, site: str, url: str, resource_type: str, frame_url: str, top_url: str) -> bool:
         """Tell whether to refuse a request. The top page itself is never offered."""
 
-    def silences(self, site: str, url: str) -> Collection[str] | None:
+    def inline_scripts_to_remove(self, site: str, url: str) -> Collection[str] | None:
         """Give the SHA-256 hashes of the inline scripts to take out of the document at a URL, or None for all."""
 
 
 @dataclass
-class Outgoing:
+class OutgoingRequest:
     """All that one request would take out of the browser. Tracing searches these for the device's values."""
 
     url: str
@@ -94,7 +94,7 @@ class Interceptor:
         blocker: Blocker | None,
         replay: Archive | None,
         record: bool,
-        cnames: Cnames,
+        cnames: CnameResolver,
     ) -> None:
         self._connection = connection
         self._recorder = recorder
@@ -104,7 +104,7 @@ class Interceptor:
         self._cnames = cnames
         self._recorded_bytes = 0
         self.recorded: list[Exchange] = []
-        self.outgoing: list[Outgoing] | None = None
+        self.outgoing: list[OutgoingRequest] | None = None
 
     def settle(self, target: Target, event: Json) -> None:
         """Decide on a paused request and tell the browser: at once, or when a look-up or a body has come.
@@ -164,10 +164,10 @@ class Interceptor:
             document = request.target.document or frames.document(request.frame_id)
         return document.origin_url, document.top_url
 
-    def _describe_outgoing(self, request: PausedRequest) -> Outgoing:
+    def _describe_outgoing(self, request: PausedRequest) -> OutgoingRequest:
         """Gather all that a request would send."""
         frame_url, top_url = self._requester_urls(request)
-        return Outgoing(
+        return OutgoingRequest(
             url=request.url,
             resource_type="navigation" if self._is_for_top_page(request) else request.resource_type,
             headers=request.headers,
@@ -187,7 +187,7 @@ class Interceptor:
         if self._blocker.refuses(site, request.url, request.type_for_blocking, frame_url, top_url):
             return True
         alias_urls = (with_host(request.url, cname) for cname in cnames)
-        return any(self._blocker.refuses_alias(url, frame_url, top_url) for url in alias_urls)
+        return any(self._blocker.refuses_uncloaked(url, frame_url, top_url) for url in alias_urls)
 
     def _serve_from(self, archive: Archive, request: PausedRequest) -> None:
         """Answer a request from the archive. If that has no usable response, fail it as if the machine were offline."""
@@ -236,7 +236,7 @@ class Interceptor:
         """Give the hashes of the inline scripts that the policy blocks in a response: `()` for none, None for all."""
         if self._blocker is None or request.resource_type != "document":
             return ()
-        hashes = self._blocker.silences(self._recorder.visit.site, request.url)
+        hashes = self._blocker.inline_scripts_to_remove(self._recorder.visit.site, request.url)
         if hashes is None:
             return None
         return hashes or ()

@@ -13,7 +13,7 @@ from typing import NotRequired, TypedDict
 from fpgauge.crawler.browser import Connection, Json, ProtocolError, TargetGone
 from fpgauge.crawler.recording import REALM_OF_TARGET_TYPE, Recorder, StyleSheetHeader, Target, sha256
 from fpgauge.crawler.traffic import Interceptor
-from fpgauge.instrumentation import Hooks
+from fpgauge.instrumentation import CrawlBundle
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +92,7 @@ class Attacher:
 
     connection: Connection
 
-    def __init__(self, hooks: Hooks) -> None:
+    def __init__(self, hooks: CrawlBundle) -> None:
         self.hooks = hooks
         self.contexts: dict[str, ContextState] = {}
         self.identity: Json | None = None

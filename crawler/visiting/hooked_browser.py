@@ -19,11 +19,19 @@ from playwright.async_api import (
 )
 
 from fpgauge.common.errors import FpgaugeError
-from fpgauge.crawler.browser import ProtocolError, debugging_url, is_root, quiet_identity, switches, temporary_profile
-from fpgauge.crawler.options import VisitOptions, redact
+from fpgauge.crawler.browser import (
+    ProtocolError,
+    debugging_url,
+    identity_without_headless,
+    is_root,
+    switches,
+    temporary_profile,
+)
 from fpgauge.crawler.statuses import VisitFailed
-from fpgauge.crawler.traffic import Archive, Blocker, Cnames, Exchange, Guard, Interceptor
+from fpgauge.crawler.traffic import Archive, Blocker, CnameResolver, Exchange, Guard, Interceptor
 from fpgauge.instrumentation import crawl_hooks, replay_script
+from fpgauge.runs.crawl_options import CrawlOptions
+from fpgauge.runs.option_values import redact
 
 from .attach import Attacher
 from .tab import Tab, wait_until
@@ -70,9 +78,9 @@ class Browser:
     _process: PlaywrightBrowser
     _profile: Path
 
-    def __init__(self, options: VisitOptions) -> None:
+    def __init__(self, options: CrawlOptions) -> None:
         self.options = options
-        self.cnames = Cnames(options)
+        self.cnames = CnameResolver(options)
         self.sandboxed = False
         self.absent: list[str] = []
         self._attacher = Attacher(crawl_hooks())
@@ -82,7 +90,7 @@ class Browser:
         self._profile_cleanup = self._cleanup.enter_context(ExitStack())
 
     @classmethod
-    async def launch(cls, executable: str, options: VisitOptions) -> "Browser":
+    async def launch(cls, executable: str, options: CrawlOptions) -> "Browser":
         """Starts a browser, and checks that the hooks work in it.
 
         Args:
@@ -196,7 +204,7 @@ class Browser:
 
         has_user_agent = any(argument.startswith("--user-agent=") for argument in arguments)
         if not options.announce_automation and not has_user_agent:
-            identity = await quiet_identity(executable, partial(launch_process, arguments))
+            identity = await identity_without_headless(executable, partial(launch_process, arguments))
             self._attacher.identity = identity
             arguments.append(f"--user-agent={identity['userAgent']}")
         self._process = await launch_process(arguments)

@@ -13,9 +13,9 @@ from playwright.async_api import Error as PlaywrightError
 
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
-from fpgauge.crawler.options import VisitOptions
 from fpgauge.crawler.recording import HttpResponse, truncated_url
 from fpgauge.crawler.statuses import VisitFailed
+from fpgauge.runs.crawl_options import CrawlOptions
 from fpgauge.runs.records import Visit
 
 from .consent import answer_consent, is_answered
@@ -59,7 +59,7 @@ class PageLoad:
         summary: The page's title, text and links, once it has been read.
     """
 
-    def __init__(self, tab: Tab, visit: Visit, options: VisitOptions) -> None:
+    def __init__(self, tab: Tab, visit: Visit, options: CrawlOptions) -> None:
         self._tab = tab
         self._recorder = tab.recorder
         self._main_frame = tab.recorder.main_frame

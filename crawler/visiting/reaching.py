@@ -7,7 +7,7 @@ import asyncio
 import time
 from typing import NamedTuple
 
-from fpgauge.common.hosts import host_of, is_address
+from fpgauge.common.hosts import host_of, is_ip_address
 from fpgauge.crawler import statuses
 from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.runs.records import Visit
@@ -34,7 +34,7 @@ def candidate_urls(address: str) -> list[str]:
         return [address]
 
     host = host_of(f"//{address}")
-    can_add_www = "." in host and not host.startswith("www.") and not is_address(host)
+    can_add_www = "." in host and not host.startswith("www.") and not is_ip_address(host)
     if "/" not in address:
         address += "/"
     urls = []

@@ -8,7 +8,7 @@ from playwright.async_api import Error as PlaywrightError
 from fpgauge.common.hosts import host_of, same_site
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
-from fpgauge.crawler.traffic import Archive, Blocker, Cnames, Exchange
+from fpgauge.crawler.traffic import Archive, Blocker, CnameResolver, Exchange
 from fpgauge.lists.sites import Site
 from fpgauge.runs.records import OK, ScriptRecord, Session, Visit
 
@@ -125,7 +125,7 @@ def failed_session(site: Site, status: str, error: str) -> Session:
     return Session(site.host, [visit])
 
 
-async def _add_cnames(scripts: list[ScriptRecord], cnames: Cnames) -> None:
+async def _add_cnames(scripts: list[ScriptRecord], cnames: CnameResolver) -> None:
     """Gives each fetched script the CNAMEs of its host."""
     fetched_scripts = [script for script in scripts if script.kind == "external"]
     # All look-ups are started before any is awaited, so that they run at once.

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 from urllib.parse import SplitResult, urlsplit, urlunsplit
 
-from .hosts import is_address, normal_host
+from .hosts import is_ip_address, normalise_host
 
 # The look-ahead keeps a host with a port, as in `example.com:8080/news`, from being taken for a scheme.
 _SCHEME = re.compile(r"([a-z][a-z0-9+.-]*):(?![0-9]+(?:/|$))", re.IGNORECASE)
@@ -14,7 +14,7 @@ class ParsedAddress(NamedTuple):
     """An entry of a list, in its normal spelling."""
 
     host: str
-    """The host alone, as `normal_host` spells it."""
+    """The host alone, as `normalise_host` spells it."""
     address: str
     """The whole entry, with any port and path. It has a scheme only if the entry had one."""
 
@@ -38,18 +38,18 @@ def parse_address(text: str) -> ParsedAddress:
 
     # A bare host such as `example.com` needs no URL parser.
     if not scheme and "." in text:
-        host = normal_host(text)
+        host = normalise_host(text)
         if host and "." in host:
             return ParsedAddress(host, host)
 
     # Without a scheme, urlsplit sees a host only after `//`.
     url = text if scheme else f"//{text.removeprefix('//')}"
     parts = urlsplit(url)
-    host = normal_host(parts.hostname or "")
+    host = normalise_host(parts.hostname or "")
     if not host:
         raise ValueError("not a valid host name")
     # A single word such as `News` counts as a host only with a scheme, as in `http://intranet`.
-    is_single_word = "." not in host and host != "localhost" and not is_address(host)
+    is_single_word = "." not in host and host != "localhost" and not is_ip_address(host)
     if is_single_word and not scheme:
         raise ValueError("not a valid host name")
     if "@" in parts.netloc:
@@ -71,7 +71,7 @@ def _normal_address(parts: SplitResult, host: str) -> str:
     return url.removeprefix("//")
 
 
-def is_site(cell: str) -> bool:
+def is_host_or_url(cell: str) -> bool:
     """Whether a table's cell is a host or a web address that `parse_address` accepts."""
     try:
         parse_address(cell)

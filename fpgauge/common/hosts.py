@@ -29,7 +29,7 @@ _RESERVED_TOP_LEVEL_DOMAINS = ("example", "test", "invalid", "localhost", "local
 _AUTHORITY = re.compile(r"(?<=//)[^/?#]*")
 
 
-def normal_host(text: str) -> str | None:
+def normalise_host(text: str) -> str | None:
     """Gives a host its one spelling: in lower case and punycode, without a final dot.
 
     Args:
@@ -74,7 +74,7 @@ def _to_punycode(host: str) -> str | None:
     return ".".join(ascii_labels)
 
 
-def is_address(host: str) -> bool:
+def is_ip_address(host: str) -> bool:
     """Whether a valid host is an IP address rather than a domain name."""
     if ":" in host:
         return True
@@ -96,7 +96,7 @@ def host_of(url: str) -> str:
         host = urlsplit(url.removeprefix("blob:")).hostname or ""
     except ValueError:
         return ""
-    return normal_host(host) or host.removesuffix(".")
+    return normalise_host(host) or host.removesuffix(".")
 
 
 @cache
@@ -122,7 +122,7 @@ def registrable_domain(host: str) -> str:
     Returns:
         `b.co.uk` for `a.b.co.uk`. An IP address, a bare public suffix and an empty host come back unchanged.
     """
-    if not host or is_address(host):
+    if not host or is_ip_address(host):
         return host
 
     parts = _public_suffix_list().extract_str(host)
@@ -160,7 +160,7 @@ def has_known_suffix(host: str) -> bool:
 
 def is_public_suffix(host: str) -> bool:
     """Whether a host is itself a public suffix, such as `co.uk`. Every single label counts as one."""
-    if is_address(host):
+    if is_ip_address(host):
         return False
     return "." not in host or _public_suffix_of(host) == host
 
@@ -176,7 +176,7 @@ def host_and_parents(host: str) -> list[str]:
     Returns:
         The host first, then each parent domain: `a.b.c`, `b.c`, `c`. An IP address has no parents.
     """
-    if is_address(host):
+    if is_ip_address(host):
         return [host]
     labels = host.split(".")
     return [".".join(labels[start:]) for start in range(len(labels))]

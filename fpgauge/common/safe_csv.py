@@ -27,7 +27,7 @@ _BYTES_OUTSIDE_PRINTABLE_ASCII = bytes([*range(32), *range(127, 256)])
 _FIRST_BYTES_OF_FORMULAS = b" =+-@"
 
 
-def holds_bytes(texts: pa.Array, wanted: bytes, *, first: bool = False) -> Flags:
+def contains_any_byte(texts: pa.Array, wanted: bytes, *, first: bool = False) -> Flags:
     """Finds the texts that contain any of some bytes. It scans Arrow's buffer, which is far quicker than a regex.
 
     Args:
@@ -64,9 +64,9 @@ def holds_bytes(texts: pa.Array, wanted: bytes, *, first: bool = False) -> Flags
 
 def _may_need_escaping(texts: pa.Array) -> bool:
     """A quick test that spares most columns the regexes of `_escaped`."""
-    if holds_bytes(texts, _BYTES_OUTSIDE_PRINTABLE_ASCII).any():
+    if contains_any_byte(texts, _BYTES_OUTSIDE_PRINTABLE_ASCII).any():
         return True
-    return bool(holds_bytes(texts, _FIRST_BYTES_OF_FORMULAS, first=True).any())
+    return bool(contains_any_byte(texts, _FIRST_BYTES_OF_FORMULAS, first=True).any())
 
 
 def _escaped(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
@@ -100,10 +100,10 @@ def save_csv(frame: pd.DataFrame, path: str | Path) -> None:
     # An empty frame still makes one piece, so that the file gets its header.
     starts = range(0, max(1, len(frame)), _ROWS_PER_PIECE)
     pieces = (frame.iloc[start : start + _ROWS_PER_PIECE] for start in starts)
-    save_pieces(pieces, path)
+    save_csv_pieces(pieces, path)
 
 
-def save_pieces(pieces: Iterable[pd.DataFrame | pa.Table], path: str | Path) -> None:
+def save_csv_pieces(pieces: Iterable[pd.DataFrame | pa.Table], path: str | Path) -> None:
     """Saves a table that comes in pieces as one escaped CSV file.
 
     Args:

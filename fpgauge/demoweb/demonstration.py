@@ -19,7 +19,7 @@ from fpgauge.analysis.compare import Comparison
 from fpgauge.common.errors import InputError
 from fpgauge.common.saving import check_output_folder, saving
 from fpgauge.comparing import compare
-from fpgauge.crawler.tracing import FEWEST_PLAYS
+from fpgauge.crawler.tracing import MIN_REPLAYS
 from fpgauge.crawling import crawl, trace
 from fpgauge.runs.folder import read_manifest, write_manifest
 
@@ -95,7 +95,7 @@ def demo(
 
     # Tracing replays the recordings, so it needs no server. With `live`, each replay makes two visits and takes
     # longer, so there are as few as possible.
-    max_replays = FEWEST_PLAYS if live else _MAX_REPLAYS
+    max_replays = MIN_REPLAYS if live else _MAX_REPLAYS
     trace(run.path, browser=browser, concurrency=6, max_plays=max_replays, progress=progress)
     return compare(run.path, policies, out, live=live_runs, min_vertical_sites=3)
 

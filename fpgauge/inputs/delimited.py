@@ -12,7 +12,7 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
-from fpgauge.common.addresses import is_site
+from fpgauge.common.addresses import is_host_or_url
 
 from .cells import PADDING, Row, is_comment
 from .text import lines_of
@@ -91,7 +91,7 @@ def _score_separator(lines: Sequence[str], separator: str) -> _SeparatorScore:
 
     host_cells = 0
     for cells in split_rows[:_ROWS_SEARCHED_FOR_HOSTS]:
-        host_cells += sum(is_site(cell.strip()) for cell in cells[:_COLUMNS_SEARCHED_FOR_HOSTS])
+        host_cells += sum(is_host_or_url(cell.strip()) for cell in cells[:_COLUMNS_SEARCHED_FOR_HOSTS])
 
     return _SeparatorScore(
         lines_of_equal_width=max(line_count_by_width.values(), default=0),

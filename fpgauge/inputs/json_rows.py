@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
-from fpgauge.common.addresses import is_site
+from fpgauge.common.addresses import is_host_or_url
 
 from .cells import SAMPLE_ROWS, Row
 from .json_records import flattened, json_records, json_text
@@ -121,7 +121,7 @@ def _is_wrapper(document: dict[str, Any], array: list[Any]) -> bool:
     `{"site": "a.com", "tags": ["News"]}` is a record, since it names a site. But `{"source": "tranco-list.eu",
     "sites": ["a.com"]}` is a wrapper, since its array's first item has a dot, and so may be a site too.
     """
-    names_a_site = any(isinstance(value, str) and is_site(value) for value in document.values())
+    names_a_site = any(isinstance(value, str) and is_host_or_url(value) for value in document.values())
     if not names_a_site:
         return True
     return len(array) > 0 and "." in str(array[0])

@@ -5,7 +5,7 @@ A *batch* holds the sites of one part on which at least one page loaded. Its arr
 - A *site number* is a position in `Batch.sites`.
 - A *visit row* is a row of `Batch.visits`. Failed page loads keep their rows.
 - A *script row* is a row of `Batch.scripts`. Rows count across the whole batch, while the stored `script_id` counts
-  within one site. `Batch.script_number` turns an id into a row.
+  within one site. `Batch.script_rows` turns an id into a row.
 - A *call row* is a row of `Batch.calls`. The calls of failed page loads are left out.
 
 An array named `x_y` has an entry for each x, which indexes the y. So `call_script[call_row]` is a script row, and
@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 from fpgauge.common.arrays import Flags, Ints
 from fpgauge.common.errors import InputError
 
-from .columns import DictionaryColumn, Rows
+from .columns import DictionaryColumn, TableColumns
 from .reader import Part, Run, parts
 from .records import OK
 
@@ -75,43 +75,43 @@ class Batch:
         Raises:
             InputError: If the part's files are missing or damaged.
         """
-        self.visits = Rows(part, "visits")
-        self.scripts = Rows(part, "scripts")
-        self.calls = Rows(part, "calls")
-        self.flows = Rows(part, "flows")
-        self.traces = Rows(part, "traces")
+        self.visits = TableColumns(part, "visits")
+        self.scripts = TableColumns(part, "scripts")
+        self.calls = TableColumns(part, "calls")
+        self.flows = TableColumns(part, "flows")
+        self.traces = TableColumns(part, "traces")
         self.visits.load("site", "status", "truncated", "category")
         self.scripts.load("site", "script_id", "owner_id", "url", "kind")
         self.calls.load("site", "api", "args", "script_id")
 
-        self.loaded = self.visits.text("status").among([OK])
+        self.visit_loaded = self.visits.text("status").is_in([OK])
         visited_sites = self.visits.text("site")
-        loaded_site_codes = np.unique(visited_sites.codes[self.loaded])
+        loaded_site_codes = np.unique(visited_sites.codes[self.visit_loaded])
         self.sites = visited_sites.dictionary.take(loaded_site_codes)
-        self.size = len(self.sites)
+        self.site_count = len(self.sites)
 
         self.visit_site = self.site_numbers(self.visits)
         self.script_site = self.site_numbers(self.scripts)
         self.call_site = self.site_numbers(self.calls)
-        if not self.loaded.all():
+        if not self.visit_loaded.all():
             self._drop_calls_of_failed_visits()
             self._drop_scripts_of_failed_sites()
 
-        scripts_per_site = np.bincount(self.script_site, minlength=self.size)
+        scripts_per_site = np.bincount(self.script_site, minlength=self.site_count)
         self._first_script_row = np.cumsum(scripts_per_site) - scripts_per_site
         """Shape (sites,). The row of each site's script with id 0."""
         self._sort_scripts(part)
         self._check_calls_have_scripts(part, scripts_per_site)
-        self.call_script = self.script_number(self.call_site, self.calls.array("script_id"))
+        self.call_script = self.script_rows(self.call_site, self.calls.array("script_id"))
 
-    def site_numbers(self, rows: Rows) -> Ints:
+    def site_numbers(self, rows: TableColumns) -> Ints:
         """Shape (rows,). The site number of each row of one of the batch's tables, or `NO_SITE`."""
         site_column = rows.text("site")
         positions = pc.index_in(site_column.dictionary, self.sites).fill_null(NO_SITE)
         site_of_code = positions.to_numpy().astype(np.intp)
         return np.asarray(site_of_code[site_column.codes])
 
-    def script_number(self, sites: Ints, ids: NDArray[Any]) -> Ints:
+    def script_rows(self, sites: Ints, ids: NDArray[Any]) -> Ints:
         """Turns stored script ids into script rows.
 
         Args:
@@ -126,7 +126,7 @@ class Batch:
     def _drop_calls_of_failed_visits(self) -> None:
         """Leaves out the calls that were made during a page load that failed."""
         call_is_kept = self.call_site != NO_SITE
-        failed = ~self.loaded
+        failed = ~self.visit_loaded
         some_site_partly_loaded = (self.visit_site[failed] != NO_SITE).any()
         if some_site_partly_loaded:
             failed_loads = _page_load_keys(self.visit_site, self.visits)[failed]
@@ -144,8 +144,8 @@ class Batch:
             self.script_site = self.script_site[script_is_kept]
 
     def _sort_scripts(self, part: Part) -> None:
-        """Moves each script to the row that `script_number` gives for it."""
-        target_rows = self.script_number(self.script_site, self.scripts.array("script_id"))
+        """Moves each script to the row that `script_rows` gives for it."""
+        target_rows = self.script_rows(self.script_site, self.scripts.array("script_id"))
         all_rows = np.arange(len(target_rows))
         if np.array_equal(target_rows, all_rows):
             return
@@ -173,40 +173,40 @@ class Batch:
         return self.scripts.text("url").hosts()
 
     @cached_property
-    def script_parties(self) -> DictionaryColumn:
+    def script_domains(self) -> DictionaryColumn:
         """Shape (scripts,). The registrable domain of each script's host."""
         return self.script_hosts.domains()
 
     @cached_property
-    def is_code(self) -> Flags:
+    def is_blockable(self) -> Flags:
         """Shape (scripts,). Flags the scripts that a policy can block.
 
         That leaves out style sheets, markup, and code such as an `eval`, whose calls are charged to another script.
         """
         is_own_owner = self.scripts.array("script_id") == self.scripts.array("owner_id")
-        is_style_or_markup = self.scripts.text("kind").among(["stylesheet", "document"])
+        is_style_or_markup = self.scripts.text("kind").is_in(["stylesheet", "document"])
         return np.asarray(is_own_owner & ~is_style_or_markup)
 
     @cached_property
     def third_party_script(self) -> Flags:
         """Shape (scripts,). Flags the scripts whose host has another registrable domain than the top page."""
-        script_domains = self.script_parties
+        script_domains = self.script_domains
         page_domains = self.scripts.text("top_url").hosts().domains()
         # The two columns have different dictionaries, so translate the scripts' codes into the pages' before comparing.
         # A domain that no page has becomes -1, which equals no code.
         translation = np.asarray(pc.index_in(script_domains.dictionary, page_domains.dictionary).fill_null(-1))
         domain_differs = translation[script_domains.codes] != page_domains.codes
-        has_host = ~script_domains.among([""])
+        has_host = ~script_domains.is_in([""])
         return np.asarray(domain_differs & has_host)
 
     @cached_property
     def frame_initiators(self) -> DictionaryColumn:
-        """For each item of `scripts.items("frame_chain")`, the URL of the document that requested that frame.
+        """For each item of `scripts.list_items("frame_chain")`, the URL of the document that asked for it.
 
         Where the run has no `frame_parents`, the top page stands in.
         """
-        script_of_frame = self.scripts.items("frame_chain").rows
-        parents = self.scripts.items("frame_parents")
+        script_of_frame = self.scripts.list_items("frame_chain").rows
+        parents = self.scripts.list_items("frame_parents")
         top_urls = self.scripts.arrow("top_url").take(script_of_frame).cast(pa.string())
         # A script has either one parent for each frame of its chain, or none at all.
         parent_is_known = pa.array(np.isin(script_of_frame, parents.rows))
@@ -215,7 +215,7 @@ class Batch:
     @cached_property
     def parent_documents(self) -> DictionaryColumn:
         """Shape (scripts,). The URL of the document that holds each script's frame; in the top page, that page."""
-        script_of_frame = self.scripts.items("frame_chain").rows
+        script_of_frame = self.scripts.list_items("frame_chain").rows
         top_urls = self.scripts.arrow("top_url").cast(pa.string())
         # A script ran in the last frame of its chain. That is the item after which the script row changes.
         last_frames = np.flatnonzero(np.diff(script_of_frame, append=-1))
@@ -231,7 +231,7 @@ class Batch:
         If `stats.shop.example` is a CNAME of `tracker.example`, then `https://stats.shop.example/t.js` gives
         `https://tracker.example/t.js`.
         """
-        script_rows, cnames = self.scripts.items("cnames")
+        script_rows, cnames = self.scripts.list_items("cnames")
         urls = self.scripts.arrow("url").take(script_rows).cast(pa.string())
         paths = pc.replace_substring_regex(urls, _SCHEME_AND_HOST, "")
         no_separator = ""
@@ -242,8 +242,8 @@ class Batch:
         """Turns the given calls into Python values, grouped by the row of the script that each is charged to."""
         api_column = self.calls.text("api")
         args_column = self.calls.text("args")
-        apis = api_column.pick(api_column.codes[call_rows])
-        args = args_column.pick(args_column.codes[call_rows])
+        apis = api_column.decode(api_column.codes[call_rows])
+        args = args_column.decode(args_column.codes[call_rows])
         calls = map(ScriptCall, call_rows.tolist(), apis, args)
         script_rows = self.call_script[call_rows].tolist()
 
@@ -263,10 +263,10 @@ class Batch:
             Shape (sites,).
         """
         sites_of_flagged_rows = sites[flags & (sites != NO_SITE)]
-        return np.bincount(sites_of_flagged_rows, minlength=self.size) > 0
+        return np.bincount(sites_of_flagged_rows, minlength=self.site_count) > 0
 
 
-def _page_load_keys(site_numbers: Ints, rows: Rows) -> Ints:
+def _page_load_keys(site_numbers: Ints, rows: TableColumns) -> Ints:
     """Packs each row's site, visit and page into one integer, which identifies its page load."""
     site_field = site_numbers << (2 * _PAGE_LOAD_FIELD_BITS)
     visit_field = rows.array("visit") << _PAGE_LOAD_FIELD_BITS

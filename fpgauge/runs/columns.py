@@ -67,11 +67,11 @@ class DictionaryColumn:
         object.__setattr__(subset, "codes", self.codes[rows])
         return subset
 
-    def pick(self, codes: NDArray[Any]) -> list[str]:
+    def decode(self, codes: NDArray[Any]) -> list[str]:
         """The text that each of the given codes stands for."""
         return list(self.dictionary.take(codes).to_pylist())
 
-    def among(self, values: Iterable[str] | pa.Array) -> Flags:
+    def is_in(self, values: Iterable[str] | pa.Array) -> Flags:
         """Shape (rows,). Flags the rows whose text is one of `values`."""
         wanted = values if isinstance(values, pa.Array) else pa.array(list(values), pa.string())
         return self.where(lambda dictionary: pc.is_in(dictionary, wanted))
@@ -108,7 +108,7 @@ class ListItems(NamedTuple):
     """Shape (items,)."""
 
 
-class Rows:
+class TableColumns:
     """The rows of one table of a part, or a selection of them. Each column is read on first use, and then cached."""
 
     def __init__(self, part: Part, table: str) -> None:
@@ -152,7 +152,7 @@ class Rows:
             self._text_columns[name] = DictionaryColumn.of(self.arrow(name))
         return self._text_columns[name]
 
-    def items(self, name: str) -> ListItems:
+    def list_items(self, name: str) -> ListItems:
         """A column of lists, flattened into its items and the row of each."""
         column = self.arrow(name)
         rows = pc.list_parent_indices(column).to_numpy()

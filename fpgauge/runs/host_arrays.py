@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fpgauge.common.hosts import normal_host, registrable_domain, suffix_endings
-from fpgauge.common.safe_csv import holds_bytes
+from fpgauge.common.hosts import normalise_host, registrable_domain, suffix_endings
+from fpgauge.common.safe_csv import contains_any_byte
 
 _HOST_IN_URL = (
     r"^(?:blob:)?[A-Za-z][A-Za-z0-9+.-]*://"  # The scheme.
@@ -25,7 +25,7 @@ def hosts_of_urls(urls: pa.Array) -> pa.Array:
     # Cutting at slashes is several times quicker than the pattern, which is left for the URLs that need it.
     hosts = _after_second_slash(urls)
     is_web_url = pc.or_(pc.starts_with(urls, "https://"), pc.starts_with(urls, "http://"))
-    holds_more_than_host = holds_bytes(hosts, b"@:?#")
+    holds_more_than_host = contains_any_byte(hosts, b"@:?#")
     needs_pattern = ~is_web_url.to_numpy(zero_copy_only=False) | holds_more_than_host
     if needs_pattern.any():
         matches = pc.extract_regex(urls.filter(needs_pattern), _HOST_IN_URL)
@@ -50,7 +50,7 @@ def _normalised(hosts: pa.Array) -> pa.Array:
     all_ascii = pc.all(pc.string_is_ascii(hosts), min_count=0).as_py()
     if all_ascii:
         return hosts
-    return pa.array([normal_host(host) or host for host in hosts.to_pylist()], pa.string())
+    return pa.array([normalise_host(host) or host for host in hosts.to_pylist()], pa.string())
 
 
 def last_labels(hosts: pa.Array) -> pa.Array:

@@ -1,6 +1,6 @@
 """Bundles the study's client: the script that a team puts on its own site. Its code is in js/."""
 
-from fpgauge.instrumentation import READ_BACKS, Entry, bundle, catalogue, read_js, stand_ins
+from fpgauge.instrumentation import READ_BACKS, Entry, bundle, catalogue, link_chain, read_js
 
 from .plans import is_value_collected
 
@@ -22,7 +22,7 @@ def client_script() -> str:
 
 def _api_facts(entry: Entry) -> dict[str, object]:
     """The `ApiFacts` of js/surfaces.js."""
-    priced_as = stand_ins(entry.api)[-1]
+    priced_as = link_chain(entry.api)[-1]
     return {
         "family": entry.family,
         "select": entry.select,

@@ -30,7 +30,7 @@ from starlette.routing import Route
 from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from fpgauge.common.errors import InputError
-from fpgauge.common.hosts import normal_host
+from fpgauge.common.hosts import normalise_host
 
 from .messages import AssignResponse, ClientMessage, ReportResponse, read_message, well_formed_reports
 from .plans import Assignment, Plan, load_plan
@@ -241,7 +241,7 @@ def _parse_origin(text: str) -> str:
     refusal = InputError(f"--origin must look like https://www.example.com, not {text!r}.")
     try:
         url = urlsplit(text.strip().lower())
-        host = normal_host(url.hostname or "")
+        host = normalise_host(url.hostname or "")
         port = url.port
     except ValueError:
         raise refusal from None

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.model import CodedColumn, Model
-from fpgauge.analysis.pricing import IS_UNPRICED, Pricer, Surfaces
+from fpgauge.analysis.pricing import IS_UNPRICED, Pricer, SurfaceIndex
 from fpgauge.analysis.statistics import HIGH_BITS, bucket_edges, bucket_table
 from fpgauge.common.arrays import Ints
 from fpgauge.common.wording import counted
@@ -37,11 +37,11 @@ def price_sessions(names: dict[str, CodedColumn], model: Model) -> pd.DataFrame:
     site_of_session = np.array(sites.values)[client_and_site_of_session % len(sites.values)]
     session_count = len(site_of_session)
 
-    surfaces = Surfaces(Pricer(model))
+    surfaces = SurfaceIndex(Pricer(model))
     reads = _reads_of_reports(session_of_report, names["surface"], surfaces, model)
     sets = surfaces.sets(reads["session"].to_numpy(), reads["surface"].to_numpy(), session_count)
 
-    is_unpriced = surfaces.codes[reads["surface"]] == IS_UNPRICED
+    is_unpriced = surfaces.price_codes[reads["surface"]] == IS_UNPRICED
     unpriced_reads = reads[is_unpriced].drop_duplicates()
     _warn_of_unpriced_reads(unpriced_reads, surfaces)
     return pd.DataFrame(
@@ -54,7 +54,7 @@ def price_sessions(names: dict[str, CodedColumn], model: Model) -> pd.DataFrame:
 
 
 def _reads_of_reports(
-    session_of_report: Ints, reported_names: CodedColumn, surfaces: Surfaces, model: Model
+    session_of_report: Ints, reported_names: CodedColumn, surfaces: SurfaceIndex, model: Model
 ) -> pd.DataFrame:
     """A row for each surface that each report stands for: its `session`, and the `surface`'s number in `surfaces`.
 
@@ -72,7 +72,7 @@ def _reads_of_reports(
     return session_by_name.join(surface_by_name, how="inner")
 
 
-def _warn_of_unpriced_reads(unpriced_reads: pd.DataFrame, surfaces: Surfaces) -> None:
+def _warn_of_unpriced_reads(unpriced_reads: pd.DataFrame, surfaces: SurfaceIndex) -> None:
     sessions_by_surface = unpriced_reads["surface"].value_counts()
     if sessions_by_surface.empty:
         return

@@ -12,7 +12,7 @@ OWN = "https://a.test/own.js"
 CONTEXT = "CanvasRenderingContext2D"
 
 
-def bits_of(*surfaces):
+def bits_with_only(*surfaces):
     return sum(BITS[surface] for surface in surfaces)
 
 
@@ -127,7 +127,7 @@ def test_signatures_take_one_inline_script_and_go_by_the_drawn_text(tmp_path, po
     harmless = script(page, draws("Cwm"), measures_signature, ZONE, kind="inline")
     run = write(tmp_path / "run", [site("a.test", old_fingerprinter, new_fingerprinter, harmless)])
     (tmp_path / "own.txt").write_text("# mine\ngly 😃\n", "utf-16")
-    assert after(run, policy.format(tmp_path))["a.test"] == pytest.approx(bits_of(*surfaces_left))
+    assert after(run, policy.format(tmp_path))["a.test"] == pytest.approx(bits_with_only(*surfaces_left))
 
 
 TEN_CHARACTERS = draws("0123456789")
@@ -199,7 +199,7 @@ def cascading_run(tmp_path):
 
 
 def test_without_the_cascade_only_a_blocked_scripts_own_calls_go(lists, cascading_run):
-    assert after(cascading_run, f"disconnect={lists}")["a.test"] == pytest.approx(bits_of(*BITS))
+    assert after(cascading_run, f"disconnect={lists}")["a.test"] == pytest.approx(bits_with_only(*BITS))
 
 
 def test_the_cascade_removes_what_would_never_have_run(lists, cascading_run):
@@ -232,7 +232,7 @@ SURFACES_LEFT_BY_POLICY = {
 def test_masks_budgets_and_combinations_leave_the_right_surfaces(tmp_path, policy):
     reading_site = site("a.test", script(TRACKER, AUDIO), script(OWN, CANVAS, CANVAS, ZONE, LANGUAGES))
     run = write(tmp_path, [reading_site, site("b.test")])
-    expected_bits = bits_of(*SURFACES_LEFT_BY_POLICY[policy])
+    expected_bits = bits_with_only(*SURFACES_LEFT_BY_POLICY[policy])
     assert after(run, policy) == pytest.approx({"a.test": expected_bits, "b.test": 0})
 
 
@@ -244,7 +244,7 @@ def test_a_function_is_a_policy_alone_or_combined(tmp_path):
     run = write(tmp_path, [site("a.test", *scripts)])
     comparison = fpgauge.compare(run, [loud, [loud, "mask=canvas"]])
     bits_after = comparison.sites.set_index("policy").bits_after.to_dict()
-    assert bits_after == pytest.approx({"loud": bits_of(CANVAS, ZONE), "loud+mask=canvas": bits_of(ZONE)})
+    assert bits_after == pytest.approx({"loud": bits_with_only(CANVAS, ZONE), "loud+mask=canvas": bits_with_only(ZONE)})
 
 
 MESSAGE_FOR_WRONG_POLICY = {

@@ -3,7 +3,7 @@
 import pytest
 
 from fpgauge.common.addresses import parse_address
-from fpgauge.common.hosts import normal_host, registrable_domain
+from fpgauge.common.hosts import normalise_host, registrable_domain
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,7 @@ def test_a_registrable_domain_is_the_public_suffix_and_one_more_label(host, doma
     ],
 )
 def test_a_host_has_one_normal_spelling_or_none(text, host):
-    assert normal_host(text) == host
+    assert normalise_host(text) == host
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from hypothesis import given, strategies as st
 
 import fpgauge
 from fpgauge.analysis.model import read_population
-from fpgauge.common.hosts import normal_host
+from fpgauge.common.hosts import normalise_host
 from fpgauge.lists.domains import read_domains
 from fpgauge.lists.signatures import read_signatures
 from fpgauge.lists.verticals import read_verticals
@@ -174,4 +174,4 @@ def test_any_text_gives_valid_hosts_or_an_error_that_names_the_file(tmp_path_fac
         except fpgauge.InputError as error:
             assert str(path) in str(error)
         else:
-            assert all(normal_host(host) == host for host in hosts)
+            assert all(normalise_host(host) == host for host in hosts)

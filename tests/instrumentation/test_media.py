@@ -5,7 +5,7 @@ import json
 import pytest
 from hypothesis import given, strategies as st
 
-from fpgauge.instrumentation import media_conditions, surfaces_of, threshold_of
+from fpgauge.instrumentation import breakpoint_of, media_conditions, surfaces_of
 
 SELECTORS_OF_QUERY = {
     "min and max": ("screen and (min-width: 600px) and (max-height:2em)", ["width<600", "height<33"]),
@@ -41,4 +41,4 @@ def test_each_breakpoint_of_any_query_can_be_read_back_from_its_surface(query):
     surfaces = surfaces_of("Window.matchMedia", json.dumps([query]))
     for condition, surface in zip(conditions, surfaces, strict=True):
         if condition.comparison:
-            assert threshold_of(surface).scripted
+            assert breakpoint_of(surface).scripted

@@ -5,7 +5,7 @@ import json
 import pytest
 from hypothesis import given, strategies as st
 
-from fpgauge.instrumentation import catalogue, split_surface, stand_ins, surfaces_of
+from fpgauge.instrumentation import catalogue, link_chain, split_surface, surfaces_of
 
 ENTRIES = catalogue().entries
 APIS_WITH_SELECTORS = [api for api, entry in ENTRIES.items() if entry.select]
@@ -37,17 +37,17 @@ def test_a_surface_has_the_arguments_that_select_its_answer(api, args, surfaces)
 
 
 def test_a_link_to_the_same_value_keeps_the_selector():
-    chain = stand_ins("WebGL2RenderingContext.getParameter(37446)")
+    chain = link_chain("WebGL2RenderingContext.getParameter(37446)")
     assert chain[-1] == f"{GET_PARAMETER}(37446)"
 
 
 def test_a_codec_leads_to_the_platform():
-    chain = stand_ins("HTMLMediaElement.canPlayType(audio/ogg)")
+    chain = link_chain("HTMLMediaElement.canPlayType(audio/ogg)")
     assert chain[-1] == "Navigator.platform"
 
 
 @given(st.sampled_from(APIS_WITH_SELECTORS), st.lists(JSON_VALUES, max_size=3))
 def test_any_arguments_give_surfaces_that_lead_to_an_api_of_the_catalogue(api, args):
     for surface in surfaces_of(api, json.dumps(args)):
-        last_api, _ = split_surface(stand_ins(surface)[-1])
+        last_api, _ = split_surface(link_chain(surface)[-1])
         assert last_api in ENTRIES

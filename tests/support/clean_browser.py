@@ -6,7 +6,7 @@ from playwright.sync_api import sync_playwright
 
 from fpgauge.crawler.browser.locate import find_browser
 from fpgauge.crawler.browser.switches import switches
-from fpgauge.crawler.options import VisitOptions
+from fpgauge.runs.crawl_options import CrawlOptions
 
 
 @contextmanager
@@ -21,7 +21,7 @@ def clean_browser(web, *rules):
         A browser of Playwright's sync API.
     """
     browser_args = tuple(web.browser_args(*rules))
-    options = VisitOptions(browser_args=browser_args, allow_private=True, announce_automation=True)
+    options = CrawlOptions(browser_args=browser_args, allow_private=True, announce_automation=True)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=find_browser(), args=switches(options))
         yield browser

@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 
 import networkx as nx
 
-from fpgauge.instrumentation import catalogue, stand_ins, surfaces_of, threshold_of
+from fpgauge.instrumentation import breakpoint_of, catalogue, link_chain, surfaces_of
 
 
 class Candidate(NamedTuple):
@@ -63,7 +63,7 @@ class Prices:
     def bits_low(self, surfaces):
         """The lower bound: the most that one variable, the fonts, the fixed breakpoints or the table's columns tell."""
         (table,) = self.model.tables
-        values = {stand_ins(surface, ["same_as"])[-1] for surface in surfaces}
+        values = {link_chain(surface, ["same_as"])[-1] for surface in surfaces}
         exact_variables = values & self.entropies.keys()
         in_table = exact_variables & table.columns.keys()
         known_fonts = probed_fonts(surfaces) & set(self.model.fonts.names)
@@ -78,8 +78,8 @@ class Prices:
         """The variables that some surfaces read in full: the nearest stand-in of each that the model has."""
         variables = set()
         for surface in surfaces:
-            in_model = [name for name in stand_ins(surface) if name in self.entropies]
-            if in_model and not threshold_of(surface):
+            in_model = [name for name in link_chain(surface) if name in self.entropies]
+            if in_model and not breakpoint_of(surface):
                 variables.add(in_model[0])
         return variables
 
@@ -227,7 +227,7 @@ def information_graph(entropies, information):
 
 def breakpoints_of(surfaces):
     """The breakpoints among some surfaces."""
-    return {threshold_of(surface) for surface in surfaces} - {None}
+    return {breakpoint_of(surface) for surface in surfaces} - {None}
 
 
 def fixed_breakpoints(breakpoints):
@@ -321,12 +321,12 @@ def never_loaded(session, blocked, domains):
 
 def is_masked(surface, masks):
     """Whether the masks name a surface, what it is part of, their APIs or families, or all of its dimensions."""
-    for name in stand_ins(surface, ["same_as", "part_of"]):
+    for name in link_chain(surface, ["same_as", "part_of"]):
         api = name.partition("(")[0]
         family = catalogue().entries[api].family
         if name in masks or api in masks or family in masks:
             return True
-    media_breakpoint = threshold_of(surface)
+    media_breakpoint = breakpoint_of(surface)
     return media_breakpoint is not None and set(masks).issuperset(media_breakpoint.dimensions)
 
 

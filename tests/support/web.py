@@ -145,15 +145,15 @@ class Web(contextlib.AbstractContextManager):
             server.shutdown()
             server.server_close()
 
-    def browser_args(self, *first_rules):
+    def browser_args(self, *leading_rules):
         """Chromium's switches that lead every host name here, and accept the certificate.
 
         Args:
-            *first_rules: Host resolver rules that take precedence, such as "MAP nowhere.test ~NOTFOUND".
+            *leading_rules: Host resolver rules that take precedence, such as "MAP nowhere.test ~NOTFOUND".
         """
         http_rule = f"MAP *:80 {self.address}:{self.port}"
         https_rule = f"MAP * {self.address}:{self.secure_port}"
-        rules = ", ".join([*first_rules, http_rule, https_rule])
+        rules = ", ".join([*leading_rules, http_rule, https_rule])
         return [f"--host-resolver-rules={rules}", "--ignore-certificate-errors"]
 
     def flags(self):

@@ -65,7 +65,7 @@ _BROWSER_LIST_FILE = re.compile(r"(browser=[a-z-]{3,}):(?!none)[^+]*")
 # The folders of a path that follows `=` or `,`, up to the last slash or backslash before the file's name.
 _FOLDERS_OF_PATH = re.compile(r"(?<=[=,])[^=+(,]*[/\\](?=[^+/\\])")
 
-Draw = Callable[[pd.DataFrame], Figure]
+DrawFunction = Callable[[pd.DataFrame], Figure]
 """A function that draws a table as a figure."""
 
 
@@ -133,7 +133,7 @@ def marker_style(policy_index: int) -> dict[str, Any]:
     }
 
 
-def save_chart(draw: Draw, table: pd.DataFrame, stem: Path, footer: str = "") -> None:
+def save_chart(draw: DrawFunction, table: pd.DataFrame, stem: Path, footer: str = "") -> None:
     """Draws a table, and writes the figure as PNG and SVG and the table as CSV.
 
     Args:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from fpgauge.analysis.compare import records
 
-MOST_ROWS = 12
+MAX_ROWS = 12
 """How many rows a table of the report lists."""
 _MAX_MISSED_PARTIES = 3
 
@@ -33,7 +33,7 @@ class RankingRow(TypedDict):
     """None for an API or a pooled row."""
 
 
-def ranking(rows: pd.DataFrame, most: int = MOST_ROWS) -> list[RankingRow]:
+def ranking(rows: pd.DataFrame, most: int = MAX_ROWS) -> list[RankingRow]:
     """Ranks sources by their bits. In a ranking of parties, all first parties count as one.
 
     Args:

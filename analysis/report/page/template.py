@@ -24,7 +24,7 @@ from ..figures.style import policy_label
 from ..policy_charts import bits_left_table
 from .lookup import LookupData, lookup_data
 from .prose import file_index, findings, methods
-from .rankings import MOST_ROWS, missed, ranking
+from .rankings import MAX_ROWS, missed, ranking
 
 _MISSING = "–"
 
@@ -57,13 +57,13 @@ def write_report(comparison: Comparison, aggregate: RunAggregate, charts: Sequen
         charts=[(chart, _svg_in_base64(chart, out)) for chart in charts if chart.section],
         rankings=rankings,
         missed=missed(comparison.sources),
-        recipients=records(comparison.recipients.head(MOST_ROWS)),
-        hosts=records(comparison.hosts.head(MOST_ROWS)),
-        fallbacks=records(sites_with_fallback.head(MOST_ROWS)),
+        recipients=records(comparison.recipients.head(MAX_ROWS)),
+        hosts=records(comparison.hosts.head(MAX_ROWS)),
+        fallbacks=records(sites_with_fallback.head(MAX_ROWS)),
         failure_examples=first_failures.set_index("status").to_dict("index"),
         methods=methods(summary),
         files=file_index(summary["files"], charts),
-        max_rows=MOST_ROWS,
+        max_rows=MAX_ROWS,
         searchable_sites=len(data["sites"]["name"]),
         detailed_sites=len(data["details"]),
         links_cut=data["cut"],

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypedDict
 
-from fpgauge.common.hosts import host_of, normal_host
+from fpgauge.common.hosts import host_of, normalise_host
 from fpgauge.common.wording import counted
 from fpgauge.instrumentation import catalogue
 from fpgauge.runs.records import BEHAVIOUR, CALL_ORDER, DRAWN_TEXT, FRAMES, PROVENANCE, Session
@@ -136,4 +136,4 @@ def site_of(url: object) -> str | None:
         return None
     if "://" not in url:
         url = f"//{url}"
-    return normal_host(host_of(url))
+    return normalise_host(host_of(url))

@@ -75,7 +75,7 @@ function installStudyHooks(entries, apis) {
   // The study needs no stack traces.
   const observer = Object.assign(observeSafely, { trace: undefined });
   const handshake = `${Math.random()}`;
-  disguise(handshake);
+  installStealth(handshake);
   hookFonts(observer);
   hookCatalogue(entries, observer);
 

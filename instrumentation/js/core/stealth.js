@@ -39,7 +39,7 @@ function impersonate(wrapper, replaced) {
  *   recognise a realm that it has run in without leaving a mark there.
  * @returns {boolean} False if the bundle has run here already: a frame can keep its realm when it navigates.
  */
-function disguise(handshake) {
+function installStealth(handshake) {
   if (answersHandshake(handshake)) return false;
 
   // Another frame's wrappers are not in `nativeOfWrapper`, but they have the same source text as this frame's.

@@ -43,7 +43,7 @@ const UNKNOWN_DETAILS = "null,null";
 /**
  * @typedef {object} CrawlSettings What script.py passes.
  * @property {string} secret Marks the messages.
- * @property {string} handshake See `disguise`.
+ * @property {string} handshake See `installStealth`.
  * @property {Entry[]} entries
  */
 
@@ -52,7 +52,7 @@ const UNKNOWN_DETAILS = "null,null";
  * @param {CrawlSettings} settings
  */
 function startRecording({ secret, handshake, entries }) {
-  const isFirstRun = disguise(handshake);
+  const isFirstRun = installStealth(handshake);
   if (!isFirstRun) return;
 
   const realmId = `${Math.random()}`.slice("0.".length);

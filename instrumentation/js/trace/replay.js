@@ -1,6 +1,6 @@
 // The entry point for a replay: a visit to a recorded site, offline, in which the page is shown another device.
-// It takes `disguise` from stealth.js, the other device's answers from substitutes.js and fonts.js, repeatable time and
-// chance from pins.js, and a stand-in for WebSocket from sockets.js.
+// It takes `installStealth` from stealth.js, the other device's answers from substitutes.js and fonts.js, repeatable
+// time and chance from pins.js, and a stand-in for WebSocket from sockets.js.
 //
 // This bundle runs after the crawl's, so its wrappers are around the crawl's hooks, and a hooked API that it calls is
 // logged as the page's call. The files of trace/ change what the page sees on purpose, and don't keep to the rules for
@@ -15,7 +15,7 @@
  * @property {string[]} fonts Families in lower case. They seem installed on the first device, and not on the second.
  * @property {string[]} features Media features for which `matchMedia` answers the opposite.
  * @property {string} secret Marks the messages, as in crawl/channel.js.
- * @property {string} handshake See `disguise`.
+ * @property {string} handshake See `installStealth`.
  * @property {Entry[]} entries
  */
 
@@ -37,7 +37,7 @@ const SECOND_DEVICE = 2;
  * @param {ReplaySettings} settings
  */
 function startReplay(settings) {
-  const isFirstRun = disguise(settings.handshake);
+  const isFirstRun = installStealth(settings.handshake);
   if (!isFirstRun) return;
 
   const { trace } = console;

@@ -8,7 +8,7 @@ from scipy import stats
 import fpgauge
 from fpgauge.analysis.model import builtin
 from fpgauge.analysis.pricing import IS_UNPRICED, Pricer
-from fpgauge.instrumentation import catalogue, entry_of, stand_ins
+from fpgauge.instrumentation import catalogue, entry_of, link_chain
 from support.outside import npm_file
 
 MODEL = fpgauge.load_model()
@@ -90,8 +90,8 @@ def test_its_sources_rebuild_it():
 
 def test_each_entry_has_a_price_or_a_stated_reason():
     pricer = Pricer(MODEL)
-    unpriced = [api for api in catalogue().entries if pricer.matcher.lookup(api) == IS_UNPRICED]
-    unexplained = [api for api in unpriced if not entry_of(stand_ins(api)[-1]).no_price]
+    unpriced = [api for api in catalogue().entries if pricer.matcher.price_code(api) == IS_UNPRICED]
+    unexplained = [api for api in unpriced if not entry_of(link_chain(api)[-1]).no_price]
     assert unexplained == []
 
 

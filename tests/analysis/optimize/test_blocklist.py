@@ -24,7 +24,7 @@ SESSIONS = TWIN_SITES + SOLO_SITES
 def either_search(request, monkeypatch):
     """Runs a test once with the exhaustive search, and once with the greedy one."""
     if request.param == "greedy":
-        monkeypatch.setattr(search, "MOST_LISTS_TRIED", 0)
+        monkeypatch.setattr(search, "MAX_LISTS_TRIED", 0)
 
 
 def test_a_host_that_another_covers_for_is_not_listed_alone(tmp_path, either_search):

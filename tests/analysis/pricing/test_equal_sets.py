@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fpgauge
-from fpgauge.analysis.pricing import Pricer, Surfaces, SurfaceSets
+from fpgauge.analysis.pricing import Pricer, SurfaceIndex, SurfaceSets
 from fpgauge.common.arrays import distinct_rows
 
 
@@ -25,7 +25,7 @@ def test_rows_are_grouped_only_if_every_column_and_number_agrees():
 
 def test_a_set_has_the_same_price_in_a_batch_as_by_itself():
     pricer = Pricer(fpgauge.load_model())
-    surfaces = Surfaces(pricer)
+    surfaces = SurfaceIndex(pricer)
     variables = [[], ["Screen.width"], ["Screen.width", "Navigator.platform"]]
     fonts = [[], ["Fonts(calibri)"], ["Fonts(calibri)", "Fonts(menlo)"]]
     breakpoints = [[], ["CSS Media Features(width<600)"], ["CSS Media Features(width<1400)"]]

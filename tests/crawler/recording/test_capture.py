@@ -87,7 +87,7 @@ def test_a_site_whose_worker_outruns_the_hooks_is_visited_again(tmp_path, monkey
 
 def test_a_site_whose_worker_outruns_the_hooks_in_every_try_is_marked(tmp_path, monkeypatch):
     let_service_workers_outrun_the_hooks(monkeypatch, worker_count=99)
-    monkeypatch.setattr("fpgauge.crawler.campaign.local.TRIES_FOR_A_LATE_WORKER", 2)
+    monkeypatch.setattr("fpgauge.crawler.campaign.local.MAX_TRIES_FOR_LATE_WORKER", 2)
 
     run = crawl_a_service_worker(tmp_path)
 

@@ -152,7 +152,7 @@ def test_a_browser_that_keeps_its_profile_elsewhere_gets_a_quick_error(tmp_path,
     wrapper = tmp_path / "confined"
     wrapper.write_text(f'#!/bin/bash\nexec {find_browser()} "{arguments_with_another_profile}"\n')
     wrapper.chmod(0o755)
-    monkeypatch.setattr("fpgauge.crawler.browser.profile.PORT_SECONDS", 1)
+    monkeypatch.setattr("fpgauge.crawler.browser.profile.PORT_TIMEOUT_SECONDS", 1)
 
     with pytest.raises(fpgauge.FpgaugeError, match="set TMPDIR"):
         fpgauge.crawl(["a.localhost"], tmp_path / "run", browser=wrapper, announce_automation=True)

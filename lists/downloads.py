@@ -165,6 +165,7 @@ def download(name: str) -> None:
         with tempfile.TemporaryDirectory(dir=target.parent) as folder:
             new_copy = Path(folder, name)
             new_copy.write_bytes(body)
+            # Parsing raises an error for anything but a valid list, such as a proxy's login page.
             published.read(new_copy)
             new_copy.replace(target)
     except (OSError, ValueError, http.client.HTTPException) as error:
@@ -231,7 +232,7 @@ def update_lists() -> "pd.DataFrame":
         The table of `show_lists`, after the update.
 
     Raises:
-        FpgaugeError: A download failed. That list's cached copy stays as it was.
+        FpgaugeError: A download failed. That list and those after it stay as they were.
     """
     for name in _lists_in_use():
         download(name)

@@ -85,10 +85,14 @@ class StackResolver:
         return self.of_trace(target, initiator.get("stack"))
 
     def of_sources(self, sources: Iterable[Sequence[str]]) -> Stack:
-        """Returns the scripts on a stack that the hooks took themselves, as `[file name, hash]` for each call frame."""
+        """Finds the scripts on a stack that the injected hooks captured. Unknown scripts are left out.
+
+        Args:
+            sources: `[file name, hash of the source]` for each call frame.
+        """
         owners = []
         for file_name, source_hash in sources:
-            # V8 withholds the hash of a cross-origin script from the page, which leaves the name.
+            # V8 withholds the hash of a cross-origin script from the page, so it is found by its URL.
             owner = self._owner_of_hash.get(source_hash) or self._owner_of_url.get(truncated_url(file_name))
             owners.append(owner)
         return distinct_scripts(owners)

@@ -195,8 +195,11 @@ class _SimulatedStudy:
             self._run_clients(phase, assignment, listed_surfaces, batch_size)
 
     def _run_clients(self, phase: int, assignment: Assignment, listed_surfaces: Ints, client_count: int) -> None:
-        """Draws new clients for one list, and keeps their reports. `listed_surfaces` holds indexes of surfaces."""
-        # These have shape (listed surfaces, clients). A client reports in the order of the list, up to its cap.
+        """Simulates new clients that are all assigned the same surfaces, and keeps their reports.
+
+        `listed_surfaces` holds the indexes of those surfaces. A client reports them in that order, up to its cap.
+        """
+        # The next three arrays have shape (listed surfaces, clients). The value 0 means that a surface was not read.
         values = self._truth.draw(client_count, self._rng)[listed_surfaces]
         is_sampled = self._rng.random(values.shape, np.float32) < assignment.probability
         is_sent = (values > 0) & is_sampled

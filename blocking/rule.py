@@ -94,17 +94,29 @@ class UrlRule(Rule):
         refused_external = self.refused_among(batch, batch.is_blockable & is_external, "script")
         return refused_inline | refused_external
 
-    def why(self, batch: Batch, script_row: int) -> str:
+    def blocks_at_own_url(self, batch: Batch) -> Flags:
+        """As `blocks`, but a script is not judged under its host's CNAMEs, nor at the redirects that led to it."""
+        is_external = batch.scripts.text("kind").among(["external"])
+        refused_inline = self._refused_at_own_url(batch, np.flatnonzero(batch.is_code & ~is_external), "inline")
+        refused_external = self._refused_at_own_url(batch, np.flatnonzero(batch.is_code & is_external), "script")
+        return refused_inline | refused_external
+
+    def judge_own_url(self, batch: Batch, script_row: int) -> UrlVerdict:
+        """Judges one script at its own URL, which for inline code is that of its document."""
         url = batch.scripts.text("url")[script_row]
-        frame_url = batch.scripts.text("frame_url")[script_row]
         top_url = batch.scripts.text("top_url")[script_row]
         if batch.scripts.text("kind")[script_row] == "external":
-            direct_verdict = self.judge(url, "script", frame_url, top_url)
-        else:
-            direct_verdict = self.judge(url, "inline", batch.parent_documents[script_row], top_url)
+            return self.judge(url, "script", batch.scripts.text("frame_url")[script_row], top_url)
+        return self.judge(url, "inline", batch.parent_documents[script_row], top_url)
+
+    def why(self, batch: Batch, script_row: int) -> str:
+        direct_verdict = self.judge_own_url(batch, script_row)
         if direct_verdict.refused:
             return direct_verdict.reason
 
+        url = batch.scripts.text("url")[script_row]
+        frame_url = batch.scripts.text("frame_url")[script_row]
+        top_url = batch.scripts.text("top_url")[script_row]
         for hop in batch.scripts.arrow("redirects")[script_row].as_py():
             verdict = self.judge(hop, "script", frame_url, top_url)
             if verdict.refused:

@@ -18,7 +18,7 @@ from fpgauge.common.arrays import Floats
 
 @dataclass(frozen=True)
 class PolicyRow:
-    """One policy. A delta is after minus before, so it is 0 or below. If it is `unavailable`, every figure is NaN."""
+    """One policy. A delta is after minus before, so a gain is below 0. If it is `unavailable`, every figure is NaN."""
 
     policy: str
     mean_delta: float = math.nan
@@ -82,10 +82,10 @@ def policies_table(config: ComparisonConfig, aggregate: RunAggregate) -> pd.Data
 
 def _policy_row(name: str, bits_before: Floats, columns: PolicyColumns) -> PolicyRow:
     delta_bits = change_in_bits(bits_before, columns.bits_after)
-    # A policy can't add bits, and can't remove more than a site has.
-    delta = summarize_change(delta_bits, lowest=-bits_before.max(), highest=0)
+    # A policy can't remove more than a site has. Only under the paper's method can it add bits.
+    delta = summarize_change(delta_bits, lowest=-bits_before.max(), highest=delta_bits.max(initial=0))
     scripts_blocked = int(columns.scripts_blocked.sum())
-    bits_removed = abs(float(delta_bits.sum()))
+    bits_removed = 0.0 - float(delta_bits.sum())
     return PolicyRow(
         policy=name,
         mean_delta=delta.mean,
@@ -114,7 +114,7 @@ def _pair_row(first: str, second: str, aggregate: RunAggregate) -> PairRow:
     first_columns = aggregate.policies[first]
     second_columns = aggregate.policies[second]
     differences = change_in_bits(second_columns.bits_after, first_columns.bits_after)
-    most_bits = aggregate.sites.bits_before.max()
+    most_bits = np.max([aggregate.sites.bits_before, first_columns.bits_after, second_columns.bits_after])
     difference = summarize_change(differences, lowest=-most_bits, highest=most_bits)
 
     blocked_by_both = aggregate.counts.scripts_blocked_by_both[first, second]

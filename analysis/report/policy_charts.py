@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.aggregation import RunAggregate
@@ -120,7 +121,9 @@ def delta_entropy_table(name: str, before: Floats, after: Floats, edges: Floats)
 def _delta_entropy_charts(comparison: Comparison, aggregate: RunAggregate) -> list[Chart]:
     """One figure with the policies side by side, and then one for each."""
     bits_before = aggregate.sites.bits_before
-    edges = bucket_edges(bits_before)
+    # Under the paper's method, a site can have more bits after a policy than before.
+    highest_after = [columns.bits_after.max() for columns in aggregate.policies.values()]
+    edges = bucket_edges(np.append(bits_before, highest_after))
     single_charts = []
     for number, name in enumerate(comparison.policies["policy"], start=1):
         if name not in aggregate.policies:
@@ -159,7 +162,7 @@ def _cost_table(policies: pd.DataFrame, script_count: int) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "policy": policies["policy"],
-            "bits_removed": policies["mean_delta"].abs(),
+            "bits_removed": 0.0 - policies["mean_delta"],
             "share_of_scripts": policies["scripts_blocked"].astype(float) / max(1, script_count),
         }
     )

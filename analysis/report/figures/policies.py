@@ -185,7 +185,7 @@ def entropy_threshold(table: pd.DataFrame) -> Figure:
 
     # The limits must cover the curve as well as the points.
     axes.set_xlim(0, max_scripts * 1.1)
-    axes.set_ylim(0, max_bits * 1.1)
+    axes.set_ylim(min(0, table["bits_removed"].min() * 1.1), max_bits * 1.1)
     axes.set_xlabel("Scripts blocked (mean for a site)")
     axes.set_title("Blocking by entropy, as its threshold moves")
     return figure

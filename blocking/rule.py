@@ -96,9 +96,9 @@ class UrlRule(Rule):
 
     def blocks_at_own_url(self, batch: Batch) -> Flags:
         """As `blocks`, but a script is not judged under its host's CNAMEs, nor at the redirects that led to it."""
-        is_external = batch.scripts.text("kind").among(["external"])
-        refused_inline = self._refused_at_own_url(batch, np.flatnonzero(batch.is_code & ~is_external), "inline")
-        refused_external = self._refused_at_own_url(batch, np.flatnonzero(batch.is_code & is_external), "script")
+        is_external = batch.scripts.text("kind").is_in(["external"])
+        refused_inline = self._refused_at_own_url(batch, np.flatnonzero(batch.is_blockable & ~is_external), "inline")
+        refused_external = self._refused_at_own_url(batch, np.flatnonzero(batch.is_blockable & is_external), "script")
         return refused_inline | refused_external
 
     def judge_own_url(self, batch: Batch, script_row: int) -> UrlVerdict:

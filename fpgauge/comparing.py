@@ -27,6 +27,7 @@ def compare(
     out: str | Path | None = None,
     *,
     model: str | Path | Model | None = None,
+    method: str = "default",
     cascade: bool = False,
     paper_apis: bool = False,
     verticals: str | Path | None = None,
@@ -49,6 +50,8 @@ def compare(
             combine. By default `disconnect`, `acar` and `signatures`; with `live`, the live runs' own.
         out: A folder for the tables, the figures and the report. Without it nothing is written.
         model: A model, its file, or the name of a built-in one.
+        method: `"paper"` runs the experiment of Bacis et al. with nothing added: equation 1 alone over the paper's
+            APIs, and blocking by where a script is hosted. It takes only policies that block scripts.
         cascade: Also remove what a blocked script would have loaded or called.
         paper_apis: Count only the APIs of the paper's list, and canvas read-back.
         verticals: A table of sites and their verticals, or the Topics override list. By default the site list's
@@ -67,7 +70,8 @@ def compare(
         The tables and the summary. The summary's notes are also logged as warnings.
 
     Raises:
-        InputError: A file or a policy can't be read, `out` can't be written, or no site of the run loaded.
+        InputError: A file or a policy can't be read, `out` can't be written, no site of the run loaded, or the method
+            is unknown or has no meaning for a policy or an option.
         FpgaugeError: A list can't be downloaded, or a worker or the cluster failed.
     """
     live_sources = [live] if isinstance(live, RunSource) else live
@@ -78,6 +82,7 @@ def compare(
         load_run(run),
         policies,
         load_model(model),
+        method=method,
         live_runs=live_runs,
         cascade=cascade,
         paper_apis=paper_apis,

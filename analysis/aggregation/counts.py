@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fpgauge.analysis.pricing import PricedBatch
+from fpgauge.analysis.pricing import PaperBatch, PricedBatch
 from fpgauge.analysis.simulation import Effect
 from fpgauge.instrumentation import DIMENSIONS, MEDIA_FEATURES, split_surface
 from fpgauge.runs.batch import Batch
@@ -107,8 +107,8 @@ def _sites_by_consent(batch: Batch) -> Counter[str]:
 
 def _lacks_breakpoints(priced: PricedBatch) -> bool:
     """Whether a media query on a size is charged the whole size, because the run doesn't have its breakpoint."""
-    # The first model charges every such query the whole size anyway.
-    if priced.surfaces.pricer.model.legacy_rules:
+    # The first model and the paper's method charge every such query the whole size anyway.
+    if priced.surfaces.pricer.model.legacy_rules or isinstance(priced, PaperBatch):
         return False
     return bool(priced.surfaces.map_names(_is_size_query_without_breakpoint, bool).any())
 

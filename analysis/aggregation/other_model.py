@@ -8,7 +8,7 @@ from typing import Self, TypedDict
 import numpy as np
 
 from fpgauge.analysis.model import DEFAULT_MODEL, US, load_model
-from fpgauge.analysis.pricing import PricedBatch, Pricer, SurfaceIndex
+from fpgauge.analysis.pricing import PricedBatch
 from fpgauge.analysis.simulation import ComparisonConfig, Effect, SimulatedPolicy
 from fpgauge.analysis.statistics import DECIMALS, SMALLEST_CHANGE
 from fpgauge.common.arrays import Floats
@@ -50,8 +50,8 @@ class OtherModel:
     def __init__(self, config: ComparisonConfig, name: str) -> None:
         self._config = config
         self._name = name
-        pricer = Pricer(load_model(name))
-        self._surfaces = SurfaceIndex(pricer)
+        self._surfaces = config.method.surfaces(load_model(name))
+        pricer = self._surfaces.pricer
         self._simulations = [
             SimulatedPolicy(simulation.policy, pricer, config.cascade) for simulation in config.simulations
         ]
@@ -66,7 +66,7 @@ class OtherModel:
 
     def sums(self, priced: PricedBatch, effects: Sequence[Effect]) -> RemovedBitsSums:
         """Prices a batch again. The policies block the same scripts as in `effects`, so only the prices differ."""
-        all_reads = PricedBatch.of(priced.batch, self._surfaces, self._config.paper_apis)
+        all_reads = self._config.price_with(priced.batch, self._surfaces)
         repriced, flows = self._config.reads_to_compare(all_reads)
         own_removed = []
         other_removed = []

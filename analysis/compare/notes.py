@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from fpgauge.analysis.aggregation import RunAggregate
 from fpgauge.analysis.live import live_notes
 from fpgauge.analysis.simulation import ComparisonConfig
+from fpgauge.analysis.statistics import SMALLEST_CHANGE
 from fpgauge.blocking.policy import Policy
 from fpgauge.common.wording import counted
 from fpgauge.runs.records import PROVENANCE
@@ -46,6 +47,8 @@ def _run_notes(config: ComparisonConfig) -> Iterator[str]:
         yield f"This run was crawled while blocking {manifest['block']['policy']}, so 'before' is after that."
     if config.cascade and PROVENANCE in manifest.get("lacks", ()):
         yield f"{manifest['source']} data doesn't say who loaded a script, so --cascade removes too little."
+    if config.follows_paper:
+        yield "The paper's method gives an upper bound only, so every lower bound is 0."
     unwatched = _unwatched_variables(config)
     if unwatched:
         yield f"The source can't show reads of these priced surfaces, so bits are too low: {', '.join(unwatched)}."
@@ -108,6 +111,18 @@ def _policy_notes(config: ComparisonConfig, aggregate: RunAggregate) -> Iterator
         for rule in simulation.policy.all_rules:
             yield from rule.notes
         yield from _no_effect_notes(simulation.policy, aggregate)
+        yield from _raised_bits_notes(simulation.policy, aggregate)
+
+
+def _raised_bits_notes(policy: Policy, aggregate: RunAggregate) -> Iterator[str]:
+    """The sites that have more bits after a policy than before, as only the paper's method allows."""
+    rises = aggregate.policies[policy.name].bits_after - aggregate.sites.bits_before
+    raised_count = int((rises > SMALLEST_CHANGE).sum())
+    if raised_count:
+        yield (
+            f"{policy.name} raises the bits of {counted(raised_count, 'site')}, by up to {rises.max():.2f}. No site "
+            "learns more: equation 1 is looser without a blocked surface that tied the others together."
+        )
 
 
 def _browser_notes(config: ComparisonConfig) -> Iterator[str]:

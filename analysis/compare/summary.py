@@ -46,6 +46,7 @@ def build_summary(
         "format_version": 1,
         "fpgauge": version("fpgauge"),
         "title": title or run.manifest.get("title") or run.path.resolve().name,
+        "method": config.method.name,
         "cascade": config.cascade,
         "paper_apis": config.paper_apis,
         "sent": config.sent,

@@ -2,6 +2,7 @@ from .attribution import bits_by_read as bits_by_read
 from .description import SURFACE_COLUMNS as SURFACE_COLUMNS, describe as describe
 from .estimate import Estimate as Estimate, entropy as entropy, estimate_fields as estimate_fields
 from .matching import IS_FONT as IS_FONT, IS_UNPRICED as IS_UNPRICED, IS_VOLATILE as IS_VOLATILE
+from .paper import PaperBatch as PaperBatch, PaperPricer as PaperPricer, PaperSurfaceIndex as PaperSurfaceIndex
 from .pricer import Pricer as Pricer
 from .reads import Reads as Reads
 from .sets import SurfaceSets as SurfaceSets

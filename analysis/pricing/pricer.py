@@ -42,6 +42,8 @@ class Pricer:
         breakpoint_pricer: Prices the breakpoints of media queries.
     """
 
+    matcher_type = Matcher
+
     def __init__(
         self,
         model: Model,
@@ -58,7 +60,7 @@ class Pricer:
             table_error: Bits to add to each entropy that is counted from one of the model's tables. May be negative.
         """
         self.model = model
-        self.matcher = Matcher(model)
+        self.matcher = self.matcher_type(model)
         self.names = list(model.variables)
         self.position = self.matcher.position
         self._table_error = table_error

@@ -118,6 +118,7 @@ def _vertical_charts_with_notes(
 def _footer(summary: Mapping[str, Any]) -> str:
     """The line under each figure, which lets it be understood apart from the report."""
     footer = f"{summary['title']}: {summary['sites']['loaded']:,} sites. Model: {summary['model']['name']}."
+    footer += f" Method: {summary['method']}."
     if summary["cascade"]:
         footer += " With cascade."
     if summary["sent"]:

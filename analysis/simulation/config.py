@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from fpgauge.analysis.model import Model
-from fpgauge.analysis.pricing import PricedBatch, Pricer, SurfaceIndex
+from fpgauge.analysis.pricing import PricedBatch, SurfaceIndex
 from fpgauge.blocking.policy import Policies, Policy, parse_policies, parse_policy
 from fpgauge.blocking.terms import split_terms
 from fpgauge.common.arrays import Floats
@@ -15,6 +15,8 @@ from fpgauge.runs.reader import Run, check_table
 
 from .effects import SimulatedPolicy
 from .flows import Flows
+from .methods import DEFAULT_METHOD, PAPER_METHOD, method_named
+from .paper import as_in_paper, check_paper_options
 
 
 class LiveRun(NamedTuple):
@@ -31,20 +33,23 @@ class ComparisonConfig:
         run: The crawl to apply the policies to.
         policies: As `fpgauge.compare` takes them. None means the default ones, or with live runs, theirs alone.
         model: The population that prices the surfaces.
+        method: `default`, or `paper` for the experiment of Bacis et al. That implies `paper_apis`.
         live_runs: Crawls of the same sites that really blocked. Their policies are compared too.
         cascade: Also remove what a blocked script would have loaded or called.
         paper_apis: Count only the APIs of the paper's list.
         sent: Count only the reads that leave the page.
 
     Attributes:
+        follows_paper: Whether the method is the paper's.
         policies: Every policy, in the order given.
         simulations: Those that this run can show, ready to apply.
         unavailable: The names of the others, each with what the run lacks.
-        traced: Whether `trace` has added flows to the run.
+        traced: Whether `trace` has added flows to the run, and the method has a use for them.
         has_noise: Whether some policy is a browser that adds noise to its answers.
 
     Raises:
-        InputError: A policy can't be parsed, `sent` needs flows that the run lacks, or the live runs don't fit.
+        InputError: A policy can't be parsed, `sent` needs flows that the run lacks, the live runs don't fit, or the
+            method is unknown or has no meaning for a policy or an option.
     """
 
     def __init__(
@@ -53,32 +58,39 @@ class ComparisonConfig:
         policies: Policies | None,
         model: Model,
         *,
+        method: str = DEFAULT_METHOD.name,
         live_runs: Sequence[Run] = (),
         cascade: bool = False,
         paper_apis: bool = False,
         sent: bool = False,
     ) -> None:
+        self.method = method_named(method)
+        self.follows_paper = self.method is PAPER_METHOD
+        if self.follows_paper:
+            check_paper_options(cascade=cascade, sent=sent, live=bool(live_runs))
         if sent:
             check_table(run, "flows")
         if sent and live_runs:
             raise InputError("--live compares what is read, so it can't be used with --sent.")
         self.run = run
         self.cascade = cascade
-        self.paper_apis = paper_apis
+        self.paper_apis = paper_apis or self.follows_paper
         self.sent = sent
-        self.traced = "trace" in run.manifest
+        self.traced = "trace" in run.manifest and not self.follows_paper
 
         if policies is None and live_runs:
             policies = []
         self.policies = parse_policies(policies)
+        if self.follows_paper:
+            self.policies = [as_in_paper(policy) for policy in self.policies]
         self.live_runs = _with_enforced_policies(live_runs, self.policies)
         for live in self.live_runs:
             if live.policy not in self.policies:
                 self.policies.append(live.policy)
         self.has_noise = any(policy.browser and policy.browser.has_noise for policy in self.policies)
 
-        self.pricer = Pricer(model)
-        self.surfaces = SurfaceIndex(self.pricer)
+        self.surfaces = self.method.surfaces(model)
+        self.pricer = self.surfaces.pricer
         self._last_priced: PricedBatch | None = None
 
         self.simulations: list[SimulatedPolicy] = []
@@ -100,6 +112,7 @@ class ComparisonConfig:
             self.run,
             policies,
             self.pricer.model,
+            method=self.method.name,
             cascade=self.cascade,
             paper_apis=self.paper_apis,
             sent=self.sent,
@@ -114,8 +127,12 @@ class ComparisonConfig:
     def price(self, batch: Batch) -> PricedBatch:
         """Prices a batch before any policy. The last result is kept, since `script_bits` asks for it again."""
         if self._last_priced is None or self._last_priced.batch is not batch:
-            self._last_priced = PricedBatch.of(batch, self.surfaces, self.paper_apis)
+            self._last_priced = self.price_with(batch, self.surfaces)
         return self._last_priced
+
+    def price_with(self, batch: Batch, surfaces: SurfaceIndex) -> PricedBatch:
+        """Prices a batch by the same method, but with the model of `surfaces`, which comes from `method.surfaces`."""
+        return self.method.batch_type.of(batch, surfaces, self.paper_apis)
 
     def script_bits(self, batch: Batch) -> Floats:
         """Returns the entropy of each script's own reads, of shape (scripts,). Policies such as `entropy=20` use it."""

@@ -53,6 +53,9 @@ def compare(
     out: Annotated[Path, Option(metavar="DIR", help="Where the tables, figures and report go.")],
     policy: Annotated[list[str] | None, Option("--policy", metavar="POLICY", help=_COMPARE_POLICY_HELP)] = None,
     model: ModelOption = None,
+    method: Annotated[
+        str, Option(metavar="NAME", help="default, or paper for the paper's experiment with nothing added.")
+    ] = "default",
     cascade: CascadeOption = False,
     sent: Annotated[bool, Option("--sent", help="Price only what leaves the page. Needs fpgauge trace first.")] = False,
     paper_apis: Annotated[bool, Option("--paper-apis", help="Count only the paper's APIs.")] = False,
@@ -81,6 +84,7 @@ def compare(
             policies=policy or None,
             out=out,
             model=model,
+            method=method,
             cascade=cascade,
             sent=sent,
             paper_apis=paper_apis,

@@ -29,6 +29,15 @@ _ACAR = (
 )
 _OPENWPM = "S. Englehardt and A. Narayanan. Online Tracking: A 1-million-site Measurement and Analysis. ACM CCS, 2016."
 
+_PAPER_METHOD_SENTENCES = (
+    "We repeated the experiment of Bacis et al. [1] with fpgauge's method 'paper': we bounded the joint entropy of the "
+    "values that each site read from the APIs of [1] by their equation 1, a Chow-Liu tree [2] over exactly those "
+    "values. This gives no lower bound.",
+    "As in [1], any canvas read-back cost the highest canvas figure, codecs cost the platform, and fonts cost a "
+    "formula, which is fpgauge's since [1] gives none.",
+    "Blocklists were matched against where each script was hosted.",
+)
+
 _TABLE_DESCRIPTIONS = {
     "summary.json": "The headline figures, the notes and every version.",
     "sites.csv": "Each site's bits, before and after each policy.",
@@ -206,10 +215,13 @@ def _entropy_method_sentences(summary: Mapping[str, Any]) -> list[str]:
     """Says which values were counted, how their entropy was bounded, and where the model's figures come from."""
     verb = "sent, or could not be shown not to send," if summary["sent"] else "read"
     sentences = [
-        f"Following Bacis et al. [1], we bounded the joint entropy of the Web API values that each site {verb} "
-        "from above with a Chow-Liu tree [2], and from below by the most that one data set showed of them together."
+        "With fpgauge's default method, which extends that of Bacis et al. [1], we bounded the joint entropy of the "
+        f"Web API values that each site {verb} from above with a Chow-Liu tree [2], and from below by the most that "
+        "one data set showed of them together."
     ]
-    if summary["paper_apis"]:
+    if summary["method"] == "paper":
+        sentences = list(_PAPER_METHOD_SENTENCES)
+    elif summary["paper_apis"]:
         sentences.append("Only the APIs of [1] were counted.")
 
     model = summary["model"]

@@ -100,6 +100,19 @@ def test_a_cluster_gives_the_tables_of_one_machine(run, scheduler):
     assert_same_tables(on_cluster, local, ["sites", "parties", "hosts", "sources", "policies"])
 
 
+@pytest.mark.slow
+def test_the_papers_method_gives_the_same_on_a_cluster_and_in_several_processes(tmp_path, scheduler, monkeypatch):
+    run = write(tmp_path / "run", random_cases.sessions(random.Random(0), 30), part_size=8)
+    (tmp_path / "list.txt").write_text("tracker.test")
+    policies = [f"domains={tmp_path / 'list.txt'}", "acar", "entropy=9"]
+    in_one = fpgauge.compare(run, policies, method="paper")
+    on_cluster = fpgauge.compare(run, policies, method="paper", scheduler=scheduler)
+    monkeypatch.setattr(run_aggregate, "MIN_VISITS_FOR_PROCESSES", 0)
+    in_several = fpgauge.compare(run, policies, method="paper")
+    for elsewhere in (on_cluster, in_several):
+        assert_same_tables(elsewhere, in_one, ["sites", "parties", "hosts", "sources", "policies"])
+
+
 def test_a_large_run_is_sampled_evenly(tmp_path, monkeypatch):
     monkeypatch.setattr(sampling, "SITES_FOR_HOSTS", 30)
     monkeypatch.setattr(sampling, "SITES_FOR_SOURCES", 20)

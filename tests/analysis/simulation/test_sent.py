@@ -44,6 +44,12 @@ def test_an_unknown_flow_counts_as_sent_but_not_as_sure(run):
     assert list(sites.bits_sent_sure) == pytest.approx([BITS[CANVAS], 0])
 
 
+def test_the_papers_method_leaves_the_flows_out(run):
+    result = fpgauge.compare(run, ["acar"], method="paper")
+    assert result.summary["flows"] is None
+    assert result.recipients.empty
+
+
 def test_each_recipient_is_charged_what_it_gets(run):
     recipients = fpgauge.compare(run, ["acar"]).recipients
     assert list(recipients.columns) == ["recipient", "sites", "third_party_sites", "bits", "sure_bits"]

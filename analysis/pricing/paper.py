@@ -1,0 +1,127 @@
+"""Pricing as in Bacis et al., for `compare --method paper`: equation 1 on exactly the surfaces that are read.
+
+Each class takes the place of its base class, and leaves out what fpgauge adds to the paper. docs/method.md, "The
+paper's own experiment", lists the differences.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fpgauge.analysis.bounds import chow_liu_bounds
+from fpgauge.common.arrays import Flags, Floats, Ints, distinct_rows, spans
+from fpgauge.instrumentation import PART_OF, READ_BACKS, SAME_AS, canonical_surface, entry_of, link_chain, split_surface
+
+from .matching import Matcher
+from .pricer import BITS_DECIMALS, Pricer
+from .sets import SurfaceSets
+from .sites import Marginals, PricedBatch, SiteGroupBits
+from .surfaces import SurfaceIndex
+
+_PLATFORM = "Navigator.platform"
+# These links hold by the APIs' definitions. `priced_as` is only a judgement of what decides a value.
+_EXACT_LINKS = (SAME_AS, PART_OF)
+
+
+class PaperMatcher(Matcher):
+    """Matches surfaces to variables with the paper's flat rules, and with no stand-in prices."""
+
+    def breakpoint_of(self, surface: str) -> None:
+        """There are no breakpoints: the paper's surface is the media feature, whatever a query tests it against."""
+
+    def implied_surfaces(self, surface: str) -> list[str]:
+        """A call reads its own surface and no other."""
+        return [surface]
+
+    def no_price_reason(self, surface: str) -> str:
+        """Says why a surface has no price, also where the default method would give it a stand-in's."""
+        if link_chain(surface) != link_chain(surface, _EXACT_LINKS):
+            return "not in this model, and the paper's method takes no stand-in price"
+        return super().no_price_reason(surface)
+
+    def determined_pairs(self) -> Iterator[tuple[int, int]]:
+        """Yields (coarse, fine) for each variable that is a function of another, so that they share all its entropy."""
+        names = list(self.position)
+        for coarse, fine in super().determined_pairs():
+            coarse_value = canonical_surface(names[coarse])
+            stand_in_prices = set(link_chain(coarse_value)) - set(link_chain(coarse_value, _EXACT_LINKS))
+            if canonical_surface(names[fine]) not in map(canonical_surface, stand_in_prices):
+                yield coarse, fine
+
+    def _stand_ins(self, surface: str) -> list[str]:
+        """A surface and those that may price it, in the order in which to try them."""
+        entry = entry_of(surface)
+        if entry and entry.codec:
+            # "Platform entropy was a reasonable proxy for their joint entropy." A model may lack the platform.
+            return [_PLATFORM, surface]
+
+        api, _ = split_surface(surface)
+        main_api = link_chain(api, [SAME_AS])[-1]
+        if main_api in READ_BACKS:
+            # What was drawn or rendered plays no part. `price_code` takes the model's highest figure for the read-back.
+            return [main_api]
+        return link_chain(surface, _EXACT_LINKS)
+
+
+class PaperPricer(Pricer):
+    """Prices a set by equation 1 alone, and tries no other bound."""
+
+    matcher_type = PaperMatcher
+
+    def bits(self, sets: SurfaceSets, tighter: bool = True) -> Floats:
+        """Shape (sets,): equation 1 over each set's variables, plus the font formula. `tighter` has no effect."""
+        examples, group_of_set = distinct_rows(sets.members)
+        tree_bits = chow_liu_bounds(self.entropies, self.information, sets.members[examples])
+        bits = tree_bits[group_of_set] + sets.font_bits
+        return np.asarray(bits.round(BITS_DECIMALS))
+
+
+class PaperSurfaceIndex(SurfaceIndex):
+    """An index of surfaces for a `PaperPricer`."""
+
+    def bits_low(self, groups: Ints, surfaces: Ints, bits: Floats) -> Floats:
+        """Shape (groups,): zeros, since the paper's method "provides an upper bound on entropy, but not a lower"."""
+        return np.zeros(len(bits))
+
+
+class PaperBatch(PricedBatch):
+    """A batch in which some of a site's reads are priced with no regard to its other reads.
+
+    Equation 1 is not monotone, so a part can score more than the whole site does.
+    """
+
+    def bits_with_only(self, kept: Flags) -> Floats:
+        """Shape (sites,): the price of each site's kept reads. `kept` has shape (priced reads,)."""
+        reads = self.priced_reads[kept]
+        return self._price(reads.site, reads.surface, self.batch.site_count)
+
+    def bits_by_group(self, group_of_script: Ints) -> SiteGroupBits:
+        """As in `PricedBatch`, but a group's bits are not capped at those of its site."""
+        site_groups = self._site_groups(group_of_script, self.priced_reads)
+        return SiteGroupBits(site_groups.site, site_groups.group, self.surfaces.pricer.bits(site_groups.sets))
+
+    def marginals(self, group_of_script: Ints, sites: Flags | None = None) -> Marginals:
+        """As in `PricedBatch`, but `bits_added` is below 0 where the site scores more without the group."""
+        reads = self.priced_reads
+        if sites is not None:
+            reads = reads[sites[reads.site]]
+        site_groups = self._site_groups(group_of_script, reads)
+
+        # Keep each (site, site group, surface) once. The rows come sorted, so each site has one span of them.
+        rows = np.column_stack([reads.site, site_groups.site_group_of_read, reads.surface])
+        site, reader, surface = np.unique(rows, axis=0).T
+        site_starts = np.searchsorted(site, np.arange(self.batch.site_count + 1))
+
+        # Pair each site group with every read of its site, and drop those that it made itself.
+        positions, site_group = spans(site_starts, site_groups.site)
+        is_by_another = reader[positions] != site_group
+        others_surfaces = surface[positions[is_by_another]]
+        bits_without = self._price(site_group[is_by_another], others_surfaces, len(site_groups.site))
+
+        bits_alone = self.surfaces.pricer.bits(site_groups.sets)
+        bits_added = self.bits[site_groups.site] - bits_without
+        return Marginals(site_groups.site, site_groups.group, bits_alone, bits_added)
+
+    def _price(self, groups: Ints, surfaces: Ints, count: int) -> Floats:
+        """Shape (count,): the price of each group's reads, which are given as for `SurfaceIndex.sets`."""
+        return self.surfaces.pricer.bits(self.surfaces.sets(groups, surfaces, count))

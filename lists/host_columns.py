@@ -63,10 +63,12 @@ class TableLayout:
     """Where a table's hosts and categories are."""
 
     host_column: int | None
-    """None for a plain list, in which every cell is a host."""
+    """None for a plain list, in which every cell outside `detail_columns` is a host."""
     category_column: int | None = None
     unread_host_columns: tuple[int, ...] = ()
     """Columns that hold different hosts, which the user is warned about."""
+    detail_columns: tuple[int, ...] = ()
+    """The columns of a plain list that only describe a row's host, and are not read. See `_detail_columns`."""
 
 
 def find_layout(sample: TableSample, request: ColumnRequest, name: str) -> TableLayout:
@@ -85,7 +87,7 @@ def find_layout(sample: TableSample, request: ColumnRequest, name: str) -> Table
 
     needs_columns = bool(user_columns) or request.categories is CategoryUse.REQUIRED
     if not needs_columns and _is_plain_list(sample, host_rich_columns):
-        return TableLayout(host_column=None)
+        return TableLayout(host_column=None, detail_columns=_detail_columns(sample))
 
     def only_one(candidates: list[int], role: str) -> int:
         """The one candidate for a role. If there are several, the user must choose."""
@@ -183,6 +185,28 @@ def _is_plain_list(sample: TableSample, host_rich_columns: list[int]) -> bool:
         if count_filled(hosts) == count_filled(cells):
             rows_of_only_hosts += 1
     return rows_of_only_hosts > len(sample.data) / 2
+
+
+def _detail_columns(sample: TableSample) -> tuple[int, ...]:
+    """Finds the columns that stand beside a column of domain names, and are only spelled like hosts.
+
+    In `a.com,192.0.2.1` or `a.com,3.5M`, the second cell is the site's address or its traffic, and not another site.
+    """
+    name_counts = [sum(map(_is_certain_host, sample.hosts_in(column))) for column in range(sample.width)]
+    name_columns = [column for column, count in enumerate(name_counts) if count > len(sample.data) / 2]
+    # A single line of several names, such as `a.com, 192.0.2.1, b.com`, shows no columns.
+    is_one_line_list = len(sample.data) == 1 and len(name_columns) > 1
+    if not name_columns or is_one_line_list:
+        return ()
+
+    columns = []
+    for column, name_count in enumerate(name_counts):
+        host_count = count_filled(sample.hosts_in(column))
+        # Beside several columns of names, a column that most rows lack is just the end of the longer lines.
+        is_ragged_end = len(name_columns) > 1 and host_count <= len(sample.data) / 2
+        if name_count < host_count / 2 and not is_ragged_end:
+            columns.append(column)
+    return tuple(columns)
 
 
 def _host_candidates(

@@ -112,9 +112,19 @@ class HostTable:
     def _host_cells(self, rows: list[Row]) -> pa.Array:
         """The text that holds each row's hosts: its cell in the column of hosts, or all of it in a plain list."""
         column = self._layout.host_column
-        if column is None:
-            return _joined_cells(rows, first_column=0)
-        return _cells_in_column(rows, column)
+        if column is not None:
+            return _cells_in_column(rows, column)
+        if self._layout.detail_columns:
+            rows = [self._without_details(row) for row in rows]
+        return _joined_cells(rows, first_column=0)
+
+    def _without_details(self, row: Row) -> Row:
+        """A plain list's row without its cells in the detail columns. A host that is alone in its row stays."""
+        line_number, cells = row
+        if len(cells) == 1:
+            return row
+        kept_cells = [cell for column, cell in enumerate(cells) if column not in self._layout.detail_columns]
+        return line_number, kept_cells
 
     def _category_cells(self, rows: list[Row]) -> pa.Array:
         """Each row's category, or an empty string."""
@@ -193,6 +203,12 @@ class HostTable:
 
         for column in layout.unread_host_columns:
             log.warning("%s has other hosts in column %s, which is not read.", self.name, label(column))
+        for column in layout.detail_columns:
+            log.warning(
+                "%s: column %s is not read, since it holds no domain names. If those are sites, give one to a line.",
+                self.name,
+                label(column),
+            )
 
 
 def _filled_rows(rows: Iterator[Row]) -> Iterator[Row]:

@@ -60,3 +60,37 @@ def test_a_domain_list_names_its_column_after_a_hash(ambiguous_table):
 def test_a_mistyped_column_gets_a_suggestion(ambiguous_table):
     with pytest.raises(fpgauge.InputError, match="Did you mean 'homepage'"):
         read_hosts(ambiguous_table, column="homepge")
+
+
+@pytest.mark.parametrize(
+    ("content", "column"),
+    [
+        pytest.param("a.com,192.0.2.1\nb.com,192.0.2.2\n", 2, id="IP addresses"),
+        pytest.param("a.com,3.5M\nb.com,1.2K\n", 2, id="amounts"),
+        pytest.param("192.0.2.1\ta.com\n192.0.2.2\tb.com\n", 1, id="IP addresses first"),
+        pytest.param("a.com report.pdf\nb.com scan.png\n", 2, id="file names after a space"),
+        pytest.param("a.com,192.0.2.1\nb.com,\n", 2, id="in some rows only"),
+        pytest.param("a.com,b.com,3.5M\nb.com,a.com,1.2K\n", 3, id="beside two columns of names"),
+    ],
+)
+def test_without_a_header_a_column_that_only_looks_like_hosts_gives_no_sites(tmp_path, caplog, content, column):
+    assert read_hosts(save_table(tmp_path, content)) == ["a.com", "b.com"]
+    assert f"column {column} is not read" in caplog.text
+
+
+@pytest.mark.parametrize("detail", ["192.0.2.1", "3.5M"])
+def test_a_single_row_with_a_detail_gives_one_site(tmp_path, detail):
+    assert read_hosts(save_table(tmp_path, f"a.com,{detail}")) == ["a.com"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        pytest.param("a.com, 192.0.2.1, b.com", id="on one line"),
+        pytest.param("a.com\n192.0.2.1\nb.com\n", id="one to a line"),
+        pytest.param("a.com,192.0.2.1\n192.0.2.1,b.com\n", id="in any column"),
+        pytest.param("a.com,b.com,192.0.2.1\nb.com,a.com\n", id="at the end of a longer line"),
+    ],
+)
+def test_an_ip_address_in_a_plain_list_is_a_site(tmp_path, content):
+    assert sorted(read_hosts(save_table(tmp_path, content))) == ["192.0.2.1", "a.com", "b.com"]

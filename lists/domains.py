@@ -169,7 +169,7 @@ def read_domains(source: str | Path) -> dict[str, str]:
         # The bars and commas in a filter list's rules don't separate columns.
         if file.kind == "text" and any(line.startswith(("||", "@@")) for line in file.sample):
             file.separator = None
-        request = ColumnRequest(column, how_to_name=f"{path}#{{}}")
+        request = ColumnRequest(column, before_column_name=f"{path}#")
         table = HostTable(translator.plain_rows(file.rows()), file.name, request, file)
         note_by_entry, merged_count = _collect_entries(table)
 

@@ -54,8 +54,8 @@ class ColumnRequest:
     named_by_user: ColumnNames = None
     """The column of hosts, that of categories, or both in any order."""
     categories: CategoryUse = CategoryUse.IGNORED
-    how_to_name: str = "--column {}"
-    """Shows the user how to name a column, in the message about an ambiguous table. `{}` stands for the column."""
+    before_column_name: str = "--column "
+    """What the user types before a column's name. The message about an ambiguous table shows it."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def find_layout(sample: TableSample, request: ColumnRequest, name: str) -> Table
         *earlier_labels, last_label = (sample.label(column) for column in sorted(candidates))
         raise InputError(
             f"{name}: columns {', '.join(earlier_labels)} and {last_label} could each be the {role}. "
-            f"Name the right one, as in {request.how_to_name.format(last_label)}."
+            f"Name the right one, as in {request.before_column_name}{last_label}."
         )
 
     host_candidates = _host_candidates(sample, user_columns, host_rich_columns, request.categories)

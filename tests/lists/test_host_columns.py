@@ -94,3 +94,11 @@ def test_a_single_row_with_a_detail_gives_one_site(tmp_path, detail):
 )
 def test_an_ip_address_in_a_plain_list_is_a_site(tmp_path, content):
     assert sorted(read_hosts(save_table(tmp_path, content))) == ["192.0.2.1", "a.com", "b.com"]
+
+
+@pytest.mark.parametrize("file_name", ["{x}.csv", "{}.csv", "open{.csv"])
+def test_an_ambiguous_domain_list_is_named_as_it_is_spelled(ambiguous_table, file_name):
+    path = ambiguous_table.rename(ambiguous_table.with_name(file_name))
+    with pytest.raises(fpgauge.InputError) as refusal:
+        read_domains(path)
+    assert f"as in {path}#'Homepage'" in str(refusal.value)

@@ -162,14 +162,23 @@ def _included_lines(directive: str, path: Path, root_folder: Path, filter_list: 
 
 
 def _joined_lines(path: Path) -> Iterator[str]:
-    """Yields a file's lines, trimmed. A line that ends in a space and a backslash is joined to the next."""
-    continued = ""
+    """Yields a file's lines, trimmed. One that ends in a space and a backslash goes on in an indented next line.
+
+    If no indented line follows, it ends at its backslash, so that it swallows no rule.
+    """
+    unfinished = ""
     for line in read_lines(path, _MAX_FILE_BYTES):
-        if line.endswith(" \\\n"):
-            continued += line.removesuffix("\\\n").strip(PADDING)
+        if unfinished and not line.startswith((" ", "\t")):
+            yield unfinished
+            unfinished = ""
+        text = line.strip(PADDING)
+        if text.endswith(" \\"):
+            unfinished += text.removesuffix("\\").strip(PADDING)
         else:
-            yield continued + line.strip(PADDING)
-            continued = ""
+            yield unfinished + text
+            unfinished = ""
+    if unfinished:
+        yield unfinished
 
 
 def _condition_holds(condition: str) -> bool:

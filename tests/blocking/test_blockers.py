@@ -49,6 +49,21 @@ def test_a_list_in_ublock_origins_syntax_is_applied(page, expected):
     assert refused_names == expected
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        pytest.param("||a.example^\n||b.example^ \\\n", id="last line"),
+        pytest.param("||a.example^\r\n||b.example^ \\", id="last line without a newline"),
+        pytest.param("||a.example^ \\\n||b.example^\n", id="before another rule"),
+        pytest.param("! Saved in C: \\\n||a.example^\n||b.example^\n", id="in a comment"),
+        pytest.param("||a.example^\n||b.example^$domain=x.test| \\\n    y.test| \\\n    s.test \\\n", id="continued"),
+    ],
+)
+def test_a_backslash_at_the_end_of_a_line_loses_no_rule(tmp_path, text):
+    rule = Filters(save(tmp_path / "list.txt", text))
+    assert [name for name in "abc" if refuses(rule, f"{name}.example/a.js")] == ["a", "b"]
+
+
 MIXED_RULES = r"""
 ||a.example^$script,domain=shop.*|~deals.shop.co.uk
 ||b.example^$important

@@ -141,11 +141,15 @@ def build_table(name, row_count, **given_columns):
         if field.name in given_columns:
             columns.append(given_columns[field.name])
         else:
-            columns.append(pa.repeat(pa.scalar(default_value(field.type), field.type), row_count))
+            columns.append(pa.repeat(pa.scalar(default_value(field), field.type), row_count))
     return pa.table(columns, schema)
 
 
-def default_value(arrow_type):
+def default_value(field):
+    if field.name == "receiver":
+        # The column holds JSON text.
+        return "null"
+    arrow_type = field.type
     if pa.types.is_list(arrow_type):
         return []
     if pa.types.is_string(arrow_type):

@@ -45,10 +45,18 @@ _SET_COLOUR_APIS = _context_apis("fillStyle", "strokeStyle")
 _INTERACTIVE_APIS = _context_apis("save", "restore") | {"HTMLCanvasElement.addEventListener"}
 
 
+def _decoded(json_text: str) -> Any:
+    """Decodes a call's `args` or `receiver`. A cell that is empty or not JSON is as unknown as `null`."""
+    try:
+        return json.loads(json_text)
+    except ValueError:
+        return None
+
+
 @lru_cache(1 << 14)
 def leading_arguments(args: str) -> list[Any]:
     """Decodes a call's arguments from JSON text. None stands for any of the first four that is missing or unknown."""
-    decoded = json.loads(args)
+    decoded = _decoded(args)
     arguments = decoded if isinstance(decoded, list) else []
     return [*arguments, None, None, None, None]
 
@@ -109,7 +117,9 @@ def _reads_back_large_area(batch: Batch, call: ScriptCall) -> bool:
     """Whether a call exports or reads an area of a canvas that is large enough to be a fingerprint."""
     if call.api in EXPORT_APIS:
         # The receiver holds the canvas's width and height. A canvas of unknown size counts as large.
-        canvas_size = json.loads(batch.calls.text("receiver")[call.row]) or {}
+        canvas_size = _decoded(batch.calls.text("receiver")[call.row])
+        if not isinstance(canvas_size, dict):
+            return True
         return _all_sides_are_large(canvas_size.values())
     if call.api in READ_PIXELS_APIS:
         _left, _top, width, height, *_ = leading_arguments(call.args)

@@ -110,6 +110,15 @@ def test_the_proposed_signatures_block_only_the_fingerprinters(drawing_run, sign
     assert cleared_sites == {"s0.test", "s1.test", "known.test"}
 
 
+@pytest.mark.parametrize("cell", ["", "{cut", "[]"])
+def test_the_heuristics_take_an_unreadable_cell_as_unknown(tmp_path, cell):
+    session = site("a.test", script("https://t.test/t.js", draws("Sphinx of black quartz"), draws("?"), CANVAS))
+    _, second_drawing, export = session.calls
+    second_drawing.args = cell
+    export.receiver = cell
+    assert after(write(tmp_path, [session]), "heuristics") == {"a.test": 0}
+
+
 def test_the_heuristics_spare_a_test_for_emoji_support(drawing_run):
     bits_after = after(drawing_run, "heuristics")
     assert bits_after["emoji.test"] > 0

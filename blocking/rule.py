@@ -117,11 +117,12 @@ class UrlRule(Rule):
         url = batch.scripts.text("url")[script_row]
         frame_url = batch.scripts.text("frame_url")[script_row]
         top_url = batch.scripts.text("top_url")[script_row]
+        is_external = batch.scripts.text("kind")[script_row] == "external"
         for hop in batch.scripts.arrow("redirects")[script_row].as_py():
-            verdict = self.judge(hop, "script", frame_url, top_url)
+            verdict = self.judge(hop, "script" if is_external else "inline", frame_url, top_url)
             if verdict.refused:
                 return f"it was redirected from {hop}: {verdict.reason}"
-        if self.uncloaks:
+        if self.uncloaks and is_external:
             for cname in batch.scripts.arrow("cnames")[script_row].as_py():
                 verdict = self.judge(with_host(url, cname), "script", frame_url, top_url)
                 if verdict.refused:

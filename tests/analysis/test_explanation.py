@@ -1,5 +1,7 @@
 """`explain` on runs written by hand."""
 
+import pytest
+
 import fpgauge
 from support.runs import BITS, CANVAS, script, site, write
 
@@ -21,3 +23,18 @@ def test_a_site_that_reads_nothing_has_empty_tables(tmp_path):
     assert explanation.bits == 0
     assert explanation.scripts.empty
     assert explanation.reads.empty
+
+
+@pytest.mark.parametrize(
+    ("tie", "reason"),
+    [
+        pytest.param({"cnames": ["tracker.test"]}, "CNAME", id="CNAME"),
+        pytest.param({"redirects": ["https://tracker.test/hop"]}, "redirected", id="redirect"),
+    ],
+)
+@pytest.mark.parametrize(("kind", "is_blocked"), [("external", True), ("inline", False)])
+def test_a_verdict_gives_a_reason_to_block_only_for_a_blocked_script(tmp_path, tie, reason, kind, is_blocked):
+    run = write(tmp_path / "run", [site("a.test", script("https://cdn.test/x", CANVAS, kind=kind, **tie))])
+    (tmp_path / "list.txt").write_text("||tracker.test^$script")
+    (verdict,) = fpgauge.explain(run, "a.test", f"filters={tmp_path / 'list.txt'}").verdicts.itertuples()
+    assert (verdict.blocked, reason in verdict.why) == (is_blocked, is_blocked)

@@ -12,7 +12,7 @@ from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
 from fpgauge.instrumentation import PART_OF, breakpoint_of, link_chain
 from fpgauge.runs.batch import batches
-from fpgauge.runs.conditions import differences
+from fpgauge.runs.conditions import differences, typed_name
 from fpgauge.runs.reader import Run
 
 from .aggregation import is_truncated, parties_table
@@ -199,7 +199,7 @@ def _notes(a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, options: dict[str,
     """What could explain a change, other than the sites themselves."""
     notes = []
     for name, (value_a, value_b) in options.items():
-        notes.append(f"{name} differs: {value_a!r} in the first run, and {value_b!r} in the second.")
+        notes.append(f"{typed_name(name)} differs: {value_a!r} in the first run, and {value_b!r} in the second.")
     if a.run.manifest.get("source") != b.run.manifest.get("source"):
         notes.append("The runs come from different crawlers, which watch different APIs.")
     notes += _coverage_notes(a, other=b)

@@ -12,7 +12,7 @@ from fpgauge.analysis.simulation import ComparisonConfig, LiveRun, SimulatedPoli
 from fpgauge.analysis.statistics import DECIMALS
 from fpgauge.common.errors import InputError
 from fpgauge.runs.batch import Batch
-from fpgauge.runs.conditions import BLOCKING, BOOKKEEPING, REACH, differences
+from fpgauge.runs.conditions import BLOCKING, BOOKKEEPING, REACH, differences, typed_name
 from fpgauge.runs.reader import Part, Run, parts
 
 from .breakage import PageChange, PageState, judge_breakage, page_states
@@ -226,6 +226,6 @@ def live_notes(run: Run, live: LiveRun) -> list[str]:
     harmless_options = (*BLOCKING, *BOOKKEEPING, *REACH, "--visits")
     differing_options = differences(run.manifest, live.run.manifest, harmless_options)
     if differing_options:
-        names = " and ".join(differing_options)
+        names = " and ".join(map(typed_name, differing_options))
         notes.append(f"{subject} has another {names}, so not all that differs is the policy's doing.")
     return notes

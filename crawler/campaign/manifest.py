@@ -7,7 +7,7 @@ from typing import Any
 
 from fpgauge.common.errors import InputError
 from fpgauge.instrumentation import catalogue
-from fpgauge.runs.conditions import API_CATALOGUE, REACH, differences
+from fpgauge.runs.conditions import API_CATALOGUE, REACH, differences, typed_name
 from fpgauge.runs.crawl_options import CrawlOptions
 
 from .crawler import BrowserFacts
@@ -66,7 +66,7 @@ def resumed_manifest(stored: Manifest, fresh: Manifest, retry_failed: bool) -> M
     if is_upgrade:
         del changed[API_CATALOGUE]
     if changed:
-        changes = [f"{name} was {old!r} and is now {new!r}" for name, (old, new) in changed.items()]
+        changes = [f"{typed_name(name)} was {old!r} and is now {new!r}" for name, (old, new) in changed.items()]
         raise InputError(
             f"This run can't be continued with other options, since they would change the measurement: "
             f"{'; '.join(changes)}. Use the same options, or another --out."

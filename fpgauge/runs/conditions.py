@@ -1,7 +1,8 @@
 """How the conditions of two crawls differ, according to their manifests.
 
 A *condition* is anything that shapes what a crawl measures: an option, the blocking policy, the browser's major
-version or the API catalogue. Each goes by the name that messages show, such as `--dwell` or `browser version`.
+version or the API catalogue. Each has a name such as `--dwell` or `browser version`, which is its key in a
+summary. Messages show its `typed_name`.
 """
 
 from collections.abc import Collection, Mapping
@@ -27,6 +28,12 @@ REACH = _conditions_with(OptionRole.REACH)
 BOOKKEEPING = _conditions_with(OptionRole.BOOKKEEPING)
 """The conditions that say where the pages came from, and what is kept beside the calls."""
 _NEVER_COMPARED = _conditions_with(OptionRole.STORED_ONLY)
+
+
+def typed_name(condition: str) -> str:
+    """A condition's name as the user types it: `--browser-arg` for `--browser-args`, which is named after its field."""
+    flag_of_condition = {flag_of(name): option.flag for name, option in OPTIONS.items()}
+    return flag_of_condition.get(condition, condition)
 
 
 def differences(

@@ -152,8 +152,16 @@ def test_diff_names_a_changed_option_and_a_resume_refuses_it(name, unchecked):
     stored = manifest_with()
     fresh = manifest_with(**{name: other_value(name)})
     assert list(differences(stored, fresh)) == [flag_of(name)]
-    with pytest.raises(fpgauge.InputError, match=f"{flag_of(name)} was"):
+    with pytest.raises(fpgauge.InputError, match=f"{OPTIONS[name].flag} was"):
         resumed_manifest(stored, fresh, retry_failed=False)
+
+
+def test_diff_names_the_flag_as_it_is_typed_and_keeps_the_key_of_its_summary(tmp_path):
+    plain = write(tmp_path / "plain", [site("a.test")], options={"browser_args": []})
+    switched = write(tmp_path / "switched", [site("a.test")], options={"browser_args": ["--lang=de"]})
+    summary = fpgauge.diff(plain, switched).summary
+    assert summary["options"] == {"--browser-args": [[], ["--lang=de"]]}
+    assert summary["notes"][0].startswith("--browser-arg differs")
 
 
 def test_a_resume_may_change_options_that_shape_no_measurement():

@@ -5,6 +5,8 @@ run. So they are applied to an earlier crawl of the same sites, the *baseline*, 
 site there are blocked on that site again.
 """
 
+import hashlib
+import json
 import logging
 from collections import defaultdict
 from collections.abc import Collection
@@ -81,6 +83,12 @@ class _BaselineScripts:
         for row in np.flatnonzero(blocked):
             self._spared_urls.discard((sites[row], urls[row]))
 
+    def sha256(self) -> str:
+        """A hash of all that was learnt. Two baselines with the same hash block the same scripts."""
+        inline_scripts = [(site, digest) for site, digests in self._inline_hashes.items() for digest in digests]
+        learnt = [sorted(self._blocked_paths), sorted(self._spared_urls), sorted(inline_scripts)]
+        return hashlib.sha256(json.dumps(learnt).encode()).hexdigest()
+
     def blocks_url(self, site: str, url: str) -> bool:
         """Whether a URL is that of an external script to block on this site."""
         path_is_blocked = (site, _without_query(url)) in self._blocked_paths
@@ -96,7 +104,7 @@ class LiveBlocker:
 
     Attributes:
         uncloaks: Whether any rule judges CNAMEs, so that the crawler must look them up before a script loads.
-        description: The policy's text and the lists that it read, for the run's manifest.
+        description: The policy's text, the lists that it read and what its baseline taught, for the run's manifest.
     """
 
     def __init__(self, text: str, baseline: str | Path | Run | None, script_bits: ScriptBits) -> None:
@@ -134,6 +142,7 @@ class LiveBlocker:
                     "Crawl without --block first, and name that run with --baseline RUN."
                 )
             self._baseline_scripts.learn(load_run(baseline), behaviour_rules)
+            self.description["baseline_sha256"] = self._baseline_scripts.sha256()
 
     def refuses(self, site: str, url: str, resource_type: str, frame_url: str, top_url: str) -> bool:
         """Whether to refuse a request made while visiting `site`. The other arguments are those of `UrlRule.judge`."""

@@ -23,6 +23,10 @@ _UPGRADE_NOTE = (
     "An earlier release of fpgauge began this crawl. It logged fewer APIs, so its sites are not measured as the "
     "later ones are."
 )
+_BASELINE_NOTE = (
+    "This crawl was resumed with a --baseline that names other scripts to block, so its sites were not all blocked "
+    "by the same baseline."
+)
 
 
 def new_manifest(options: CrawlOptions, browser: BrowserFacts, block_description: dict[str, Any] | None) -> Manifest:
@@ -43,7 +47,8 @@ def new_manifest(options: CrawlOptions, browser: BrowserFacts, block_description
 def resumed_manifest(stored: Manifest, fresh: Manifest, retry_failed: bool) -> Manifest:
     """Checks that a run can be resumed under this command's conditions.
 
-    A run that an earlier release began can be resumed although its API catalogue differs. It gets a note.
+    A run that an earlier release began can be resumed although its API catalogue differs. It gets a note, as does
+    one whose baseline has changed.
 
     Args:
         stored: The run's manifest.
@@ -71,8 +76,24 @@ def resumed_manifest(stored: Manifest, fresh: Manifest, retry_failed: bool) -> M
             f"This run can't be continued with other options, since they would change the measurement: "
             f"{'; '.join(changes)}. Use the same options, or another --out."
         )
-    if not is_upgrade:
-        return stored
-    log.warning("%s", _UPGRADE_NOTE)
-    notes = [*stored.get("notes", ()), _UPGRADE_NOTE]
-    return {**fresh, "started": stored["started"], "notes": notes}
+    manifest = stored
+    if is_upgrade:
+        manifest = {**fresh, "started": stored["started"], "notes": stored.get("notes", [])}
+        manifest = _with_note(manifest, _UPGRADE_NOTE)
+    if _baseline_differs(stored, fresh):
+        manifest = _with_note(manifest, _BASELINE_NOTE)
+    return manifest
+
+
+def _baseline_differs(stored: Manifest, fresh: Manifest) -> bool:
+    """Whether --baseline names other scripts than it did. A run from before that was stored can't tell."""
+    stored_hash = (stored.get("block") or {}).get("baseline_sha256")
+    fresh_hash = (fresh.get("block") or {}).get("baseline_sha256")
+    return stored_hash is not None and stored_hash != fresh_hash
+
+
+def _with_note(manifest: Manifest, note: str) -> Manifest:
+    """Warns the user, and returns a copy of the manifest that has the note once."""
+    log.warning("%s", note)
+    notes = dict.fromkeys([*manifest.get("notes", ()), note])
+    return {**manifest, "notes": list(notes)}

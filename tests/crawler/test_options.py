@@ -13,13 +13,15 @@ from typer.testing import CliRunner
 
 import fpgauge
 from fpgauge import crawling
+from fpgauge.analysis.pricing import default_script_bits
+from fpgauge.blocking.live import LiveBlocker
 from fpgauge.cli import app
 from fpgauge.crawler.campaign.crawler import BrowserFacts
 from fpgauge.crawler.campaign.manifest import new_manifest, resumed_manifest
 from fpgauge.runs.conditions import differences
 from fpgauge.runs.crawl_options import FORMAT_1_OPTIONS, OPTIONS, CrawlOptions
 from fpgauge.runs.option_declarations import OptionRole, flag_of
-from support.runs import site, write
+from support.runs import draws, script, site, write
 
 STORED = [name for name, option in OPTIONS.items() if option.is_stored]
 COMPARED = [name for name in STORED if OPTIONS[name].declaration.role is not OptionRole.STORED_ONLY]
@@ -162,6 +164,34 @@ def test_diff_names_the_flag_as_it_is_typed_and_keeps_the_key_of_its_summary(tmp
     summary = fpgauge.diff(plain, switched).summary
     assert summary["options"] == {"--browser-args": [[], ["--lang=de"]]}
     assert summary["notes"][0].startswith("--browser-arg differs")
+
+
+def manifest_with_baseline(folder, fingerprinter_url):
+    """The manifest of a crawl that blocks with `acar`, from a new baseline with one fingerprinter."""
+    baseline = write(folder, [site("a.test", script(fingerprinter_url, draws("Centillion")))])
+    blocker = LiveBlocker("acar", baseline, default_script_bits)
+    return manifest_with() | {"block": blocker.description}
+
+
+def test_a_resume_with_another_baseline_gets_one_note(tmp_path, caplog):
+    stored = manifest_with_baseline(tmp_path / "first", "https://t.test/one.js")
+    fresh = manifest_with_baseline(tmp_path / "second", "https://t.test/other.js")
+    resumed_once = resumed_manifest(stored, fresh, retry_failed=False)
+    (note,) = resumed_manifest(resumed_once, fresh, retry_failed=False)["notes"]
+    assert "resumed with a --baseline that names other scripts" in note
+    assert note in caplog.text
+
+
+def test_a_resume_with_a_copy_of_the_baseline_gets_no_note(tmp_path):
+    stored = manifest_with_baseline(tmp_path / "first", "https://t.test/one.js")
+    fresh = manifest_with_baseline(tmp_path / "copy", "https://t.test/one.js")
+    assert resumed_manifest(stored, fresh, retry_failed=False) == stored
+
+
+def test_a_run_that_did_not_store_its_baseline_is_resumed_as_it_is(tmp_path):
+    fresh = manifest_with_baseline(tmp_path, "https://t.test/one.js")
+    stored = fresh | {"block": {"policy": "acar", "lists": []}}
+    assert resumed_manifest(stored, fresh, retry_failed=False) == stored
 
 
 def test_a_resume_may_change_options_that_shape_no_measurement():

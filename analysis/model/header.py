@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from fpgauge.inputs.cells import PADDING
 
-from .names import is_known_title
+from .names import CLIENT_TITLES, ROLE_TITLES, is_known_title
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +22,7 @@ _MAX_ROWS_BELOW_FIRST_FULL_ROW = 5
 """How far below the first full row the header may end."""
 _MIN_ROWS_TO_RECOGNISE_UNITS = 7
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
+_DIGIT = re.compile(r"\d")
 _WORDS_FOR_NO_NUMBER = ("", "NA", "null")
 
 
@@ -49,10 +50,13 @@ def find_header(sample_rows: Sequence[Sequence[str]], table_name: str, *, litera
     candidates = [plain_header]
     last_candidate_row = min(first_full_row + _MAX_ROWS_BELOW_FIRST_FULL_ROW, len(rows) - 1)
     for lower in range(max(1, first_full_row), last_candidate_row + 1):
-        if len(rows[lower]) >= width:
-            titles = _titles_with_groups(rows[lower - 1], rows[lower])
+        if len(rows[lower]) < width:
+            continue
+        titles = _titles_with_groups(rows[lower - 1], rows[lower])
+        if lower == first_full_row or not _is_data(titles, rows[lower], rows[lower + 1 :]):
             candidates.append(PopulationHeader(titles, lower + 1))
     header = max(candidates, key=_count_known_titles)
+    _warn_of_full_rows_above(header, rows, first_full_row, table_name)
 
     next_row = header.first_data_row
     if next_row < len(rows) and _gives_units(rows[next_row], rows[next_row + 1 :]):
@@ -60,6 +64,19 @@ def find_header(sample_rows: Sequence[Sequence[str]], table_name: str, *, litera
         log.warning("%s, line %d is taken as part of the header: %.80s", table_name, next_row + 1, shown)
         return PopulationHeader(header.titles, next_row + 1)
     return header
+
+
+def _warn_of_full_rows_above(
+    header: PopulationHeader, rows: list[list[str]], first_full_row: int, table_name: str
+) -> None:
+    """Warns if the header passes over a full row, since that could have been the true header."""
+    header_row = header.first_data_row - 1
+    without_groups = header._replace(titles=rows[header_row])
+    needs_groups = _count_known_titles(header) > _count_known_titles(without_groups)
+    top_header_row = header_row - 1 if needs_groups else header_row
+    if top_header_row > first_full_row:
+        message = "%s, line %d is taken as the header, and the lines above it are not read: %.80s"
+        log.warning(message, table_name, header_row + 1, ", ".join(rows[header_row]))
 
 
 def _without_padding(cells: Sequence[str]) -> list[str]:
@@ -101,6 +118,38 @@ def _titles_with_groups(upper_row: list[str], lower_row: list[str]) -> list[str]
     return titles
 
 
+def _is_data(titles: list[str], row: list[str], rows_below: list[list[str]]) -> bool:
+    """Whether a row below the first full one is a client's, although it may hold a known title, as `client,win` does.
+
+    Args:
+        titles: The titles that the row would give as a header.
+        row: Its cells.
+        rows_below: The rest of the sample.
+    """
+    # Joined files repeat their header. Apart from that, a title doesn't occur again in its column.
+    other_rows = [other for other in rows_below if other != row]
+    cells_below = [_filled_cells(other_rows, column) for column in range(len(row))]
+    if any(cell in below for cell, below in zip(row, cells_below, strict=True)):
+        return True
+
+    roles = [title.lower() for title in titles]
+    names_a_surface = any(is_known_title(title) and title.lower() not in ROLE_TITLES for title in titles)
+    heads_a_long_table = "surface" in roles and "value" in roles
+    if names_a_surface or heads_a_long_table:
+        return False
+
+    # `client` and `day` are everyday words too. They are titles only above ids or dates, which hold digits.
+    for role, below in zip(roles, cells_below, strict=True):
+        if role in (*CLIENT_TITLES, "day") and below and all(_DIGIT.search(cell) for cell in below):
+            return False
+    return True
+
+
+def _filled_cells(rows: list[list[str]], column: int) -> set[str]:
+    """The distinct texts that some rows have in a column."""
+    return {row[column] for row in rows if column < len(row)} - {""}
+
+
 def _count_known_titles(header: PopulationHeader) -> int:
     return len({title for title in header.titles if is_known_title(title)})
 
@@ -114,7 +163,7 @@ def _gives_units(row: list[str], rows_below: list[list[str]]) -> bool:
         return False
     has_numeric_column = False
     for column, cell in enumerate(row):
-        cells_below = {other[column] for other in rows_below if column < len(other)} - {""}
+        cells_below = _filled_cells(rows_below, column)
         if cell in cells_below:
             return False
         if cells_below and all(_NUMBER.fullmatch(text) for text in cells_below):

@@ -83,10 +83,6 @@ MISLEADING_LAYOUTS = {
         json_lines({"a": first, "widths": text_widths(second)} for first, second in ROWS),
         {"a": 1, "widths": 2},
     ),
-    "a first row that looks like a header": (
-        "device,os\nSurface,Windows\nMacBook,macOS\nMacBook,Linux\nSurface,ChromeOS\n",
-        {"device": 1, "os": 2},
-    ),
     "one column whose last values hold a separator": ("language\n" + "en\nde\nfr\nen;q=1\n" * 2, {"language": 2}),
     "an empty column named as in FingerprintJS": ("platform.value,b\n,x\n,y\n", {"b": 1}),
 }

@@ -88,6 +88,35 @@ def test_surfaces_are_found_in_any_layout(table, layout):
     assert fitted_bits(table) == {AGENT: 2, WIDTH: 1}
 
 
+@pytest.mark.parametrize(
+    "lines",
+    [
+        pytest.param(["role,os", "client,win"], id="a role as the only value"),
+        pytest.param(["role,os", "client,win", "server,linux", "admin,mac"], id="a role among other words"),
+        pytest.param(["shift,os", "night,win", "day,mac", "night,linux"], id="in the second row"),
+        pytest.param(["device,os", "Surface,Windows", "MacBook,macOS"], id="half of a long table's titles"),
+        pytest.param(["api,os", "Screen.width,win", "Screen.height,win"], id="a surface's name"),
+    ],
+)
+def test_a_clients_row_that_holds_a_known_title_is_not_the_header(table, lines):
+    table.write_text("\n".join(lines))
+    clients_by_surface = {name: variable.n for name, variable in fpgauge.fit_model(table).variables.items()}
+    assert clients_by_surface == dict.fromkeys(lines[0].split(","), len(lines) - 1)
+
+
+@pytest.mark.parametrize(
+    ("lines", "surface"),
+    [
+        pytest.param(["client,shoe", "c1,red", "c2,blue"], "shoe", id="clients' ids"),
+        pytest.param([f"{WIDTH},", "390,", "1920,"], WIDTH, id="a surface's name"),
+    ],
+)
+def test_a_header_below_a_full_row_is_taken_with_a_warning(table, caplog, lines, surface):
+    table.write_text("\n".join(["Export,March", *lines]))
+    assert fitted_bits(table) == {surface: 1}
+    assert "line 2 is taken as the header" in caplog.text
+
+
 def test_in_parquet_a_struct_is_several_columns_and_a_list_is_one_value(table):
     frame = pd.DataFrame(NESTED)
     frame["Navigator.languages"] = [["en"], ["en", "de"], ["de", "en"], []] * 4

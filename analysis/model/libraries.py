@@ -165,7 +165,7 @@ def _combined(parts: list[CodedColumn]) -> CodedColumn:
     codes = combination_of_row.ravel()
 
     # Combinations are sorted, so the empty one has code 0 if it occurs. If it doesn't, code 0 must stay free.
-    has_empty_combination = not combinations[0].any()
+    has_empty_combination = len(combinations) > 0 and not combinations[0].any()
     if has_empty_combination:
         value_count = len(combinations) - 1
     else:

@@ -141,6 +141,7 @@ def test_null_is_a_value_and_a_missing_key_is_not(table):
     [
         pytest.param("", "holds no values", id="empty"),
         pytest.param("a,b\n", "holds no values", id="only a header"),
+        pytest.param("platform.value,canvas.value.a,canvas.value.b\n,,\n", "holds no values", id="empty components"),
         pytest.param("a,b\n1,2\n3,4\n5,6,7\n", "Expected 2 columns", id="a row too long"),
         pytest.param("a,a\n1,2\n", "two columns named", id="a repeated title"),
         pytest.param("surface,value\na,1\n", "no client column", id="long without clients"),

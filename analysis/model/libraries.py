@@ -8,6 +8,7 @@ location is one value, and a location that ends in `[0]` picks an item of a list
 import json
 import logging
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,18 +98,23 @@ _LIBRARIES = (
 )
 
 _PATH_TO_COMPONENTS = re.compile(r"^(.*\.)?(components|fingerprintData)\.")
+# What the libraries give beside their components.
+_RESULT_METADATA = re.compile(r"(^|\.)(visitorId|confidence|version|thumbmark|info|elapsed|error)(\.|$)")
+# A member of any of FingerprintJS's components, such as `math.value.acos`.
+_COMPONENT_MEMBER = re.compile(r"\w+\.(value|duration|error)(\.|$)")
 _UNDEFINED = "undefined"
 
 
 def translate_library_results(columns: dict[str, CodedColumn], table_name: str) -> dict[str, CodedColumn]:
     """Replaces a library's components with the surfaces in them. Any other table is returned as it is.
 
-    Columns that already name a surface or a role stay, and the rest are dropped. That includes the library's
-    `visitorId`. It can't serve as the client, since it is a hash of the values, which equal devices share.
+    Columns that already name a surface or a role stay, and the rest are dropped, with a warning for those that the
+    library did not write. Its `visitorId` can't serve as the client, since it is a hash of the values, which equal
+    devices share.
     """
     components = {_PATH_TO_COMPONENTS.sub("", title): column for title, column in columns.items()}
     surfaces_by_library = {
-        library: _read_surfaces(library, components) for library in _LIBRARIES if _is_result_of(library, components)
+        library: _read_surfaces(library, components) for library in _LIBRARIES if _is_result_of(library, columns)
     }
     if not surfaces_by_library:
         return columns
@@ -120,17 +126,47 @@ def translate_library_results(columns: dict[str, CodedColumn], table_name: str) 
         library.name,
         library.caution,
     )
-    known_columns = {surface_of_title(title): column for title, column in columns.items() if is_known_title(title)}
-    return known_columns | surfaces_by_library[library]
+    library_surfaces = surfaces_by_library[library]
+    title_of_known = {surface_of_title(title): title for title in columns if is_known_title(title)}
+    kept_titles = {name: title for name, title in title_of_known.items() if name not in library_surfaces}
+
+    left_out = [title for title in columns if title not in kept_titles.values() and not _is_written_by(library, title)]
+    if left_out:
+        log.warning(
+            "%s holds results of %s, so these other columns are left out: %.200s",
+            table_name,
+            library.name,
+            ", ".join(left_out),
+        )
+    known_columns = {name: columns[title] for name, title in kept_titles.items()}
+    return known_columns | library_surfaces
 
 
-def _is_result_of(library: _FingerprintLibrary, components: dict[str, CodedColumn]) -> bool:
-    """Whether a column is at one of the library's locations. `canvas` or `screen.colorDepth` could be in any table."""
-    for location in library.locations.values():
-        is_distinctive = "." in location and not is_known_title(location)
-        if is_distinctive and location in components:
-            return True
-    return False
+def _is_result_of(library: _FingerprintLibrary, titles: Collection[str]) -> bool:
+    """Whether a table has columns at a library's locations, and not just by chance."""
+    paths = {_PATH_TO_COMPONENTS.sub("", title) for title in titles}
+    # `canvas` or `screen.colorDepth` could be in any table.
+    distinctive_locations = [
+        location for location in library.locations.values() if "." in location and not is_known_title(location)
+    ]
+    match_count = len(paths.intersection(distinctive_locations))
+    if match_count != 1:
+        return match_count > 1
+
+    # So could a single `platform.value`. It counts if the table has the library's structure, or nothing else to lose.
+    has_structure = any(_PATH_TO_COMPONENTS.match(title) or title.endswith(".duration") for title in titles)
+    unknown_titles = [title for title in titles if not is_known_title(title)]
+    return has_structure or len(unknown_titles) == 1
+
+
+def _is_written_by(library: _FingerprintLibrary, title: str) -> bool:
+    """Whether a column is part of a library's result, and not one that the user added."""
+    if _PATH_TO_COMPONENTS.match(title) or _RESULT_METADATA.search(title):
+        return True
+    # These are the components of a table that holds nothing around them.
+    paths = [location.partition("[")[0] for location in library.locations.values()]
+    is_at_a_location = any(title == path or title.startswith(f"{path}.") for path in paths)
+    return is_at_a_location or _COMPONENT_MEMBER.match(title) is not None
 
 
 def _read_surfaces(library: _FingerprintLibrary, components: dict[str, CodedColumn]) -> dict[str, CodedColumn]:

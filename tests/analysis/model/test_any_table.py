@@ -84,7 +84,7 @@ MISLEADING_LAYOUTS = {
         {"a": 1, "widths": 2},
     ),
     "one column whose last values hold a separator": ("language\n" + "en\nde\nfr\nen;q=1\n" * 2, {"language": 2}),
-    "an empty column named as in FingerprintJS": ("platform.value,b\n,x\n,y\n", {"b": 1}),
+    "empty columns named as in FingerprintJS": ("platform.value,vendor.value,b\n,,x\n,,y\n", {"b": 1}),
 }
 
 

@@ -142,6 +142,7 @@ def test_null_is_a_value_and_a_missing_key_is_not(table):
         pytest.param("", "holds no values", id="empty"),
         pytest.param("a,b\n", "holds no values", id="only a header"),
         pytest.param("platform.value,canvas.value.a,canvas.value.b\n,,\n", "holds no values", id="empty components"),
+        pytest.param("components.platform.value,canvas.value.a,canvas.value.b\n", "holds no values", id="no results"),
         pytest.param("a,b\n1,2\n3,4\n5,6,7\n", "Expected 2 columns", id="a row too long"),
         pytest.param("a,a\n1,2\n", "two columns named", id="a repeated title"),
         pytest.param("surface,value\na,1\n", "no client column", id="long without clients"),
@@ -176,6 +177,26 @@ def test_a_slip_of_typing_gets_a_warning(table, caplog, content, warning):
 def test_fingerprintjs_components_become_surfaces():
     bits = fitted_bits(CASES / "populations/fingerprintjs.jsonl")
     assert bits == {"Navigator.hardwareConcurrency": 2, "Navigator.platform": 1}
+
+
+@pytest.mark.parametrize("title", ["platform.value", "system.platform"])
+@pytest.mark.parametrize("other_title", ["shoe", "price.value"])
+def test_one_column_named_as_in_a_library_costs_a_table_no_other_column(table, title, other_title):
+    table.write_text(f"{title},{other_title}\n{CSV_ROWS}")
+    assert fitted_bits(table) == {title: 2, other_title: 1}
+
+
+def test_one_component_beside_surfaces_becomes_a_surface(table):
+    table.write_text(f"platform.value,{WIDTH}\n{CSV_ROWS}")
+    assert fitted_bits(table) == {"Navigator.platform": 2, WIDTH: 1}
+
+
+def test_the_users_own_columns_beside_a_librarys_results_are_named_when_left_out(table, caplog):
+    components = {"platform": {"value": "Win32", "duration": 0}, "math": {"value": {"acos": 1}, "duration": 0}}
+    result = {"visitorId": "x", "confidence": {"score": 0.6}, "components": components}
+    table.write_text(json.dumps(result | {"country": "NL", "navigator": {"platform": "Win32"}}))
+    fpgauge.fit_model(table)
+    assert "these other columns are left out: country, navigator.platform\n" in caplog.text
 
 
 def test_an_undefined_component_is_a_value_and_a_failed_one_is_not(table):

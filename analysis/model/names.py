@@ -3,12 +3,16 @@
 A title names either a surface or a *role*: `client`, `day`, or a long table's `surface` and `value`.
 """
 
+import logging
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
 from functools import lru_cache
 
 from fpgauge.instrumentation import catalogue, entry_of, with_catalogue_case
+
+log = logging.getLogger(__name__)
 
 CLIENT_TITLES = ("client", "client_id", "clientid", "client id")
 ROLE_TITLES = (*CLIENT_TITLES, "day", "surface", "value")
@@ -42,6 +46,29 @@ def surface_of_title(title: str) -> str:
     if entry_of(whole_title) is None and entry_of(last_two_parts) is not None:
         return last_two_parts
     return whole_title
+
+
+def surfaces_kept_apart(names: Collection[str], surface_of: Callable[[str], str]) -> dict[str, str]:
+    """Finds the surface that each name stands for, but never makes one surface of two paths.
+
+    `before.screen.width` and `after.screen.width` may hold different values, so both stay as written, with a warning.
+
+    Args:
+        names: The distinct names in a long table's column `surface`.
+        surface_of: Gives the surface that one name stands for.
+    """
+    paths_of_surface = defaultdict(set)
+    for name in names:
+        paths_of_surface[surface_of(name)].add(with_catalogue_case(name).lower())
+
+    surface_of_name = {}
+    for name in names:
+        surface = surface_of(name)
+        if len(paths_of_surface[surface]) > 1 and with_catalogue_case(name) != surface:
+            log.warning("%r stays as written, since another name also stands for %s.", name, surface)
+            surface = name
+        surface_of_name[name] = surface
+    return surface_of_name
 
 
 def is_known_title(title: str) -> bool:

@@ -23,7 +23,7 @@ from fpgauge.instrumentation import with_catalogue_case
 
 from .columns import CodedColumn
 from .libraries import translate_library_results
-from .names import CLIENT_TITLES, surface_of_title
+from .names import CLIENT_TITLES, surface_of_title, surfaces_kept_apart
 from .population import ObservedSurface, Population, population_from_reports
 from .schema import MAX_SURFACES
 from .tables import TableSource, read_columns, rereadable
@@ -146,7 +146,9 @@ def _population_from_columns(
         names, values = _stack_columns(data_columns)
         clients = np.tile(clients, len(data_columns))
         days = None if days is None else np.tile(days, len(data_columns))
-    surfaces = names.map_values(lambda name: surface_of(name.strip()))
+    names = names.map_values(str.strip)
+    surface_of_name = surfaces_kept_apart(names.values, surface_of)
+    surfaces = names.map_values(lambda name: surface_of_name[name])
     return population_from_reports(clients, surfaces, values, days)
 
 

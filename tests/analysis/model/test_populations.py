@@ -174,6 +174,24 @@ def test_a_slip_of_typing_gets_a_warning(table, caplog, content, warning):
     assert warning in caplog.text
 
 
+def long_table(first_name, second_name):
+    """A long table in which the first name has 2 bits, and the second has 1."""
+    reports = [f"{n},{first_name},{first}\n{n},{second_name},{second}\n" for n, (first, second) in enumerate(ROWS)]
+    return "client,surface,value\n" + "".join(reports)
+
+
+@pytest.mark.parametrize("first_name", ["a.screen.width", WIDTH])
+def test_a_long_table_keeps_two_paths_to_one_surface_apart(table, caplog, first_name):
+    table.write_text(long_table(first_name, "b.screen.width"))
+    assert fitted_bits(table) == {first_name: 2, "b.screen.width": 1}
+    assert "'b.screen.width' stays as written" in caplog.text
+
+
+def test_in_a_long_table_one_path_in_two_letter_cases_is_one_surface(table):
+    table.write_text("client,surface,value\n1,data.screen.width,390\n2,data.Screen.Width,1920\n")
+    assert fitted_bits(table) == {WIDTH: 1}
+
+
 def test_fingerprintjs_components_become_surfaces():
     bits = fitted_bits(CASES / "populations/fingerprintjs.jsonl")
     assert bits == {"Navigator.hardwareConcurrency": 2, "Navigator.platform": 1}

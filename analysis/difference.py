@@ -185,8 +185,8 @@ def _summary(a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, model: Model) ->
             "raised": int((delta_bits > SMALLEST_CHANGE).sum()),
             "lowered": int((delta_bits < -SMALLEST_CHANGE).sum()),
         },
-        "only_in_a": list(a.sites_not_in(b)),
-        "only_in_b": list(b.sites_not_in(a)),
+        "only_in_a": sorted(a.sites_not_in(b)),
+        "only_in_b": sorted(b.sites_not_in(a)),
         "mean_bits_a": float(sites["bits_a"].mean()),
         "mean_bits_b": float(sites["bits_b"].mean()),
         "delta_bits": asdict(summarize_change(delta_bits, lowest=-most_bits, highest=most_bits)),
@@ -219,7 +219,7 @@ def _coverage_notes(priced_run: _PricedRun, other: _PricedRun) -> list[str]:
     path = priced_run.run.path
     if not priced_run.run.manifest.get("complete", True):
         notes.append(f"{path} is not finished.")
-    only_here = list(priced_run.sites_not_in(other))
+    only_here = sorted(priced_run.sites_not_in(other))
     if only_here:
         names = ", ".join(only_here[:_MAX_SITES_NAMED])
         if len(only_here) > _MAX_SITES_NAMED:

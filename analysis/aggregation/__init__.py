@@ -7,6 +7,7 @@ from .large_tables import LargeTable as LargeTable
 from .other_model import OrderCheck as OrderCheck
 from .parties import parties_table as parties_table
 from .run_aggregate import RunAggregate as RunAggregate, aggregate_run as aggregate_run
+from .sampling import Sampler as Sampler, lots_of as lots_of
 from .script_details import ScriptDetails as ScriptDetails
 from .site_columns import (
     PolicyColumns as PolicyColumns,

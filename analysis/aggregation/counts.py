@@ -27,7 +27,6 @@ class RunCounts:
     untraced_sites: int = 0
     sites_with_vertical: int = 0
     sampled_for_hosts: int = 0
-    sampled_for_sources: int = 0
     parts_without_breakpoints: int = 0
     """Parts in which an @media rule on a size was logged without its number, as the first release did."""
     sites_by_cap: Counter[str] = field(default_factory=Counter)

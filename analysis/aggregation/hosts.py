@@ -69,5 +69,6 @@ def rank_hosts(rows: pd.DataFrame) -> pd.DataFrame:
         bits_added=("bits_added", "sum"),
         bits_alone=("bits_alone", "sum"),
     )
-    ranked = totals.sort_values(["bits_added", "bits_alone", "host"], ascending=[False, False, True], ignore_index=True)
-    return ranked.round(DECIMALS)
+    # Round first, so that the order of a sum breaks no tie.
+    totals = totals.round(DECIMALS)
+    return totals.sort_values(["bits_added", "bits_alone", "host"], ascending=[False, False, True], ignore_index=True)

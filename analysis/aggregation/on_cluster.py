@@ -14,7 +14,7 @@ from typing import Any
 from fpgauge.common.errors import FpgaugeError, InputError
 from fpgauge.runs.folder import part_files
 
-from .part_aggregate import PartAggregate, PartAggregator, PartId
+from .part_aggregate import PartAggregate, PartAggregator
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
@@ -26,15 +26,15 @@ _thread_state = threading.local()
 
 
 def aggregate_on_cluster(
-    address: str, aggregator: PartAggregator, run: Path, parts: Sequence[PartId]
+    address: str, aggregator: PartAggregator, run: Path, part_numbers: Sequence[int]
 ) -> Iterator[PartAggregate]:
-    """Yields the aggregate of each part, in the order of `parts`.
+    """Yields the aggregate of each part, in the order of `part_numbers`.
 
     Args:
         address: The Dask scheduler's.
         aggregator: It is sent to the cluster once.
         run: The run's folder on this machine.
-        parts: The parts to aggregate.
+        part_numbers: The parts to aggregate.
 
     Raises:
         InputError: Dask is not installed.
@@ -54,9 +54,9 @@ def aggregate_on_cluster(
             pickled_aggregator = client.submit(partial(bytes, cloudpickle.dumps(aggregator)), key=job)
             max_pending = _TASKS_FOR_A_THREAD * sum(client.nthreads().values())
             pending: deque[Any] = deque()
-            for part in parts:
-                task = partial(_aggregate_on_worker, job, version("fpgauge"), part, part_files(run, part.number))
-                pending.append(client.submit(task, pickled_aggregator, key=f"{job}-{part.position}"))
+            for number in part_numbers:
+                task = partial(_aggregate_on_worker, job, version("fpgauge"), number, part_files(run, number))
+                pending.append(client.submit(task, pickled_aggregator, key=f"{job}-{number}"))
                 if len(pending) >= max_pending:
                     yield pending.popleft().result()
             for future in pending:
@@ -70,7 +70,7 @@ def aggregate_on_cluster(
 
 
 def _aggregate_on_worker(
-    job: str, release: str, part: PartId, files: Mapping[str, bytes], pickled_aggregator: bytes
+    job: str, release: str, part_number: int, files: Mapping[str, bytes], pickled_aggregator: bytes
 ) -> PartAggregate:
     """Writes a part's files into a temporary folder, and aggregates it there."""
     worker_release = version("fpgauge")
@@ -86,4 +86,4 @@ def _aggregate_on_worker(
             path = Path(folder, name)
             path.parent.mkdir(exist_ok=True)
             path.write_bytes(content)
-        return aggregator.aggregate_part(part, Path(folder))
+        return aggregator.aggregate_part(part_number, Path(folder))

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -15,28 +14,18 @@ from fpgauge.lists.verticals import Verticals
 from fpgauge.runs.batch import Batch
 from fpgauge.runs.reader import Part
 
-from . import sampling
+from . import sample_figures, sampling
 from .counts import RunCounts
 from .hosts import host_rows
-from .other_model import OtherModel, RemovedBitsSums
 from .page_loads import PageLoads
 from .parties import parties_table
+from .sample_figures import SampleFigures, SamplePricer
+from .sampled_rows import SampledRows
 from .script_details import SiteDetails, TopSites
 from .site_columns import FlowColumns, PolicyColumns, SiteColumns
-from .sources import source_sums
-from .sweep import EntropySweep, SweepSums
 from .verticals import vertical_rows
 
 FAILED_COLUMNS = ["site", "url", "status", "error"]
-
-
-class PartId(NamedTuple):
-    """Names one part of a run."""
-
-    position: int
-    """Its place among the run's parts, from 0. Samples go by this."""
-    number: int
-    """The number in its files' names."""
 
 
 @dataclass
@@ -53,10 +42,7 @@ class PartSites:
     flow_columns: FlowColumns | None = None
     sent: pa.Table | None = None
     hosts: pa.Table | None = None
-    sources: pa.Table | None = None
     verticals: pa.Table | None = None
-    other_model: RemovedBitsSums | None = None
-    sweep: SweepSums | None = None
 
 
 @dataclass
@@ -69,6 +55,8 @@ class PartAggregate:
     """None if no site loaded, as `parties` is."""
     parties: pa.Table | None
     details: list[SiteDetails]
+    sample: SampleFigures | SampledRows | None = None
+    """Its share of the repriced sample, if any: the figures, or the rows if they are too few to price alone."""
 
 
 class PartAggregator:
@@ -94,22 +82,21 @@ class PartAggregator:
         self._sampler = sampler
         self._signatures = signatures()
         self._top_sites = TopSites()
-        self.other_model = OtherModel.for_comparison(config)
-        self.sweep = EntropySweep(config)
+        self.sample_pricer = SamplePricer(config)
 
     def __reduce__(self) -> tuple[type["PartAggregator"], tuple[object, ...]]:
         """Pickles only the inputs. A cluster's worker rebuilds the rest."""
         return PartAggregator, (self._config, self._verticals, self._min_surfaces, self._sampler)
 
-    def aggregate_part(self, part: PartId, folder: Path | None = None) -> PartAggregate:
+    def aggregate_part(self, part_number: int, folder: Path | None = None) -> PartAggregate:
         """Reads one part, and prices its sites before and after each policy.
 
         Args:
-            part: Which part.
+            part_number: The number in the names of the part's files.
             folder: Where its files are, if not in the run's own folder, as on a cluster's worker.
         """
         config = self._config
-        batch = Batch(Part(folder or config.run.path, part.number))
+        batch = Batch(Part(folder or config.run.path, part_number))
         counts = RunCounts(visits=len(batch.visit_loaded))
         failed_visits = _failed_visits(batch)
         if not batch.site_count:
@@ -119,7 +106,8 @@ class PartAggregator:
         priced, sent_flows = config.reads_to_compare(all_reads)
         effects = [simulation.apply(priced, flows=sent_flows) for simulation in config.simulations]
 
-        sites = self._site_figures(priced, effects, part)
+        lots = sampling.lots_of(batch.site_names)
+        sites = self._site_figures(priced, effects, lots)
         consent = config.run.manifest.get("options", {}).get("consent", "ignore")
         counts.count_sites(priced, truncated=bool(sites.columns.truncated.any()), answers_consent=consent != "ignore")
         counts.count_matches(config.simulated_names, effects)
@@ -135,11 +123,15 @@ class PartAggregator:
             sites.verticals = by_vertical.table
             counts.sites_with_vertical = by_vertical.site_count
 
-        self._add_sampled_figures(sites, counts, part, priced, effects, sent_flows)
-        details = self._top_sites.describe(priced, effects)
-        return PartAggregate(counts, failed_visits, sites, parties_table(priced), details)
+        counts.sampled_for_hosts = int(sites.in_host_sample.sum())
+        if counts.sampled_for_hosts:
+            sites.hosts = host_rows(priced, effects, sites.in_host_sample)
 
-    def _site_figures(self, priced: PricedBatch, effects: list[Effect], part: PartId) -> PartSites:
+        details = self._top_sites.describe(priced, effects, lots)
+        sample = self._share_of_sample(priced, effects, sent_flows, lots)
+        return PartAggregate(counts, failed_visits, sites, parties_table(priced), details, sample)
+
+    def _site_figures(self, priced: PricedBatch, effects: list[Effect], lots: Floats) -> PartSites:
         """The figures that every site of every run gets."""
         batch = priced.batch
         policies = {}
@@ -151,35 +143,22 @@ class PartAggregator:
             columns=SiteColumns.of(priced),
             policies=policies,
             signature_share=PageLoads.of(batch).share_with_any(signature_calls),
-            in_host_sample=self._sampler.sites_of_part(part.position, batch.site_count, sampling.SITES_FOR_HOSTS),
+            in_host_sample=self._sampler.includes(lots, sampling.SITES_FOR_HOSTS),
         )
 
-    def _add_sampled_figures(
-        self,
-        sites: PartSites,
-        counts: RunCounts,
-        part: PartId,
-        priced: PricedBatch,
-        effects: list[Effect],
-        sent_flows: Flows | None,
-    ) -> None:
-        """Adds to `sites` and `counts` the costly figures, for which a large run is sampled."""
-        counts.sampled_for_hosts = int(sites.in_host_sample.sum())
-        if counts.sampled_for_hosts:
-            sites.hosts = host_rows(priced, effects, sites.in_host_sample)
-
-        in_source_sample = self._sampler.sites_of_part(
-            part.position, priced.batch.site_count, sampling.SITES_FOR_SOURCES
-        )
-        counts.sampled_for_sources = int(in_source_sample.sum())
-        if counts.sampled_for_sources:
-            effect_of_policy = dict(zip(self._config.simulated_names, effects, strict=True))
-            sites.sources = source_sums(priced, effect_of_policy, in_source_sample)
-
-        if self.other_model and self._sampler.includes_part(part.position, sampling.SITES_FOR_OTHER_MODEL):
-            sites.other_model = self.other_model.sums(priced, effects)
-        if self._sampler.includes_part(part.position, sampling.SITES_FOR_SWEEP):
-            sites.sweep = self.sweep.sums(priced, effects, sent_flows)
+    def _share_of_sample(
+        self, priced: PricedBatch, effects: list[Effect], sent_flows: Flows | None, lots: Floats
+    ) -> SampleFigures | SampledRows | None:
+        """`PartAggregate.sample`."""
+        is_sampled = self._sampler.includes(lots, sampling.SITES_FOR_REPRICING)
+        if not is_sampled.any():
+            return None
+        if is_sampled.all():
+            return self.sample_pricer.of_batch(priced, effects, sent_flows)
+        rows = SampledRows.cut_from(priced.batch, [effect.removal for effect in effects], is_sampled)
+        if is_sampled.sum() < sample_figures.SITES_WORTH_A_BATCH:
+            return rows
+        return self.sample_pricer.of_rows(rows)
 
 
 def _failed_visits(batch: Batch) -> pa.Table | None:

@@ -13,20 +13,21 @@ from fpgauge.blocking.rule import FunctionRule
 from fpgauge.common.arrays import Flags, Floats
 from fpgauge.common.errors import InputError
 from fpgauge.common.parallel import forked_map
-from fpgauge.lists.verticals import VerticalNames, Verticals
+from fpgauge.lists.verticals import Verticals
 from fpgauge.runs.folder import part_numbers
-from fpgauge.runs.reader import count_visits
 
 from .counts import RunCounts
 from .hosts import HOST_COLUMNS, rank_hosts
 from .large_tables import LargeTable, TableSpool
 from .on_cluster import aggregate_on_cluster
 from .other_model import OrderCheck
-from .part_aggregate import FAILED_COLUMNS, PartAggregate, PartAggregator, PartId, PartSites
+from .part_aggregate import FAILED_COLUMNS, PartAggregate, PartAggregator, PartSites
+from .sample_figures import SampleCollector, SamplePricer
 from .sampling import Sampler
 from .script_details import SiteDetails, highest_sites
 from .site_columns import FlowColumns, PolicyColumns, SiteColumns, concatenate
 from .sources import SOURCE_COLUMNS, sources_table
+from .verticals import with_one_spelling
 
 # A smaller run is done before other processes would pay off.
 MIN_VISITS_FOR_PROCESSES = 10_000
@@ -55,6 +56,8 @@ class RunAggregate:
     """`parties.csv`."""
     sent: pd.DataFrame
     """`sent.csv`."""
+    repriced_sites: int
+    """How many sites `sources`, `order_check` and `sweep` cover."""
     sources: pd.DataFrame
     """`tables/sources.csv`."""
     vertical_pieces: list[pa.Table]
@@ -70,10 +73,7 @@ class RunAggregate:
     def by_vertical(self) -> pd.DataFrame:
         """Returns a row for each site in each of its verticals."""
         rows = _joined(self.vertical_pieces, ["vertical"])
-        # Parts may spell a vertical in different ways. `VerticalNames` settles on the first spelling that it meets.
-        names = VerticalNames()
-        vertical = rows["vertical"].map(lambda spelling: names.split(spelling)[0])
-        return rows.assign(vertical=vertical.astype(str))
+        return rows.assign(vertical=with_one_spelling(rows["vertical"]))
 
     def failures_by_status(self) -> dict[str, int]:
         """Returns how many visits failed with each status, the commonest first."""
@@ -100,29 +100,29 @@ def aggregate_run(
         InputError: No site of the run loaded.
         FpgaugeError: A worker or the cluster failed.
     """
-    visit_count = count_visits(config.run)
-    parts = [PartId(position, number) for position, number in enumerate(part_numbers(config.run.path))]
-    aggregator = PartAggregator(config, verticals, min_surfaces, Sampler(visit_count, len(parts)))
+    sampler = Sampler.of(config.run)
+    parts = part_numbers(config.run.path)
+    aggregator = PartAggregator(config, verticals, min_surfaces, sampler)
 
     aggregates: Iterator[PartAggregate]
     if scheduler is not None:
         aggregates = aggregate_on_cluster(scheduler, aggregator, config.run.path, parts)
-    elif visit_count < MIN_VISITS_FOR_PROCESSES or _has_users_function(config):
+    elif sampler.visits < MIN_VISITS_FOR_PROCESSES or _has_users_function(config):
         aggregates = map(aggregator.aggregate_part, parts)
     else:
         aggregates = forked_map(aggregator.aggregate_part, parts)
 
-    collector = _PartCollector()
+    collector = _PartCollector(aggregator.sample_pricer)
     for aggregate in aggregates:
         collector.add(aggregate)
         if progress:
-            progress(collector.counts.visits, visit_count)
+            progress(collector.counts.visits, sampler.visits)
 
     if not collector.counts.sites:
         statuses = _count_statuses(collector.failed_visits())
         causes = ", ".join(f"{count:,} {status}" for status, count in statuses.items()) or "it has no visits"
         raise InputError(f"No site of {config.run.path} loaded ({causes}), so there is nothing to price.")
-    return collector.join(aggregator)
+    return collector.join()
 
 
 def _has_users_function(config: ComparisonConfig) -> bool:
@@ -134,8 +134,10 @@ def _has_users_function(config: ComparisonConfig) -> bool:
 class _PartCollector:
     """Takes the parts' aggregates as they come. What would grow too large is spooled to a file, or cut down."""
 
-    def __init__(self) -> None:
+    def __init__(self, sample_pricer: SamplePricer) -> None:
         self.counts = RunCounts()
+        self._sample_pricer = sample_pricer
+        self._sample = SampleCollector(sample_pricer)
         self._failed: list[pa.Table | None] = []
         self._parts: list[PartSites] = []
         self._parties = TableSpool()
@@ -148,11 +150,13 @@ class _PartCollector:
             self._parts.append(part.sites)
             self._parties.append(part.parties)
             self._details = highest_sites(self._details + part.details)
+        if part.sample is not None:
+            self._sample.add(part.sample)
 
     def failed_visits(self) -> pd.DataFrame:
         return _joined(self._failed, FAILED_COLUMNS)
 
-    def join(self, aggregator: PartAggregator) -> RunAggregate:
+    def join(self) -> RunAggregate:
         """Joins the parts, of which at least one has a site that loaded."""
         parts = self._parts
         names = pa.chunked_array([part.names for part in parts])
@@ -162,11 +166,14 @@ class _PartCollector:
 
         flow_pieces = [part.flow_columns for part in parts if part.flow_columns]
         policies = {name: concatenate([part.policies[name] for part in parts]) for name in parts[0].policies}
-        source_sums = _joined([part.sources for part in parts], SOURCE_COLUMNS)
 
+        sample = self._sample.figures()
+        repriced_sites = sum(piece.sites for piece in sample)
+        source_sums = _joined([piece.sources for piece in sample], SOURCE_COLUMNS)
         order_check = None
-        if aggregator.other_model:
-            order_check = aggregator.other_model.check_order([part.other_model for part in parts if part.other_model])
+        other_model = self._sample_pricer.other_model
+        if other_model:
+            order_check = other_model.check_order([piece.other_model for piece in sample if piece.other_model])
 
         return RunAggregate(
             counts=self.counts,
@@ -180,11 +187,12 @@ class _PartCollector:
             failed_visits=failed_visits,
             parties=LargeTable(self._parties.tables),
             sent=_joined([part.sent for part in parts], []),
-            sources=sources_table(source_sums, max(1, self.counts.sampled_for_sources)),
+            repriced_sites=repriced_sites,
+            sources=sources_table(source_sums, max(1, repriced_sites)),
             vertical_pieces=[part.verticals for part in parts if part.verticals is not None],
             details=self._details,
             order_check=order_check,
-            sweep=aggregator.sweep.table([part.sweep for part in parts if part.sweep]),
+            sweep=self._sample_pricer.sweep.table([piece.sweep for piece in sample]),
         )
 
 
@@ -198,4 +206,5 @@ def _joined(pieces: Iterable[pa.Table | None], columns_if_empty: Sequence[str]) 
 
 
 def _count_statuses(failed_visits: pd.DataFrame) -> dict[str, int]:
-    return dict(Counter(failed_visits["status"]).most_common())
+    """The commonest status comes first, and equally common ones in alphabetical order."""
+    return dict(Counter(sorted(failed_visits["status"])).most_common())

@@ -1,43 +1,63 @@
-"""Which sites of a large run get the figures that are too costly to compute for all."""
+"""Which sites of a large run get the figures that are too costly to compute for all.
 
-import math
+Each site has a *lot*: a number from 0 to 1 that is a hash of its name. A sample holds the sites with the lowest lots.
+So it doesn't depend on the order of the sites or on the run's parts, and a larger sample holds every smaller one.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass
+from hashlib import blake2b
+from typing import Self
 
 import numpy as np
+import pyarrow.compute as pc
 
-from fpgauge.common.arrays import Flags
+from fpgauge.common.arrays import Flags, Floats
+from fpgauge.runs.reader import Run, parts
+from fpgauge.runs.records import OK
 
 # About how many sites each figure covers at most.
 SITES_FOR_HOSTS = 100_000
-SITES_FOR_SOURCES = 20_000
-SITES_FOR_OTHER_MODEL = 20_000
-SITES_FOR_SWEEP = 5000
+SITES_FOR_REPRICING = 20_000
+"""For the figures of `sample_figures.py`."""
 
-# Each part that a sample touches has a fixed cost, so a sample of sites is drawn from about this many parts.
-PARTS_IN_A_SAMPLE = 40
+# So few bytes fit a float exactly, so no lot is rounded up to 1.
+_LOT_BYTES = 6
+
+
+def lots_of(site_names: Iterable[str]) -> Floats:
+    """Returns each site's lot, from 0 up to but not including 1."""
+    digests = [blake2b(name.encode(), digest_size=_LOT_BYTES).digest() for name in site_names]
+    hashes = np.array([int.from_bytes(digest) for digest in digests], float)
+    return np.asarray(hashes / 256**_LOT_BYTES)
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """Draws evenly spaced samples from a run with so many visits and parts. A part's position counts from 0."""
+    """Draws samples of the sites that loaded in one run."""
 
     visits: int
-    parts: int
+    """The run's page loads, with those that failed."""
+    sites: int
+    """Its sites on which a page loaded."""
 
-    def _stride(self, sample_size: int) -> int:
-        """One site in so many is in a sample of this size."""
-        return max(1, math.ceil(self.visits / sample_size))
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        """Counts a run's visits and sites."""
+        visit_count = 0
+        site_count = 0
+        for part in parts(run):
+            visits = part.read("visits", ["site", "status"])
+            loaded_sites = visits["site"].filter(pc.equal(visits["status"], OK))
+            visit_count += len(visits)
+            site_count += len(loaded_sites.unique())
+        return cls(visit_count, site_count)
 
-    def includes_part(self, position: int, sample_size: int) -> bool:
-        """Whether a part is in a sample of whole parts that holds about `sample_size` sites."""
-        return position % self._stride(sample_size) == 0
+    def includes(self, lots: Floats, sample_size: int) -> Flags:
+        """Says which sites are in a sample of about `sample_size`. It holds every site of a run that is no larger.
 
-    def sites_of_part(self, position: int, site_count: int, sample_size: int) -> Flags:
-        """Which of a part's `site_count` sites are in a sample of about `sample_size` sites."""
-        stride = self._stride(sample_size)
-        part_stride = max(1, min(stride, self.parts // PARTS_IN_A_SAMPLE))
-        if position % part_stride != 0:
-            return np.zeros(site_count, bool)
-        # This part stands for `part_stride` parts, so of every `stride` sites it gives `part_stride`, not one.
-        place_in_stride = (np.arange(site_count) * part_stride + position) % stride
-        return np.asarray(place_in_stride < part_stride)
+        Args:
+            lots: A result of `lots_of`, of shape (sites,).
+            sample_size: How many of the whole run's sites to expect in the sample.
+        """
+        return lots * self.sites < sample_size

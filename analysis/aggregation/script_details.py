@@ -1,5 +1,6 @@
 """Each script and what it reads, for the sites with the most bits. The report lists them."""
 
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,6 +39,8 @@ class SiteDetails:
 
     site: str
     bits: float
+    lot: float
+    """Of sites with equal bits, that with the lower lot ranks higher. See `sampling.py`."""
     scripts: list[ScriptDetails]
 
 
@@ -45,29 +48,29 @@ class TopSites:
     """Describes a batch's sites only if they may be among the 500 highest, going by the batches seen so far."""
 
     def __init__(self) -> None:
-        self._highest_bits: Floats = np.zeros(0)
-        """Ascending, and at most 500."""
+        self._best_ranks: list[tuple[float, float]] = []
+        """The (−bits, lot) of at most 500 sites, sorted, so that the highest site comes first."""
 
-    def describe(self, priced: PricedBatch, effects: Sequence[Effect]) -> list[SiteDetails]:
-        """Returns the details of the batch's highest sites, the highest first."""
-        sites = np.argsort(-priced.bits, kind="stable")[:DETAILED_SITES]
-        if len(self._highest_bits) == DETAILED_SITES:
-            bits_to_beat = self._highest_bits[0]
-            sites = sites[priced.bits[sites] > bits_to_beat]
-        self._highest_bits = np.sort(np.append(self._highest_bits, priced.bits[sites]))[-DETAILED_SITES:]
+    def describe(self, priced: PricedBatch, effects: Sequence[Effect], lots: Floats) -> list[SiteDetails]:
+        """Returns the details of the batch's highest sites, the highest first. `lots` has shape (sites,)."""
+        candidates = np.lexsort((lots, -priced.bits))[:DETAILED_SITES]
+        ranks = list(zip((-priced.bits[candidates]).tolist(), lots[candidates].tolist(), strict=True))
+        self._best_ranks = sorted(self._best_ranks + ranks)[:DETAILED_SITES]
+        sites = candidates[: bisect_right(ranks, self._best_ranks[-1])]
         if not len(sites):
             return []
 
         scripts_of_site = _describe_scripts(priced, effects, sites)
+        names = priced.batch.site_names
         return [
-            SiteDetails(priced.batch.sites[site].as_py(), float(priced.bits[site]), scripts_of_site[site])
+            SiteDetails(names[site], float(priced.bits[site]), float(lots[site]), scripts_of_site[site])
             for site in sites.tolist()
         ]
 
 
 def highest_sites(details: Sequence[SiteDetails]) -> list[SiteDetails]:
-    """Returns the 500 with the most bits, the highest first. Of equal ones, the earlier stay."""
-    return sorted(details, key=lambda site: -site.bits)[:DETAILED_SITES]
+    """Returns the 500 with the most bits, the highest first."""
+    return sorted(details, key=lambda site: (-site.bits, site.lot))[:DETAILED_SITES]
 
 
 def _describe_scripts(priced: PricedBatch, effects: Sequence[Effect], sites: Ints) -> dict[int, list[ScriptDetails]]:

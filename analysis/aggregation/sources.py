@@ -71,21 +71,20 @@ def _attribute(priced: PricedBatch, policy: str, counted_reads: Flags, site_bits
     return _Attribution(policy, reads, bits_by_read(priced.surfaces, reads, api_of_read, site_bits))
 
 
-def source_sums(priced: PricedBatch, effects: Mapping[str, Effect], sampled_sites: Flags) -> pa.Table:
-    """Sums the bits of a batch's sampled sites by their source.
+def source_sums(priced: PricedBatch, effects: Mapping[str, Effect]) -> pa.Table:
+    """Sums the bits of a batch's sites by their source.
 
     Args:
         priced: The batch.
         effects: The result of each policy on it, by the policy's name.
-        sampled_sites: Which sites count. Shape (sites,).
 
     Returns:
         A table with `SOURCE_COLUMNS`: by party, script and API before any policy, and by party after each.
     """
     batch = priced.batch
-    is_sampled = sampled_sites[priced.priced_reads.site]
+    every_read = np.ones(len(priced.priced_reads.site), bool)
 
-    before = _attribute(priced, NO_POLICY, is_sampled, priced.bits)
+    before = _attribute(priced, NO_POLICY, every_read, priced.bits)
     scripts = before.reads.script
     third_party = batch.third_party_script[scripts]
     script_urls = _without_query(batch.scripts.text("url"))
@@ -95,7 +94,7 @@ def source_sums(priced: PricedBatch, effects: Mapping[str, Effect], sampled_site
         before.sum_by("api", batch.calls.text("api").take(before.reads.call), None),
     ]
     for policy, effect in effects.items():
-        after = _attribute(priced, policy, effect.kept & is_sampled, effect.bits)
+        after = _attribute(priced, policy, effect.kept, effect.bits)
         scripts = after.reads.script
         tables.append(after.sum_by("party", batch.script_domains.take(scripts), batch.third_party_script[scripts]))
     return pa.concat_tables(tables)

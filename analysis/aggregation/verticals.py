@@ -92,11 +92,18 @@ def _listed_categories(batch: Batch) -> list[list[str]]:
     categories = batch.visits.text("category")
     if not any(categories.values):
         return []
-    names = VerticalNames()
-    verticals_of_category = [names.split(category) for category in categories.values]
+    # Each cell keeps its own spelling until `with_one_spelling` has seen the whole run's.
+    verticals_of_category = [VerticalNames().split(category) for category in categories.values]
     category_of_site = np.zeros(batch.site_count, np.intp)
     category_of_site[batch.visit_site[batch.visit_loaded]] = categories.codes[batch.visit_loaded]
     return [verticals_of_category[category] for category in category_of_site]
+
+
+def with_one_spelling(verticals: pd.Series) -> pd.Series:
+    """Spells alike the verticals that differ only in letter case. The spelling that sorts first wins."""
+    names = VerticalNames()
+    spelling_of = {spelling: names.split(spelling)[0] for spelling in sorted(verticals.unique())}
+    return verticals.map(spelling_of).astype(str)
 
 
 def _party_bits(priced: PricedBatch) -> dict[str, Floats]:

@@ -55,7 +55,7 @@ def build_summary(
         "visits": {
             "all": aggregate.counts.visits,
             "failed": aggregate.failures_by_status(),
-            "consent": dict(aggregate.counts.sites_by_consent),
+            "consent": dict(sorted(aggregate.counts.sites_by_consent.items())),
         },
         "bits_before": _bits_before(aggregate),
         "unpriced_surfaces": len(aggregate.counts.sites_by_unpriced_surface),
@@ -89,7 +89,7 @@ def _site_counts(aggregate: RunAggregate) -> JsonObject:
         "caps": dict(sorted(counts.sites_by_cap.items())),
         "with_unpriced": int(np.count_nonzero(aggregate.sites.unpriced_surfaces)),
         "sampled_for_hosts": counts.sampled_for_hosts,
-        "sampled_for_sources": counts.sampled_for_sources,
+        "sampled_for_sources": aggregate.repriced_sites,
         "scripts": counts.scripts,
     }
 

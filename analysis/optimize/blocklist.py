@@ -180,7 +180,7 @@ def _held_out_gains(sample: RunSample, eligible_hosts: set[str], size: int, entr
 
 def _folds(site_names: list[str]) -> Ints:
     """Shape (sites,): each site's fold. Sites are dealt out in the order of a hash, so the folds are of equal size."""
-    # The name is reversed, so this is not the hash that chose the sample.
     hashes = [zlib.crc32(name[::-1].encode()) for name in site_names]
-    rank_of_site = np.argsort(np.argsort(hashes))
+    # Two names may have the same hash, and then go in alphabetical order.
+    rank_of_site = np.argsort(np.lexsort((site_names, hashes)))
     return rank_of_site % FOLDS

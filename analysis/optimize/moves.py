@@ -17,6 +17,8 @@ _MIN_SINGLE_HOSTS = 300
 _SINGLE_HOSTS_PER_ENTRY = 3
 # Font probes and breakpoints have no one entropy. For ranking moves, a site's are taken to be worth this much.
 _NOMINAL_BITS = 1.0
+# Stakes are compared at this precision, so that the order of the sites in a sum breaks no tie.
+_STAKE_DECIMALS = 7
 
 
 def promising_moves(objective: Objective, size: int) -> list[Move]:
@@ -30,7 +32,7 @@ def promising_moves(objective: Objective, size: int) -> list[Move]:
         Single hosts, and then bundles, each with the most bits at stake first.
     """
     stakes = _bits_at_stake(objective, max_bundle_size=min(size, _MAX_BUNDLE_SIZE))
-    ranked = sorted(stakes, key=lambda move: (-stakes[move], sorted(move)))
+    ranked = sorted(stakes, key=lambda move: (-round(stakes[move], _STAKE_DECIMALS), sorted(move)))
     single_hosts = [move for move in ranked if len(move) == 1]
     bundles = [move for move in ranked if len(move) > 1]
     max_single_hosts = max(_MIN_SINGLE_HOSTS, _SINGLE_HOSTS_PER_ENTRY * size)

@@ -1,7 +1,5 @@
 """The sample of a run's sites that a list is chosen on, with each site's scripts grouped by their hosts."""
 
-import math
-import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,16 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from fpgauge.analysis.aggregation import Sampler, lots_of
 from fpgauge.analysis.pricing import PricedBatch, Reads, SurfaceIndex
 from fpgauge.analysis.simulation import SimulatedPolicy
 from fpgauge.common.arrays import Flags, Floats
 from fpgauge.common.hosts import host_and_parents, host_of
 from fpgauge.runs.batch import Batch, batches
-from fpgauge.runs.reader import Run, count_visits
+from fpgauge.runs.reader import Run
 
 from .objective import Objective, ScriptGroup
 
-# A run with more visits than this is sampled down to about so many sites, or fewer.
+# A run with more sites than this is sampled down to about so many.
 _MAX_SITES = 20_000
 
 
@@ -108,7 +107,7 @@ class RunSample:
 def sample_run(run: Run, surfaces: SurfaceIndex, against: SimulatedPolicy | None) -> RunSample:
     """Reads and prices a run, and keeps a sample of the sites that loaded.
 
-    A site is chosen by a hash of its name, so the sample doesn't depend on the order of the crawl.
+    A site is chosen by a hash of its name, so the sample doesn't depend on the order of the crawl or on its parts.
 
     Args:
         run: The run.
@@ -116,9 +115,9 @@ def sample_run(run: Run, surfaces: SurfaceIndex, against: SimulatedPolicy | None
         against: A policy to apply to the same sites, if any.
     """
     sample = RunSample(sites=SampledSites(surfaces), sites_after_policy=SampledSites(surfaces))
-    one_in = math.ceil(count_visits(run) / _MAX_SITES)
+    sampler = Sampler.of(run)
     for batch in batches(run):
-        is_sampled = np.array([zlib.crc32(name.encode()) % one_in == 0 for name in batch.site_names], bool)
+        is_sampled = sampler.includes(lots_of(batch.site_names), _MAX_SITES)
         priced = PricedBatch.of(batch, surfaces)
         sample.sites.add(batch, priced.priced_reads, priced.bits, is_sampled)
         sample.site_names += [batch.site_names[site] for site in np.flatnonzero(is_sampled)]

@@ -98,7 +98,7 @@ def _best_bundles(objective: Objective, moves: Sequence[Move]) -> list[list[str]
     """The few bundles that remove the most bits by themselves, best first, each as a list of hosts."""
     bundles = [move for move in moves if len(move) > 1]
     gains = objective.gains(blocklist=[], additions=bundles)
-    best_first = np.argsort(-gains, kind="stable")
+    best_first = np.argsort(-gains.round(_GAIN_DECIMALS), kind="stable")
     return [sorted(bundles[index]) for index in best_first[:_BUNDLE_STARTS]]
 
 

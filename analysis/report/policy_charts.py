@@ -48,16 +48,7 @@ def policy_charts(comparison: Comparison, aggregate: RunAggregate) -> Iterator[C
         section=NOT_IN_REPORT,
     )
     if aggregate.sweep is not None:
-        yield Chart(
-            name="figures/entropy-threshold",
-            caption=(
-                "The line blocks each script that reads more than the bits written beside it. "
-                "A policy above the line removes more for as much blocking."
-            ),
-            draw=figures.entropy_threshold,
-            table=aggregate.sweep,
-            section=DEFENCE,
-        )
+        yield _threshold_chart(aggregate.sweep, aggregate.counts.sites)
     yield from _delta_entropy_charts(comparison, aggregate)
     yield Chart(
         name="policy-summary",
@@ -75,6 +66,17 @@ def policy_charts(comparison: Comparison, aggregate: RunAggregate) -> Iterator[C
     )
     if len(comparison.live):
         yield from _live_charts(comparison.live)
+
+
+def _threshold_chart(sweep: pd.DataFrame, site_count: int) -> Chart:
+    caption = (
+        "The line blocks each script that reads more than the bits written beside it. "
+        "A policy above the line removes more from these sites for as much blocking."
+    )
+    swept_sites = sweep["sites"].iloc[0]
+    if swept_sites < site_count:
+        caption += f" They are a random sample of {swept_sites:,}."
+    return Chart("figures/entropy-threshold", caption, figures.entropy_threshold, sweep, DEFENCE)
 
 
 def bits_left_table(summary: Mapping[str, Any]) -> pd.DataFrame:

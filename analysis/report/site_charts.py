@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.aggregation import PARTY_COLUMNS, RunAggregate
-from fpgauge.analysis.statistics import bucket_edges, bucket_shares, bucket_table
+from fpgauge.analysis.statistics import DECIMALS, bucket_edges, bucket_shares, bucket_table
 from fpgauge.common.arrays import Floats
 
 from .chart import FINDINGS, NOT_IN_REPORT, SOURCES, Chart
@@ -98,7 +98,8 @@ def choose_verticals(by_vertical: pd.DataFrame, min_sites: int | None) -> DrawnV
         )
         return DrawnVerticals([], note)
 
-    sizes = by_vertical["vertical"].value_counts()
+    # The largest first, and equally large ones in alphabetical order.
+    sizes = by_vertical.groupby("vertical").size().sort_values(ascending=False, kind="stable")
     if min_sites is None and sizes.max() < PAPERS_SMALLEST_VERTICAL:
         note = f"No vertical has the paper's {PAPERS_SMALLEST_VERTICAL} sites, so smaller ones are drawn, as examples."
         return DrawnVerticals(list(sizes.index[:MAX_VERTICALS]), note)
@@ -128,7 +129,9 @@ def vertical_charts(
     if not verticals:
         return
     rows = by_vertical[by_vertical["vertical"].isin(verticals)]
-    spread = _spread_by_group(rows["bits"], rows["vertical"]).sort_values("mean", kind="stable")
+    spread = _spread_by_group(rows["bits"], rows["vertical"])
+    # Round the means, so that the order of a sum breaks no tie.
+    spread = spread.round({"mean": DECIMALS}).sort_values("mean", kind="stable")
     yield Chart(
         name="entropy-by-vertical",
         caption="A site counts in each of its verticals.",

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
-from fpgauge.analysis.aggregation import RunAggregate, ScriptDetails
+from fpgauge.analysis.aggregation import RunAggregate, ScriptDetails, lots_of
 from fpgauge.common.arrays import Ints
 from fpgauge.common.wording import printable
 
@@ -114,17 +114,14 @@ def lookup_data(aggregate: RunAggregate, policy_titles: Mapping[str, str]) -> Lo
     site_names = aggregate.names.take(sites).combine_chunks()
 
     readers = aggregate.host_rows.rename(columns={"bits_alone": "bits", "bits_added": "part"})
-    readers["blocked"] = marks.numbers(readers["blocked"])
     sent = aggregate.sent.reindex(columns=["site", "recipient", "third_party", "bits", "sure_bits"])
     recipients = sent[sent["bits"] > 0].rename(columns={"recipient": "host", "sure_bits": "part"})
 
-    failed_visits = aggregate.failed_visits
-    never_loaded = failed_visits[~failed_visits["site_loaded"].astype(bool)].head(_MAX_FAILED_SITES)
     return LookupData(
         sites=_site_columns(aggregate, sites, site_names, list(policy_titles)),
-        reads=_links(readers, site_names, hosts),
-        gets=_links(recipients, site_names, hosts),
-        failed=never_loaded[["site", "status"]].to_numpy().tolist(),
+        reads=_links(readers, site_names, hosts, marks),
+        gets=_links(recipients, site_names, hosts, marks),
+        failed=_failed_rows(aggregate.failed_visits),
         policies=list(policy_titles.values()),
         cut=max(len(readers), len(sent)) > MAX_LINKS,
         details=details,
@@ -132,6 +129,14 @@ def lookup_data(aggregate: RunAggregate, policy_titles: Mapping[str, str]) -> Lo
         texts=texts.texts(),
         marks=marks.texts(),
     )
+
+
+def _failed_rows(failed_visits: pd.DataFrame) -> list[list[str]]:
+    """The site and the status of the visits to sites that never loaded. Of very many, a sample is kept."""
+    never_loaded = failed_visits[~failed_visits["site_loaded"].astype(bool)]
+    lowest_lots_first = np.argsort(lots_of(never_loaded["site"]), kind="stable")
+    sampled = never_loaded.iloc[lowest_lots_first[:_MAX_FAILED_SITES]]
+    return list(sampled[["site", "status"]].to_numpy().tolist())
 
 
 def _hundredths(bits: ArrayLike) -> list[int]:
@@ -152,11 +157,12 @@ def _script_row(script: ScriptDetails, hosts: _TextNumbers, texts: _TextNumbers)
 
 
 def _searchable_sites(aggregate: RunAggregate) -> Ints:
-    """The numbers of the sites that the page holds, the one with the most bits first."""
+    """The numbers of the sites that the page holds, the one with the most bits first, and ties by name."""
     detailed_names = pa.array([site.site for site in aggregate.details], pa.string())
     is_detailed = pc.is_in(aggregate.names, detailed_names).to_numpy()
     sites = np.flatnonzero(aggregate.in_host_sample | is_detailed)
-    return sites[np.argsort(-aggregate.sites.bits_before[sites], kind="stable")]
+    by_name = sites[pc.sort_indices(aggregate.names.take(sites)).to_numpy()]
+    return np.asarray(by_name[np.argsort(-aggregate.sites.bits_before[by_name], kind="stable")])
 
 
 def _site_columns(aggregate: RunAggregate, sites: Ints, names: pa.Array, policies: list[str]) -> dict[str, Any]:
@@ -176,7 +182,7 @@ def _site_columns(aggregate: RunAggregate, sites: Ints, names: pa.Array, policie
     return columns
 
 
-def _links(rows: pd.DataFrame, site_names: pa.Array, hosts: _TextNumbers) -> Links:
+def _links(rows: pd.DataFrame, site_names: pa.Array, hosts: _TextNumbers, marks: _TextNumbers) -> Links:
     """Keeps the rows on the page's sites, and past a million only those with the most bits.
 
     `rows` has the columns site, host, third_party, bits and part, and for readers also blocked.
@@ -184,7 +190,7 @@ def _links(rows: pd.DataFrame, site_names: pa.Array, hosts: _TextNumbers) -> Lin
     site_of_row = pa.array(rows["site"].astype("string")).cast(pa.string())
     site_numbers = pc.index_in(site_of_row, site_names).fill_null(-1).to_numpy()
     rows = rows.assign(site=site_numbers)
-    rows = rows[rows["site"] >= 0]
+    rows = rows[rows["site"] >= 0].sort_values(["site", "host"])
     if len(rows) > MAX_LINKS:
         rows = rows.nlargest(MAX_LINKS, "bits")
     return Links(
@@ -193,5 +199,5 @@ def _links(rows: pd.DataFrame, site_names: pa.Array, hosts: _TextNumbers) -> Lin
         third=rows["third_party"].astype(int).tolist(),
         bits=_hundredths(rows["bits"]),
         part=_hundredths(rows["part"]),
-        blocked=rows["blocked"].tolist() if "blocked" in rows else [],
+        blocked=marks.numbers(rows["blocked"]) if "blocked" in rows else [],
     )

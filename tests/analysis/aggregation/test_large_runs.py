@@ -1,4 +1,4 @@
-"""The ways in which a large run is counted: in pieces, in several processes, on a cluster, and by samples."""
+"""The ways in which a large run is counted: in pieces, in several processes, and on a cluster."""
 
 import pickle
 import random
@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 import fpgauge
-from fpgauge.analysis.aggregation import run_aggregate, sampling
+from fpgauge.analysis.aggregation import run_aggregate
 from fpgauge.analysis.compare import comparison
 from support import random_cases
 from support.outside import data_file
-from support.runs import AUDIO, BITS, CANVAS, ZONE, draws, script, site, write
+from support.runs import AUDIO, CANVAS, ZONE, draws, script, site, write
 
 # Prints its scheduler's address, and runs until it reads a line.
 LOCAL_CLUSTER = """
@@ -111,20 +111,3 @@ def test_the_papers_method_gives_the_same_on_a_cluster_and_in_several_processes(
     in_several = fpgauge.compare(run, policies, method="paper")
     for elsewhere in (on_cluster, in_several):
         assert_same_tables(elsewhere, in_one, ["sites", "parties", "hosts", "sources", "policies"])
-
-
-def test_a_large_run_is_sampled_evenly(tmp_path, monkeypatch):
-    monkeypatch.setattr(sampling, "SITES_FOR_HOSTS", 30)
-    monkeypatch.setattr(sampling, "SITES_FOR_SOURCES", 20)
-    monkeypatch.setattr(sampling, "PARTS_IN_A_SAMPLE", 5)
-    # The first five parts read the canvas, and the last five the time zone.
-    apis = 60 * [CANVAS] + 60 * [ZONE]
-    sessions = [site(f"s{number}.test", script("https://t.test/t.js", api)) for number, api in enumerate(apis)]
-
-    result = fpgauge.compare(write(tmp_path, sessions, part_size=12), "acar")
-
-    assert result.summary["sites"]["sampled_for_hosts"] == 30
-    assert result.summary["sites"]["sampled_for_sources"] == 20
-    # The sample has parts 0, 2 and 4 of the first half, and 6 and 8 of the second.
-    bits_by_api = result.sources[result.sources.by == "api"].set_index("name").bits.to_dict()
-    assert bits_by_api == pytest.approx({CANVAS: BITS[CANVAS] * 0.6, ZONE: BITS[ZONE] * 0.4})

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpgauge.analysis.pricing import SurfaceIndex, SurfaceSets
+from fpgauge.analysis.pricing import SurfaceIndex, SurfaceSets, bits_of_part
 from fpgauge.common.arrays import Flags, Floats, Ints, spans
 
 
@@ -64,12 +64,20 @@ class Objective:
         """The sorted numbers of the sites on which any of some hosts blocks a script group."""
         return np.unique(self._site_of_group[self._blocked_groups(hosts)])
 
-    def bits_after(self, blocklist: Collection[str]) -> Floats:
-        """Shape (sites,): each site's bits when the hosts of a list are blocked."""
+    def quick_bits_after(self, blocklist: Collection[str]) -> Floats:
+        """As `bits_after`, but without trying to add blocked surfaces back. The search has no time for that."""
         return self._bits_on(np.arange(self.site_count), self._surviving_groups(blocklist))
 
+    def bits_after(self, blocklist: Collection[str]) -> Floats:
+        """Shape (sites,): each site's bits when the hosts of a list are blocked, as `compare` would find them."""
+        group_of_read = np.repeat(np.arange(len(self.groups)), np.diff(self._read_starts))
+        is_kept = self._surviving_groups(blocklist)[group_of_read]
+        site_of_read = self._site_of_group[group_of_read]
+        bits = bits_of_part(self.surfaces, site_of_read, self._surface_of_read, is_kept, self.site_count)
+        return np.minimum(self.bits_before, bits)
+
     def gains(self, blocklist: Collection[str], additions: Sequence[Collection[str]]) -> Floats:
-        """Tries several additions to a list, each by itself. All are priced in one batch.
+        """Tries several additions to a list, each by itself. All are priced at once, as in `quick_bits_after`.
 
         Args:
             blocklist: The hosts that are already blocked.

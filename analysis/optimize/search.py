@@ -76,7 +76,7 @@ def _exhaustive_search(objective: Objective, size: int) -> list[str]:
 def _greedy_search(objective: Objective, moves: Sequence[Move], size: int) -> list[str]:
     """The greedy list, or a better one that comes of dropping a host from it, or of starting with a bundle."""
     best_list = _extend_greedily(objective, [], moves, size)
-    best_bits_left = objective.bits_after(best_list).sum()
+    best_bits_left = objective.quick_bits_after(best_list).sum()
 
     # A stack of partial lists that are still to be filled and tried.
     starts = []
@@ -86,7 +86,7 @@ def _greedy_search(objective: Objective, moves: Sequence[Move], size: int) -> li
 
     while starts:
         trial_list = _extend_greedily(objective, starts.pop(), moves, size)
-        bits_left = objective.bits_after(trial_list).sum()
+        bits_left = objective.quick_bits_after(trial_list).sum()
         if bits_left < best_bits_left - _MIN_GAIN:
             best_list = trial_list
             best_bits_left = bits_left

@@ -132,7 +132,7 @@ class SurfaceIndex:
         font_prices = self.pricer.font_prices
         if font_prices is None or len(groups) == 0:
             return bits
-        groups, surfaces = self._distinct_reads(groups, surfaces)
+        groups, surfaces = self.distinct_reads(groups, surfaces)
 
         # No font is repeated within a group, so adding the single-font masks gives the mask of the group's fonts.
         mask_of_read = self.map_names(self._font_mask, np.int64)[surfaces]
@@ -153,7 +153,7 @@ class SurfaceIndex:
         breakpoints_of_group = np.full(count, None)
         if len(groups) == 0:
             return breakpoints_of_group
-        groups, surfaces = self._distinct_reads(groups, surfaces, sort=True)
+        groups, surfaces = self.distinct_reads(groups, surfaces, sort=True)
         breakpoint_of_read = self.map_names(self.pricer.matcher.breakpoint_of, object)[surfaces]
 
         # The reads are sorted, so each group that has any is one span of them.
@@ -192,9 +192,9 @@ class SurfaceIndex:
                 numbers.append(self.number(implied_name))
         return numbers
 
-    def _distinct_reads(self, groups: Ints, surfaces: Ints, sort: bool = False) -> tuple[Ints, Ints]:
+    def distinct_reads(self, groups: Ints, surfaces: Ints, sort: bool = False) -> tuple[Ints, Ints]:
         """`groups` and `surfaces` without repeated pairs, and with `sort` in the order of the groups."""
-        surface_count = len(self.names)
+        surface_count = max(1, len(self.names))
         _, pair_keys = factorize(groups * surface_count + surfaces)
         if sort:
             pair_keys = np.sort(pair_keys)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fpgauge.blocking.changes import MASK
 from fpgauge.blocking.policy import Policies, Policy
 from fpgauge.common.addresses import parse_address
 from fpgauge.common.arrays import Ints
@@ -37,7 +38,7 @@ class Explanation:
     reads: pd.DataFrame
     """script_id, surface, calls, and the surface's priced_as, bits, kind, filled and source"""
     policies: pd.DataFrame
-    """policy, bits_after, unavailable"""
+    """policy, bits_after, unavailable, and bits_low_after, the lower bound of what the policy leaves"""
     verdicts: pd.DataFrame
     """policy, script_id, blocked, why"""
     bits_low: float = 0.0
@@ -171,9 +172,12 @@ def _reads_table(priced: PricedBatch, first_copy: Ints) -> pd.DataFrame:
 def _policies_table(config: ComparisonConfig, effects: Mapping[Policy, Effect]) -> pd.DataFrame:
     rows = []
     for policy in config.policies:
-        bits_after = effects[policy].bits[0] if policy in effects else np.nan
-        rows.append((policy.name, bits_after, config.unavailable.get(policy.name, "")))
-    return pd.DataFrame(rows, columns=["policy", "bits_after", "unavailable"])
+        effect = effects.get(policy)
+        if effect is None:
+            rows.append((policy.name, np.nan, config.unavailable[policy.name], np.nan))
+        else:
+            rows.append((policy.name, effect.bits[0], "", effect.bits_low[0]))
+    return pd.DataFrame(rows, columns=["policy", "bits_after", "unavailable", "bits_low_after"])
 
 
 def _verdicts_table(priced: PricedBatch, effects: Mapping[Policy, Effect], listed_scripts: list[int]) -> pd.DataFrame:
@@ -223,7 +227,7 @@ def _describe_lost_surfaces(policy: Policy, priced: PricedBatch, effect: Effect,
     causes = []
     if effect.removal.removed_calls[reads.call[is_own_read]].any():
         causes.append("a blocked caller")
-    if policy.masks:
+    if any(defence.kind == MASK for defence in policy.defences):
         causes.append("the mask")
     if policy.browser:
         causes.append("the browser")

@@ -31,7 +31,7 @@ class Removal:
 
 
 def removal(policy: Policy, batch: Batch, cascade: bool) -> Removal:
-    """Applies a policy's rules to a batch. Its masks, coarsening, browser changes and budget play no part here.
+    """Applies a policy's rules to a batch. Its defences and its budget play no part here.
 
     Args:
         policy: The policy whose rules to apply.

@@ -4,7 +4,6 @@ A *spec* is what a user gives for one policy: text such as `disconnect+acar`, a 
 these to combine. `terms.py` splits the text, and `kinds.py` says what each term adds to the policy.
 """
 
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -12,7 +11,7 @@ from fpgauge.common.errors import InputError
 from fpgauge.lists.downloads import ListFile, MissingList
 
 from .behaviour import Entropy, ScriptBits
-from .coarse import Coarsen, coarsenings
+from .changes import BROWSER, NOISE, Defence, parse_coarsenings, parse_masks
 from .kinds import BROWSERS, DEFAULT_POLICIES, KINDS_BY_NAME, AnswerKind, kind_of
 from .presets import Preset, load_preset
 from .rule import FunctionRule, Rule, Script, UrlRule
@@ -25,27 +24,23 @@ PolicySpec = TextOrFunction | Sequence[TextOrFunction]
 Policies = TextOrFunction | Iterable[PolicySpec] | Mapping[str, PolicySpec]
 """One or more policies to compare. A mapping gives each its name."""
 
-# A comma separates two masks, unless it is inside a surface's brackets.
-_MASK_SEPARATOR = re.compile(r",(?![^(]*\))")
-
 
 @dataclass(eq=False)
 class Policy:
-    """A defence against fingerprinting.
+    """A measure against fingerprinting.
 
-    Its rules block scripts. Its masks, coarsening, browser and budget change what the remaining scripts learn.
+    Its rules block scripts. Its defences and its budget change what the remaining scripts learn.
     """
 
     name: str
     rules: dict[str, Rule] = field(default_factory=dict)
     """Each rule under the name that messages use for it: usually the term that made it, as typed."""
-    masks: list[str] = field(default_factory=list)
-    """The surfaces, APIs and families for which every user gives the same answer."""
-    coarse: dict[str, Coarsen] = field(default_factory=dict)
-    """For each coarsened surface, the function that rounds or caps its value."""
+    defences: list[Defence] = field(default_factory=list)
+    """The changes to the answers that scripts get: a defence for each mask, coarsening and browser."""
     budget: float | None = None
     """The bits that one site may read before it gets no more answers."""
     browser: Preset | None = None
+    """The preset of its `browser=` term, for the report. The preset's changes are among `defences`."""
     scopes: dict[str, "Policy"] = field(default_factory=dict)
     """Some of the browser's changes hold only for certain scripts. This maps each such change's `scripts` text to the
     policy that picks those scripts."""
@@ -73,8 +68,12 @@ class Policy:
     @property
     def blocks_only(self) -> bool:
         """Whether the policy does nothing but block scripts, so that a crawl can enforce it."""
-        changes_answers = self.masks or self.coarse or self.browser or self.budget is not None
-        return not changes_answers
+        return not self.defences and self.budget is None
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether some change adds noise, which a tracker may be able to average away."""
+        return any(change.effect == NOISE for defence in self.defences for change in defence.changes)
 
     def measure_with(self, script_bits: ScriptBits) -> None:
         """Tells the policy's `entropy=` rules how to measure a script. Call it before the policy is applied.
@@ -93,19 +92,18 @@ class Policy:
     def add_function(self, function: Callable[[Script], object]) -> None:
         """Adds a rule that blocks the scripts for which a user's function is true."""
         rule_name = _name_of(function)
-        if rule_name in self.rules:
+        while rule_name in self.rules:
             rule_name += "'"
         self.rules[rule_name] = FunctionRule(function)
         self.about.append("Blocks the scripts that a function of your own picks.")
 
     def add_masks(self, argument: str) -> None:
         """Adds the masks of a `mask=` term, such as `canvas,Screen.width`."""
-        names = [name.strip() for name in _MASK_SEPARATOR.split(argument)]
-        self.masks += [name for name in names if name]
+        self.defences += parse_masks(argument)
 
     def add_coarsening(self, argument: str) -> None:
         """Adds the changes of a `coarsen=` term, such as `screen:100,cores:4`."""
-        self.coarse |= coarsenings(argument)
+        self.defences += parse_coarsenings(argument)
 
     def add_budget(self, argument: str) -> None:
         """Adds the limit of a `budget=` term. Of several budgets, the smallest holds."""
@@ -131,10 +129,12 @@ class Policy:
         if list_path.lower() == "none":
             changes_for_all_scripts = [change for change in preset.changes if not change.scripts]
             self.browser = replace(preset, blocks="", changes=changes_for_all_scripts)
+            self.defences.append(Defence(BROWSER, str(preset.path), changes_for_all_scripts))
             self.about.append("Here without its list.")
             return
 
         self.browser = preset
+        self.defences.append(Defence(BROWSER, str(preset.path), preset.changes))
         policy_of_text = _policies_of_preset(preset, browser_name, list_path)
         self.scopes = {change.scripts: policy_of_text[change.scripts] for change in preset.changes if change.scripts}
         if not preset.blocks:

@@ -1,59 +1,21 @@
 """Browsers' defences as data. docs/browsers.md has the format."""
 
-import math
 import tomllib
 from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Meta
 
 from fpgauge.common.errors import InputError
 from fpgauge.common.formats import Format
 from fpgauge.common.wording import did_you_mean
 from fpgauge.inputs.text import MEBIBYTE, read_json, read_text
 
+from .changes import Change
 from .kinds import BROWSERS
 
 FORMAT = Format("preset", 1, "a text editor, as docs/browsers.md describes")
-# Noise changes the true value a little. A random one has nothing to do with it, so no averaging brings that back.
-CONSTANT = "constant"
-MAPPED = "mapped"
-NOISE = "noise"
-RANDOM = "random"
-
-
-class Change(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """What a browser does to some reads. `surfaces` takes in every way to the same value, and `apis` only itself."""
-
-    effect: Literal["left", "constant", "mapped", "noise", "random"]
-    source: str = ""
-    surfaces: tuple[str, ...] = ()
-    apis: tuple[str, ...] = ()
-    scripts: str = ""
-    """A policy: only the scripts that it would block are meant."""
-    values: tuple[tuple[float, float], ...] = ()
-    """From each first number upwards, the second is reported."""
-    steps: tuple[tuple[float, Annotated[float, Meta(gt=0)]], ...] = ()
-    """From each first number upwards, a value is rounded down to a multiple of the second."""
-    becomes: tuple[str, ...] = ()
-    """The surfaces that the reported value is made from."""
-    checked: bool = False
-
-    def __post_init__(self) -> None:
-        if not (self.surfaces or self.apis):
-            raise ValueError("a change needs surfaces or apis")
-        if sum(map(bool, (self.values, self.steps, self.becomes))) != (self.effect == MAPPED):
-            raise ValueError("a mapped change needs one of values, steps and becomes, and no other takes any")
-
-    def reported(self, value: float) -> float:
-        """For a change with `values` or `steps`."""
-        applicable = [number for lower_bound, number in sorted(self.values or self.steps) if value >= lower_bound]
-        if not applicable:
-            return value
-        return applicable[-1] if self.values else math.floor(value / applicable[-1]) * applicable[-1]
 
 
 class _PresetFile(msgspec.Struct, forbid_unknown_fields=True):
@@ -82,10 +44,6 @@ class Preset:
     third_party_only: bool
     path: Path
     changes: list[Change] = field(default_factory=list)
-
-    @property
-    def has_noise(self) -> bool:
-        return any(change.effect == NOISE for change in self.changes)
 
 
 def _read_preset_file(path: Path) -> _PresetFile:

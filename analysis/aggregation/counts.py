@@ -14,6 +14,8 @@ from fpgauge.runs.batch import Batch
 
 from .site_columns import unpriced_reads
 
+NANOBITS_IN_A_BIT = 10**9
+
 
 @dataclass
 class RunCounts:
@@ -40,13 +42,22 @@ class RunCounts:
     """For each (policy, masked name), the priced reads that it hides."""
     scripts_blocked_by_both: Counter[tuple[str, str]] = field(default_factory=Counter)
     """For each (policy, later policy), the scripts that both block."""
+    nanobits_removed_by_blocking: Counter[str] = field(default_factory=Counter)
+    """For each policy, what its blocking alone removes. Whole numbers add up to the same sum in any order."""
 
     def add(self, other: "RunCounts") -> None:
         """Adds another part's counts to these, field by field."""
         for count in fields(self):
             total = getattr(self, count.name)
-            total += getattr(other, count.name)
-            setattr(self, count.name, total)
+            if isinstance(total, Counter):
+                # Unlike `+=`, this keeps counts below 0.
+                total.update(getattr(other, count.name))
+            else:
+                setattr(self, count.name, total + getattr(other, count.name))
+
+    def bits_removed_by_blocking(self, policy: str) -> float:
+        """The bits that a policy's blocking alone removes, summed over the sites."""
+        return self.nanobits_removed_by_blocking[policy] / NANOBITS_IN_A_BIT
 
     def count_sites(self, priced: PricedBatch, truncated: bool, answers_consent: bool) -> None:
         """Fills in what a batch shows before any policy.
@@ -67,10 +78,12 @@ class RunCounts:
         if answers_consent:
             self.sites_by_consent = _sites_by_consent(batch)
 
-    def count_matches(self, policy_names: Sequence[str], effects: Sequence[Effect]) -> None:
+    def count_matches(self, priced: PricedBatch, policy_names: Sequence[str], effects: Sequence[Effect]) -> None:
         """Fills in what each policy's rules and masks match in a batch, and how far the policies overlap."""
         effect_of_policy = dict(zip(policy_names, effects, strict=True))
         for policy, effect in effect_of_policy.items():
+            nanobits = np.rint((priced.bits - effect.bits_after_blocking) * NANOBITS_IN_A_BIT).astype(np.int64)
+            self.nanobits_removed_by_blocking[policy] = int(nanobits.sum())
             for rule, matched_scripts in effect.removal.by_rule.items():
                 self.scripts_by_rule[policy, rule] = int(matched_scripts.sum())
             for masked_name, reads in effect.masked_reads.items():

@@ -110,7 +110,7 @@ class PartAggregator:
         sites = self._site_figures(priced, effects, lots)
         consent = config.run.manifest.get("options", {}).get("consent", "ignore")
         counts.count_sites(priced, truncated=bool(sites.columns.truncated.any()), answers_consent=consent != "ignore")
-        counts.count_matches(config.simulated_names, effects)
+        counts.count_matches(priced, config.simulated_names, effects)
 
         if config.traced:
             flows = sent_flows or Flows(all_reads)

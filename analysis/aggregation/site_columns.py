@@ -88,6 +88,8 @@ class PolicyColumns:
     """How many scripts its rules block, not counting those that a cascade removes."""
     bits_after_averaged: Floats | None
     """`bits_after` if a tracker averages a browser's noise away. Only in a comparison with such a browser."""
+    bits_low_after: Floats
+    """The lower bound of the entropy that the policy leaves."""
 
     @classmethod
     def of(cls, batch: Batch, effect: Effect, has_noise: bool) -> Self:
@@ -97,6 +99,7 @@ class PolicyColumns:
             bits_after=effect.bits,
             scripts_blocked=_count_by_site(site_of_blocked, batch),
             bits_after_averaged=effect.bits_averaged if has_noise else None,
+            bits_low_after=effect.bits_low,
         )
 
     @classmethod

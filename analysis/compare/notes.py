@@ -6,6 +6,7 @@ from fpgauge.analysis.aggregation import RunAggregate
 from fpgauge.analysis.live import live_notes
 from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.analysis.statistics import SMALLEST_CHANGE
+from fpgauge.blocking.changes import MASK
 from fpgauge.blocking.policy import Policy
 from fpgauge.common.wording import counted
 from fpgauge.runs.records import PROVENANCE
@@ -128,8 +129,7 @@ def _raised_bits_notes(policy: Policy, aggregate: RunAggregate) -> Iterator[str]
 def _browser_notes(config: ComparisonConfig) -> Iterator[str]:
     """The limits of the figures for browser presets."""
     for simulation in config.simulations:
-        if simulation.defence:
-            yield from simulation.defence.notes
+        yield from simulation.notes
     presets = [simulation.policy.browser for simulation in config.simulations if simulation.policy.browser]
     if presets:
         yield (
@@ -149,7 +149,8 @@ def _no_effect_notes(policy: Policy, aggregate: RunAggregate) -> Iterator[str]:
             yield f"{rule} matches no script of this run."
 
     hides_some_read = False
-    for masked_name in policy.masks:
+    masked_names = [defence.name for defence in policy.defences if defence.kind == MASK]
+    for masked_name in masked_names:
         if counts.reads_by_mask[policy.name, masked_name]:
             hides_some_read = True
         else:

@@ -10,10 +10,9 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.aggregation import PolicyColumns, RunAggregate
+from fpgauge.analysis.aggregation import RunAggregate
 from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.analysis.statistics import HIGH_BITS, SMALLEST_CHANGE, change_in_bits, summarize_change
-from fpgauge.common.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -35,8 +34,10 @@ class PolicyRow:
     sites_touched: float = math.nan
     """The sites on which it blocks a script."""
     bits_per_script: float = math.nan
+    """The bits that its blocking removes, for each blocked script. Its changes to answers are not counted."""
     unavailable: str = ""
     """Why the run can't show this policy's effect."""
+    mean_bits_low_after: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def policies_table(config: ComparisonConfig, aggregate: RunAggregate) -> pd.Data
         if policy.name in config.unavailable:
             rows.append(PolicyRow(policy.name, unavailable=config.unavailable[policy.name]))
         else:
-            rows.append(_policy_row(policy.name, aggregate.sites.bits_before, aggregate.policies[policy.name]))
+            rows.append(_policy_row(policy.name, aggregate))
 
     table = pd.DataFrame([asdict(row) for row in rows])
     # Int64 can hold whole numbers beside the empty cells of an unavailable policy.
@@ -80,12 +81,14 @@ def policies_table(config: ComparisonConfig, aggregate: RunAggregate) -> pd.Data
     return table
 
 
-def _policy_row(name: str, bits_before: Floats, columns: PolicyColumns) -> PolicyRow:
+def _policy_row(name: str, aggregate: RunAggregate) -> PolicyRow:
+    bits_before = aggregate.sites.bits_before
+    columns = aggregate.policies[name]
     delta_bits = change_in_bits(bits_before, columns.bits_after)
     # A policy can't remove more than a site has. Only under the paper's method can it add bits.
     delta = summarize_change(delta_bits, lowest=-bits_before.max(), highest=delta_bits.max(initial=0))
     scripts_blocked = int(columns.scripts_blocked.sum())
-    bits_removed = 0.0 - float(delta_bits.sum())
+    bits_removed = aggregate.counts.bits_removed_by_blocking(name)
     return PolicyRow(
         policy=name,
         mean_delta=delta.mean,
@@ -101,6 +104,7 @@ def _policy_row(name: str, bits_before: Floats, columns: PolicyColumns) -> Polic
         scripts_blocked=scripts_blocked,
         sites_touched=int(np.count_nonzero(columns.scripts_blocked)),
         bits_per_script=bits_removed / scripts_blocked if scripts_blocked else math.nan,
+        mean_bits_low_after=float(columns.bits_low_after.mean()),
     )
 
 

@@ -1,4 +1,4 @@
-from .coarsening import can_coarsen as can_coarsen, coarsened as coarsened
+from .coarsening import Coarsener as Coarsener, can_coarsen as can_coarsen
 from .columns import CodedColumn as CodedColumn, collect_columns as collect_columns
 from .fitting import (
     STORED_DECIMALS as STORED_DECIMALS,

@@ -1,98 +1,141 @@
-"""The model of a browser that rounds its sizes and caps its counts."""
+"""The model of a population whose browsers round or cap some of their numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from fpgauge.analysis.estimators import Joint, corrected_information, plug_in_entropy, plug_in_information
-from fpgauge.blocking.coarse import Coarsen
 from fpgauge.common.arrays import Ints
-from fpgauge.common.errors import InputError
 
-from .schema import Counts, Model, Pair
+from .schema import Counts, Model, Pair, Variable
 
+NumberMap = Callable[[float], float]
+"""Gives the number that a browser reports in place of a true one."""
 
-def _codes_after(table: Counts, surface: str, changes: Mapping[str, Coarsen]) -> Ints:
-    """The surface's code in each row of the table, where values that become equal share a code."""
-    codes = np.array(table.columns[surface], np.intp)
-    if surface not in changes or surface not in table.numbers:
-        return codes
-    new_code_of: dict[object, int] = {}
-    keys = (
-        f"{code}" if value is None else changes[surface](value) for code, value in enumerate(table.numbers[surface])
-    )
-    return np.array([new_code_of.setdefault(key, len(new_code_of)) for key in keys], np.intp)[codes]
+_MAX_CACHED_ESTIMATES = 4096
 
 
-def _table_with(model: Model, client_count: int, *surfaces: str) -> Counts | None:
-    """The model's first table that has all of `surfaces`, on exactly `client_count` clients."""
-    candidates = (table for table in model.tables if all(surface in table.columns for surface in surfaces))
-    return next((table for table in candidates if sum(table.counts) == client_count), None)
+class _Column(NamedTuple):
+    """One column of a table of counts."""
+
+    codes: list[int]
+    """The code of the value in each row."""
+    numbers: list[float | None]
+    """The number that each code stands for."""
 
 
 def can_coarsen(model: Model, surface: str) -> bool:
     """Whether the model keeps the numeric values of one of its surfaces, which coarsening needs."""
-    table = _table_with(model, model.variables[surface].n, surface)
-    return table is not None and surface in table.numbers
+    table_number = _table_with(model, model.variables[surface].n, surface)
+    return table_number is not None and surface in model.tables[table_number].numbers
 
 
-def coarsened(model: Model, changes: Mapping[str, Coarsen]) -> Model:
-    """The model of the same population, after each client's values are rounded or capped.
+class Coarsener:
+    """Makes coarser versions of one model. Versions that map a surface alike share the estimates for it."""
 
-    Each entropy and mutual information falls by as much as its own table of counts loses.
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._cached_column = lru_cache(_MAX_CACHED_ESTIMATES)(self._column)
+        self._cached_information = lru_cache(_MAX_CACHED_ESTIMATES)(self._information)
 
-    Args:
-        model: The model of the true values.
-        changes: For each surface to coarsen, the function from a true value to the one that the browser gives.
+    def coarsened(self, maps: Mapping[str, NumberMap]) -> Model:
+        """The model of the same population, after each client's numbers are mapped.
 
-    Raises:
-        InputError: If the model has none of those surfaces, or has one without its numeric values.
-    """
-    variables = dict(model.variables)
-    if variables.keys().isdisjoint(changes):
-        raise InputError(f"coarsen has nothing to work on: the model lacks {', '.join(changes)}.")
-    changes = {surface: change for surface, change in changes.items() if surface in variables}
-    for surface in changes:
-        table = _table_with(model, variables[surface].n, surface)
-        if table is None or not can_coarsen(model, surface):
-            raise InputError(f"The model holds no counts of numbers for {surface}, so it can't be coarsened.")
-        clients_per_value = np.bincount(_codes_after(table, surface, changes), table.counts)
-        variables[surface] = replace(
-            variables[surface], bits=plug_in_entropy(clients_per_value), k=int(np.count_nonzero(clients_per_value))
+        Each entropy and mutual information falls by as much as its own table of counts loses.
+
+        Args:
+            maps: For each surface to coarsen, its map, which must be hashable. `can_coarsen` must hold for each.
+        """
+        model = self._model
+        variables = dict(model.variables)
+        for surface, number_map in maps.items():
+            variables[surface] = self._coarsened_variable(surface, number_map)
+        return replace(
+            model,
+            variables=variables,
+            estimates=[self._coarsened_pair(pair, maps, variables) for pair in model.estimates],
+            tables=[self._coarsened_table(number, maps) for number in range(len(model.tables))],
         )
-    estimate = corrected_information if model.small_sample else plug_in_information
 
-    def coarsened_pair(pair: Pair) -> Pair:
-        if pair.bits is None or not {pair.a, pair.b} & changes.keys():
+    def _coarsened_variable(self, surface: str, number_map: NumberMap) -> Variable:
+        variable = self._model.variables[surface]
+        table_number = _table_with(self._model, variable.n, surface)
+        assert table_number is not None
+        codes = self._cached_column(table_number, surface, number_map).codes
+        clients_by_value = np.bincount(codes, self._model.tables[table_number].counts)
+        # The stored figure is rounded, so a map that merges nothing could otherwise seem to add a little.
+        bits = min(plug_in_entropy(clients_by_value), variable.bits)
+        return replace(variable, bits=bits, k=int(np.count_nonzero(clients_by_value)))
+
+    def _coarsened_pair(self, pair: Pair, maps: Mapping[str, NumberMap], variables: Mapping[str, Variable]) -> Pair:
+        """`variables` are the coarsened ones."""
+        map_a = maps.get(pair.a)
+        map_b = maps.get(pair.b)
+        if pair.bits is None or (map_a is None and map_b is None):
             return pair
-        table = _table_with(model, pair.n, pair.a, pair.b)
-        if table is None:
+
+        table_number = _table_with(self._model, pair.n, pair.a, pair.b)
+        if table_number is None:
             # What a surface loses is the most that its pairs can lose.
-            loss = sum(model.variables[name].bits - variables[name].bits for name in (pair.a, pair.b))
+            loss = sum(self._model.variables[name].bits - variables[name].bits for name in (pair.a, pair.b))
         else:
-            fine, coarse = (
-                estimate(
-                    Joint.of_codes(
-                        _codes_after(table, pair.a, applied), _codes_after(table, pair.b, applied), table.counts
-                    )
-                )
-                for applied in ({}, changes)
-            )
-            loss = fine - coarse
+            fine_bits = self._cached_information(table_number, pair.a, None, pair.b, None)
+            coarse_bits = self._cached_information(table_number, pair.a, map_a, pair.b, map_b)
+            loss = fine_bits - coarse_bits
         return replace(pair, bits=max(0.0, pair.bits - loss))
 
-    def coarsened_table(table: Counts) -> Counts:
-        numbers = {
-            name: [None if value is None else changes[name](value) for value in table.numbers[name]]
-            for name in changes.keys() & table.numbers
-        }
-        new_codes = {name: _codes_after(table, name, changes) for name in numbers}
-        for name, codes in new_codes.items():
-            by_code = dict(zip(codes.tolist(), (numbers[name][code] for code in table.columns[name]), strict=True))
-            numbers[name] = [by_code.get(code) for code in range(max(by_code) + 1)]
-        columns = table.columns | {name: codes.tolist() for name, codes in new_codes.items()}
-        return Counts(columns, table.counts, table.numbers | numbers)
+    def _information(
+        self, table_number: int, first: str, first_map: NumberMap | None, second: str, second_map: NumberMap | None
+    ) -> float:
+        """The mutual information of two columns of a table, each mapped or not, by the model's own estimator."""
+        first_codes = np.array(self._cached_column(table_number, first, first_map).codes, np.intp)
+        second_codes = np.array(self._cached_column(table_number, second, second_map).codes, np.intp)
+        joint = Joint.of_codes(first_codes, second_codes, self._model.tables[table_number].counts)
+        return corrected_information(joint) if self._model.small_sample else plug_in_information(joint)
 
-    pairs, tables = list(map(coarsened_pair, model.estimates)), list(map(coarsened_table, model.tables))
-    return replace(model, variables=variables, estimates=pairs, tables=tables)
+    def _column(self, table_number: int, surface: str, number_map: NumberMap | None) -> _Column:
+        """One column of a table after a map, under which values that become equal share a code."""
+        table = self._model.tables[table_number]
+        if number_map is None or surface not in table.numbers:
+            return _Column(table.columns[surface], table.numbers.get(surface, []))
+        new_code_of_code, numbers = _merge_numbers(table.numbers[surface], number_map)
+        return _Column(new_code_of_code[table.columns[surface]].tolist(), numbers)
+
+    def _coarsened_table(self, table_number: int, maps: Mapping[str, NumberMap]) -> Counts:
+        table = self._model.tables[table_number]
+        columns = dict(table.columns)
+        numbers = dict(table.numbers)
+        for surface in maps.keys() & table.numbers.keys():
+            column = self._cached_column(table_number, surface, maps[surface])
+            columns[surface] = column.codes
+            numbers[surface] = column.numbers
+        return Counts(columns, table.counts, numbers)
+
+
+def _table_with(model: Model, client_count: int, *surfaces: str) -> int | None:
+    """The number of the model's first table that has all of `surfaces`, on exactly `client_count` clients."""
+    for number, table in enumerate(model.tables):
+        if all(surface in table.columns for surface in surfaces) and sum(table.counts) == client_count:
+            return number
+    return None
+
+
+def _merge_numbers(numbers: list[float | None], number_map: NumberMap) -> tuple[Ints, list[float | None]]:
+    """Maps a column's distinct numbers. Returns the new code of each old code, and the number of each new code."""
+    new_codes = []
+    new_numbers: list[float | None] = []
+    code_of_number: dict[float, int] = {}
+    for number in numbers:
+        # None stands for a value that is no number, such as "undefined". Each of those keeps a code of its own.
+        reported = None if number is None else number_map(number)
+        if reported is not None and reported in code_of_number:
+            new_codes.append(code_of_number[reported])
+            continue
+        if reported is not None:
+            code_of_number[reported] = len(new_numbers)
+        new_codes.append(len(new_numbers))
+        new_numbers.append(reported)
+    return np.array(new_codes, np.intp), new_numbers

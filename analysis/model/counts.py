@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fpgauge.blocking.coarse import COARSENINGS
+from fpgauge.blocking.changes import COARSENINGS
 from fpgauge.common.arrays import Ints
 from fpgauge.instrumentation import DIMENSIONS, by_api
 
@@ -16,7 +16,7 @@ from .columns import Codes
 from .population import Population
 from .schema import Counts
 
-COARSENABLE_SURFACES = frozenset(chain.from_iterable(coarsening.surfaces for coarsening in COARSENINGS.values()))
+COARSENABLE_SURFACES = frozenset(chain.from_iterable(COARSENINGS.values()))
 """The surfaces that the policy `coarsen` can round or cap."""
 
 NUMERIC_SURFACES = frozenset(

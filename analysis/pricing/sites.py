@@ -15,10 +15,11 @@ from fpgauge.analysis.model import load_model
 from fpgauge.common.arrays import Flags, Floats, Ints, spans
 from fpgauge.runs.batch import Batch
 
-from .matching import IS_BREAKPOINT, IS_FONT
+from .matching import IS_FONT
 from .pricer import Pricer
 from .reads import Reads, reads_of
 from .sets import SurfaceSets
+from .supersets import bits_of_part
 from .surfaces import SurfaceIndex
 
 
@@ -54,16 +55,6 @@ class _SiteGroups:
     sets: SurfaceSets
 
 
-class _OthersReads(NamedTuple):
-    """For some site groups, the reads that the other groups made on the same site."""
-
-    site_groups: Ints
-    owner_of_read: Ints
-    """Shape (reads,): the index into `site_groups` of the one that each read is listed for."""
-    surface_of_read: Ints
-    """Shape (reads,): each read's surface number."""
-
-
 @dataclass(frozen=True)
 class PricedBatch:
     """A batch of sites with their reads and prices, before any policy."""
@@ -79,6 +70,8 @@ class PricedBatch:
     """One set for each site."""
     bits: Floats
     """Shape (sites,): each site's upper bound."""
+    is_sure: Flags
+    """Shape (priced reads,): the reads that count for the lower bound. With `--sent`, those shown to be sent."""
 
     @classmethod
     def of(cls, batch: Batch, surfaces: SurfaceIndex, paper_only: bool = False) -> "PricedBatch":
@@ -93,12 +86,14 @@ class PricedBatch:
         surface_has_price = surfaces.price_codes >= IS_FONT
         priced_reads = reads[surface_has_price[reads.surface]]
         sets = surfaces.sets(priced_reads.site, priced_reads.surface, batch.site_count)
-        return cls(batch, surfaces, reads, priced_reads, sets, bits=surfaces.pricer.bits(sets))
+        bits = surfaces.pricer.bits(sets)
+        return cls(batch, surfaces, reads, priced_reads, sets, bits, is_sure=np.ones(len(priced_reads.site), bool))
 
-    @property
+    @cached_property
     def bits_low(self) -> Floats:
         """Shape (sites,): each site's lower bound."""
-        return self.surfaces.bits_low(self.priced_reads.site, self.priced_reads.surface, self.bits)
+        sure_reads = self.priced_reads[self.is_sure]
+        return self.surfaces.bits_low(sure_reads.site, sure_reads.surface, self.bits)
 
     @cached_property
     def script_bits(self) -> Floats:
@@ -116,25 +111,21 @@ class PricedBatch:
             kept: Shape (priced reads,): which of `priced_reads` to count.
 
         Returns:
-            Shape (sites,). No figure is above that in `bits`, since the bound of all the reads holds for any part.
+            Shape (sites,): the lowest bound that `supersets.py` finds. None is above that of all the reads, in `bits`.
         """
         reads = self.priced_reads
         lost_a_read = np.zeros(self.batch.site_count, bool)
         lost_a_read[reads.site[np.flatnonzero(~kept)]] = True
         affected_sites = np.flatnonzero(lost_a_read)
 
-        # Build new sets for the affected sites only, numbered from 0 among themselves.
+        # Only the affected sites are priced, numbered from 0 among themselves.
         index_among_affected = np.cumsum(lost_a_read) - 1
-        rows = np.flatnonzero(kept & lost_a_read[reads.site])
-        new_sets = self.surfaces.sets(index_among_affected[reads.site[rows]], reads.surface[rows], len(affected_sites))
-
-        # A set stays the same if other reads cover for the lost ones.
-        has_changed = new_sets.differs_from(self.sets[affected_sites])
-        changed_sites = affected_sites[has_changed]
-        new_bits = self.surfaces.pricer.bits(new_sets[has_changed])
+        rows = np.flatnonzero(lost_a_read[reads.site])
+        groups = index_among_affected[reads.site[rows]]
+        new_bits = bits_of_part(self.surfaces, groups, reads.surface[rows], kept[rows], len(affected_sites))
 
         bits = self.bits.copy()
-        bits[changed_sites] = np.minimum(bits[changed_sites], new_bits)
+        bits[affected_sites] = np.minimum(bits[affected_sites], new_bits)
         return bits
 
     def bits_by_group(self, group_of_script: Ints) -> SiteGroupBits:
@@ -164,8 +155,7 @@ class PricedBatch:
             reads = reads[sites[reads.site]]
         site_groups = self._site_groups(group_of_script, reads)
 
-        bits_without_group = self.surfaces.pricer.bits(self._sets_without_each(site_groups))
-        bits_added = np.maximum(self.bits[site_groups.site] - bits_without_group, 0)
+        bits_added = np.maximum(self.bits[site_groups.site] - self._bits_without_each(site_groups), 0)
         return Marginals(
             site_groups.site, site_groups.group, bits_alone=self._bits_alone(site_groups), bits_added=bits_added
         )
@@ -182,40 +172,18 @@ class PricedBatch:
         """Shape (site groups,): the price of each one's own set, capped at that of its site."""
         return np.minimum(self.surfaces.pricer.bits(site_groups.sets), self.bits[site_groups.site])
 
-    def _sets_without_each(self, site_groups: _SiteGroups) -> SurfaceSets:
-        """For each site group, the set that the other groups of its site read."""
-        # Start with a copy of the whole site's set, and take out the variables that only this group reads.
-        others = self.sets[site_groups.site]
-        readers, variables = np.nonzero(site_groups.sets.members)
-        variable_count = others.members.shape[1]
-        site_variable_keys = site_groups.site[readers] * variable_count + variables
-        is_only_reader = np.bincount(site_variable_keys)[site_variable_keys] == 1
-        others.members[readers[is_only_reader], variables[is_only_reader]] = False
+    def _bits_without_each(self, site_groups: _SiteGroups) -> Floats:
+        """Shape (site groups,): the price of what the other groups of its site read."""
+        reader, surface = self.surfaces.distinct_reads(site_groups.site_group_of_read, site_groups.reads.surface)
+        order = np.argsort(site_groups.site[reader], kind="stable")
+        reader = reader[order]
+        surface = surface[order]
+        site_starts = np.searchsorted(site_groups.site[reader], np.arange(self.batch.site_count + 1))
 
-        # Font probes and breakpoints can't be taken out one by one, so they are collected anew from the others' reads.
-        fonts = self._others_reads(site_groups, IS_FONT)
-        others.font_bits[fonts.site_groups] = self.surfaces.font_bits(
-            fonts.owner_of_read, fonts.surface_of_read, len(fonts.site_groups)
-        )
-        breakpoints = self._others_reads(site_groups, IS_BREAKPOINT)
-        others.breakpoints[breakpoints.site_groups] = self.surfaces.breakpoints(
-            breakpoints.owner_of_read, breakpoints.surface_of_read, len(breakpoints.site_groups)
-        )
-        return others
-
-    def _others_reads(self, site_groups: _SiteGroups, price_code: int) -> _OthersReads:
-        """For each site group that makes reads with a price code, lists such reads by its site's other groups."""
-        reads = site_groups.reads
-        rows = np.flatnonzero(self.surfaces.price_codes[reads.surface] == price_code)
-        rows = rows[np.argsort(reads.site[rows], kind="stable")]
-        site_starts = np.searchsorted(reads.site[rows], np.arange(self.batch.site_count + 1))
-        owners = np.unique(site_groups.site_group_of_read[rows])
-
-        # Pair each owner with every such read on its site, then drop the pairs in which the read is the owner's.
-        positions, owner_of_pair = spans(site_starts, site_groups.site[owners])
-        row_of_pair = rows[positions]
-        is_by_another = site_groups.site_group_of_read[row_of_pair] != owners[owner_of_pair]
-        return _OthersReads(owners, owner_of_pair[is_by_another], reads.surface[row_of_pair[is_by_another]])
+        # Pair each site group with every read of its site. The reads that it made itself are the removed ones.
+        positions, site_group = spans(site_starts, site_groups.site)
+        is_by_another = reader[positions] != site_group
+        return bits_of_part(self.surfaces, site_group, surface[positions], is_by_another, len(site_groups.site))
 
 
 def default_script_bits(batch: Batch) -> Floats:

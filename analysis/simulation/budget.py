@@ -1,74 +1,61 @@
 """The policy `budget=BITS`: a site may read surfaces until their joint entropy would pass the budget."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.pricing import PricedBatch, Pricer, Reads
-from fpgauge.common.arrays import Flags, Floats, Ints
+from fpgauge.analysis.pricing import PricedBatch
+from fpgauge.common.arrays import Flags, Ints
+
+from .answers import Answers
+from .changed_bits import ChangedPrices
 
 
-def apply_budget(
-    priced: PricedBatch, kept: Flags, bits: Floats, budget: float, pricers: Sequence[Pricer]
-) -> tuple[Flags, Floats]:
+def within_budget(priced: PricedBatch, kept: Flags, budget: float, prices: ChangedPrices, answers: Answers) -> Flags:
     """Admits each site's surfaces in the order of their first call, up to the first that would pass the budget.
+
+    A site is charged for the answers that it gets, so a rounded size costs it less than the true one.
 
     Args:
         priced: The batch before any policy.
-        kept: Which of its priced reads the rest of the policy leaves. Shape (priced reads,).
-        bits: The entropy of those reads. Shape (sites,).
-        budget: The most bits that a site may read.
-        pricers: Each gives a valid upper bound for a set of surfaces. The lowest counts.
+        kept: Shape (priced reads,): the reads that blocking and the changes leave.
+        budget: The most bits that a site may learn.
+        prices: Prices the changed answers.
+        answers: What the policy's changes do to the priced reads.
 
     Returns:
-        `kept` and `bits` under the budget. A site that is within it already stays as it is.
+        Shape (priced reads,): those of `kept` that are answered. All are, on a site that stays within the budget.
     """
+    all_sites = np.arange(priced.batch.site_count)
+    bits = np.minimum(prices.bits(priced, answers, kept, all_sites), priced.bits)
     is_over_budget = bits > budget
-    rows = np.flatnonzero(kept & is_over_budget[priced.priced_reads.site])
-    rows = _in_call_order(priced, rows)
-    reads = priced.priced_reads[rows]
+    rank_of_read = _surface_ranks(priced, kept)
+    site_of_read = priced.priced_reads.site
 
-    # Number each distinct (site, surface), and rank it within its site: 0 for the surface that is read first.
-    pair_of_read, _ = pd.factorize(reads.site * len(priced.surfaces.names) + reads.surface)
-    first_reads = reads[~pd.Index(pair_of_read).duplicated()]
-    first_pair_of_site = np.searchsorted(first_reads.site, first_reads.site)
-    rank_of_pair = np.arange(len(first_reads.site)) - first_pair_of_site
-
-    admitted_count, admitted_bits = _admit_surfaces(priced, first_reads, rank_of_pair, budget, pricers)
-
-    kept = kept.copy()
-    kept[rows] = rank_of_pair[pair_of_read] < admitted_count[reads.site]
-    return kept, np.where(is_over_budget, admitted_bits, bits)
-
-
-def _in_call_order(priced: PricedBatch, rows: Ints) -> Ints:
-    """Sorts some rows of the priced reads by their site, and within it by the order of the calls."""
-    reads = priced.priced_reads[rows]
-    call_order = priced.batch.calls.array("order")[reads.call]
-    return rows[np.lexsort((call_order, reads.site))]
-
-
-def _admit_surfaces(
-    priced: PricedBatch, first_reads: Reads, ranks: Ints, budget: float, pricers: Sequence[Pricer]
-) -> tuple[Ints, Floats]:
-    """For each site, how many of its ranked surfaces fit in the budget, and their entropy.
-
-    Each round offers one more surface to every site that is still open. A site closes at the first that doesn't fit.
-    """
-    admitted_count = np.zeros(priced.batch.site_count, np.intp)
-    admitted_bits = np.zeros(priced.batch.site_count)
-    open_sites = np.unique(first_reads.site)
-    offered_count = 0
-    while len(open_sites):
-        offered_count += 1
-        offered = first_reads[(ranks < offered_count) & np.isin(first_reads.site, open_sites)]
-        set_of_read = np.searchsorted(open_sites, offered.site)
-        sets = priced.surfaces.sets(set_of_read, offered.surface, len(open_sites))
-        cost = np.minimum.reduce([pricer.bits(sets) for pricer in pricers])
-
-        fits = cost <= budget
-        open_sites = open_sites[fits]
+    # Each round offers one more surface to every site that is still open. A site closes at the first that doesn't fit.
+    admitted_count = np.where(is_over_budget, 0, len(kept))
+    open_sites = np.flatnonzero(is_over_budget)
+    for offered_count in range(1, int(rank_of_read.max(initial=0)) + 2):
+        if not len(open_sites):
+            break
+        is_offered = kept & (rank_of_read < offered_count)
+        cost = prices.bits(priced, answers, is_offered, open_sites, restore=False)
+        open_sites = open_sites[cost <= budget]
         admitted_count[open_sites] = offered_count
-        admitted_bits[open_sites] = cost[fits]
-    return admitted_count, admitted_bits
+    return kept & (rank_of_read < admitted_count[site_of_read])
+
+
+def _surface_ranks(priced: PricedBatch, kept: Flags) -> Ints:
+    """For each kept read, how many other surfaces its site had read before it first read this one. 0 for the rest."""
+    rows = np.flatnonzero(kept)
+    call_order = priced.batch.calls.array("order")[priced.priced_reads.call[rows]]
+    rows = rows[np.lexsort((call_order, priced.priced_reads.site[rows]))]
+    reads = priced.priced_reads[rows]
+
+    # Number each distinct (site, surface) in that order, and count from the first of its site.
+    pair_of_read, _ = pd.factorize(reads.site * len(priced.surfaces.names) + reads.surface)
+    site_of_pair = reads.site[~pd.Index(pair_of_read).duplicated()]
+    rank_of_pair = np.arange(len(site_of_pair)) - np.searchsorted(site_of_pair, site_of_pair)
+
+    rank_of_read = np.zeros(len(kept), np.intp)
+    rank_of_read[rows] = rank_of_pair[pair_of_read]
+    return rank_of_read

@@ -87,7 +87,7 @@ class ComparisonConfig:
         for live in self.live_runs:
             if live.policy not in self.policies:
                 self.policies.append(live.policy)
-        self.has_noise = any(policy.browser and policy.browser.has_noise for policy in self.policies)
+        self.has_noise = any(policy.has_noise for policy in self.policies)
 
         self.surfaces = self.method.surfaces(model)
         self.pricer = self.surfaces.pricer

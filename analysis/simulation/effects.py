@@ -1,40 +1,56 @@
-"""What a policy leaves of each site of a batch."""
+"""What a policy leaves of each site of a batch.
+
+A policy acts in four steps: it blocks scripts, its defences change the remaining answers, its budget cuts a site's
+reads off, and with `--sent` only what then leaves the page is counted.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fpgauge.analysis.model import coarsened
 from fpgauge.analysis.pricing import PricedBatch, Pricer
 from fpgauge.blocking.cascade import Removal, removal
+from fpgauge.blocking.changes import MASK
 from fpgauge.blocking.policy import Policy
 from fpgauge.common.arrays import Flags, Floats, Ints
-from fpgauge.instrumentation import split_surface
+from fpgauge.instrumentation import split_surface, with_catalogue_case
 from fpgauge.runs.batch import Batch
 from fpgauge.runs.records import CALL_ORDER
 
-from .budget import apply_budget
-from .defence import Defence
+from .answers import Answers, PolicyChanges
+from .budget import within_budget
+from .changed_bits import ChangedPrices
 from .flows import Flows
-from .masks import hiding, mask
 
 
 @dataclass(frozen=True)
 class Effect:
-    """The result of one policy on one batch."""
+    """The result of one policy on one batch. The arrays of bits have shape (sites,)."""
 
     removal: Removal
     """The scripts and calls that the policy blocks."""
     kept: Flags
-    """Which of the batch's priced reads are left. Shape (priced reads,)."""
+    """Which of the batch's priced reads still tell something. Shape (priced reads,)."""
     bits: Floats
-    """The entropy that is left. Shape (sites,)."""
+    """The upper bound of the entropy that is left."""
+    bits_low: Floats
+    """Its lower bound."""
+    bits_averaged: Floats
+    """The upper bound if a tracker averages the policy's noise away."""
+    bits_after_blocking: Floats
+    """The upper bound if the policy only blocked its scripts."""
     masked_reads: dict[str, int]
     """For each name in the policy's `mask=`, how many priced reads it hides."""
-    bits_averaged: Floats
-    """The entropy that is left if a tracker averages the browser's noise away. Shape (sites,)."""
+
+
+class _Left(NamedTuple):
+    """What the changes and the budget leave of a batch. The last two fields are as in `Effect`."""
+
+    answers: Answers
+    kept: Flags
+    bits: Floats
 
 
 class SimulatedPolicy:
@@ -45,6 +61,9 @@ class SimulatedPolicy:
         pricer: Prices what the policy leaves.
         cascade: Also remove what a blocked script would have loaded or called.
 
+    Attributes:
+        notes: What the reader must be told about changes that the model can't price.
+
     Raises:
         InputError: The policy masks or coarsens something that the model doesn't know.
     """
@@ -52,10 +71,9 @@ class SimulatedPolicy:
     def __init__(self, policy: Policy, pricer: Pricer, cascade: bool) -> None:
         self.policy = policy
         self._cascade = cascade
-        self._masks = {name: mask(name, pricer.model) for name in policy.masks}
-        self._is_hidden = hiding(self._masks.values())
-        self.defence = Defence(policy, pricer) if policy.browser else None
-        self._coarse_pricer = Pricer(coarsened(pricer.model, policy.coarse)) if policy.coarse else None
+        self._changes = PolicyChanges(policy, pricer)
+        self._prices = ChangedPrices(self._changes, pricer)
+        self.notes = self._changes.notes
 
     def unavailable_reason(self, manifest: Mapping[str, Any]) -> str:
         """Says why a run that was imported from another crawler can't show this policy's effect.
@@ -80,63 +98,88 @@ class SimulatedPolicy:
 
     def _changes_only_other_apis(self, apis: Sequence[str]) -> bool:
         """Whether all that the policy does is to mask or coarsen surfaces outside `apis`."""
-        if self.policy.rules or self.defence or self.policy.budget is not None:
+        if self.policy.rules or self.policy.browser or self.policy.budget is not None:
             return False
-        changed_surfaces = [*self.policy.masks, *self.policy.coarse]
-        changed_apis = {split_surface(surface)[0].lower() for surface in changed_surfaces}
-        return not any(api.lower() in changed_apis or self._is_hidden(api) for api in apis)
+        names = [name for numbered in self._changes.changes for name in numbered.change.surfaces]
+        named_apis = {split_surface(with_catalogue_case(name))[0] for name in names}
+        return not any(api in named_apis or self._changes.covers(api) for api in apis)
 
     def apply(self, priced: PricedBatch, removed: Removal | None = None, flows: Flows | None = None) -> Effect:
-        """Blocks the policy's scripts, makes its changes to the remaining reads, and prices what is left.
+        """Applies the policy to a batch, and prices what is left.
 
         Args:
-            priced: The batch before any policy.
+            priced: The batch before any policy. With `flows`, it is the result of `flows.only_sent()`.
             removed: What the policy blocks in this batch, if an earlier call has found that already.
             flows: With these, a read counts only while a flow that survives the policy sends it.
         """
         if removed is None:
             removed = removal(self.policy, priced.batch, self._cascade)
-        reads = priced.priced_reads
-        kept = ~removed.removed_calls[reads.call]
+        if flows is None:
+            every_read = np.ones(len(priced.priced_reads.site), bool)
+            effect = self._apply_to_all_reads(priced, removed, is_counted=every_read)
+            return replace(effect, bits_low=np.minimum(effect.bits_low, priced.bits_low))
 
-        masked_reads = {}
-        for name, is_masked in self._masks.items():
-            surface_is_masked = priced.surfaces.map_names(is_masked, bool)
-            masked_reads[name] = int(surface_is_masked[reads.surface].sum())
-        if self._masks:
-            surface_is_hidden = priced.surfaces.map_names(self._is_hidden, bool)
-            kept &= ~surface_is_hidden[reads.surface]
+        # A budget is spent on every read, sent or not, so the policy acts on them all.
+        surviving_flows = flows.surviving(self.policy, removed.removed_scripts)
+        all_reads = flows.all_reads
+        is_sent = flows.sent_reads(all_reads.priced_reads, surviving_flows)
+        is_shown = flows.shown_reads(all_reads.priced_reads, surviving_flows)
+        effect = self._apply_to_all_reads(replace(all_reads, is_sure=is_shown), removed, is_counted=is_sent)
+        is_in_priced = flows.sent_reads(all_reads.priced_reads)
+        return _capped(replace(effect, kept=effect.kept[is_in_priced]), priced)
 
-        if flows is not None:
-            surviving_flows = flows.surviving(self.policy, removed.removed_scripts)
-            kept &= flows.sent_reads(reads, surviving_flows)
+    def _apply_to_all_reads(self, priced: PricedBatch, removed: Removal, is_counted: Flags) -> Effect:
+        """`is_counted`, of shape (priced reads,), is the last step's filter."""
+        is_made = ~removed.removed_calls[priced.priced_reads.call]
+        bits_after_blocking = priced.bits_with_only(is_made & is_counted)
+        if self.policy.blocks_only:
+            kept = is_made & is_counted
+            sure_reads = priced.priced_reads[kept & priced.is_sure]
+            bits = bits_after_blocking
+            bits_low = priced.surfaces.bits_low(sure_reads.site, sure_reads.surface, bits)
+            return Effect(removed, kept, bits, bits_low, bits, bits, masked_reads={})
 
-        reads_left, bits = self._change_and_price(priced, kept, noise_hides=True)
+        left = self._change_and_price(priced, is_made, is_counted, noise_hides=True)
+        bits = np.minimum(left.bits, bits_after_blocking)
         bits_averaged = bits
-        if self.policy.browser and self.policy.browser.has_noise:
-            _, bits_without_noise = self._change_and_price(priced, kept, noise_hides=False)
-            bits_averaged = np.maximum(bits_without_noise, bits)
-        return Effect(removed, reads_left, bits, masked_reads, bits_averaged)
+        if self.policy.has_noise:
+            left_without_noise = self._change_and_price(priced, is_made, is_counted, noise_hides=False)
+            bits_averaged = np.clip(left_without_noise.bits, bits, bits_after_blocking)
 
-    def _change_and_price(self, priced: PricedBatch, kept: Flags, noise_hides: bool) -> tuple[Flags, Floats]:
-        """Applies the browser's changes, the coarsening and the budget. Returns the reads and the bits left."""
-        if self.defence:
-            kept, bits = self.defence.apply(priced, kept, noise_hides)
-        else:
-            bits = priced.bits_with_only(kept)
+        bits_low = self._prices.bits_low(priced, left.answers, left.kept, bits)
+        changed_count = left.answers.changed_count
+        masked_reads = {defence.name: count for defence, count in changed_count.items() if defence.kind == MASK}
+        return Effect(removed, left.kept, bits, bits_low, bits_averaged, bits_after_blocking, masked_reads)
 
-        pricers = [priced.surfaces.pricer]
-        if self._coarse_pricer:
-            pricers.append(self._coarse_pricer)
-            reads = priced.priced_reads[kept]
-            kept_sets = priced.surfaces.sets(reads.site, reads.surface, priced.batch.site_count)
-            # Coarser values tell no more than finer ones, and a part no more than the whole: all three bounds hold.
-            bits = np.minimum(bits, self._coarse_pricer.bits(kept_sets))
-            bits = np.minimum(bits, self._coarse_pricer.bits(priced.sets))
-
+    def _change_and_price(self, priced: PricedBatch, is_made: Flags, is_counted: Flags, noise_hides: bool) -> _Left:
+        """Applies the changes, the budget and the filter to the reads that are made."""
+        answers = self._changes.answers(priced, self._changes.defences, noise_hides)
+        tells_something = np.zeros(len(is_made), bool)
+        tells_something[answers.read[~answers.is_hidden]] = True
+        kept = is_made & tells_something
         if self.policy.budget is not None:
-            return apply_budget(priced, kept, bits, self.policy.budget, pricers)
-        return kept, bits
+            kept = within_budget(priced, kept, self.policy.budget, self._prices, answers)
+        kept &= is_counted
+
+        all_sites = np.arange(priced.batch.site_count)
+        bits = self._prices.bits(priced, answers, kept, all_sites)
+        # The search alone can miss that a whole defence is better left out.
+        for defences in self._changes.partial_defences():
+            partial_answers = self._changes.answers(priced, defences, noise_hides)
+            bits = np.minimum(bits, self._prices.bits(priced, partial_answers, is_made & is_counted, all_sites))
+        return _Left(answers, kept, bits)
+
+
+def _capped(effect: Effect, before: PricedBatch) -> Effect:
+    """The upper bound of all that a site sends holds for any part of it, and the lower bound may not rise either."""
+    bits = np.minimum(effect.bits, before.bits)
+    return replace(
+        effect,
+        bits=bits,
+        bits_low=np.minimum.reduce([effect.bits_low, before.bits_low, bits]),
+        bits_averaged=np.minimum(effect.bits_averaged, before.bits),
+        bits_after_blocking=np.minimum(effect.bits_after_blocking, before.bits),
+    )
 
 
 def first_copies(batch: Batch, effects: Sequence[Effect], scripts: Ints) -> Ints:

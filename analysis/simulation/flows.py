@@ -26,12 +26,13 @@ class Flows:
     """The flows of a batch, as arrays of shape (flows,). All that an untraced site reads counts as sent.
 
     Attributes:
+        all_reads: The batch with all that its sites read, sent or not.
         is_traced: Which sites `trace` has done. Shape (sites,).
     """
 
     def __init__(self, priced: PricedBatch) -> None:
         batch = priced.batch
-        self._priced = priced
+        self.all_reads = priced
         self._table = batch.flows
         self._site = batch.site_numbers(batch.flows)
         surface_names = self._table.text("surface")
@@ -51,7 +52,7 @@ class Flows:
             A flag for each of `reads`.
         """
         # One integer stands for each (site, surface).
-        surface_count = len(self._priced.surfaces.names)
+        surface_count = len(self.all_reads.surfaces.names)
         read_keys = reads.site * surface_count + reads.surface
         flow_keys = self._site * surface_count + self._surface
         if counted_flows is not None:
@@ -59,23 +60,30 @@ class Flows:
         has_flow = pd.Index(read_keys).isin(flow_keys)
         return np.asarray(has_flow | ~self.is_traced[reads.site])
 
+    def shown_reads(self, reads: Reads, counted_flows: Flags | None = None) -> Flags:
+        """As `sent_reads`, but only for the reads that a sure flow sends. An untraced site has none."""
+        sure_flows = self._is_sure if counted_flows is None else self._is_sure & counted_flows
+        return np.asarray(self.sent_reads(reads, sure_flows) & self.is_traced[reads.site])
+
     def bits_sent(self) -> Floats:
         """Returns the entropy that each site may send, unknown flows included. Shape (sites,)."""
-        return self._priced.bits_with_only(self.sent_reads(self._priced.priced_reads))
+        return self.all_reads.bits_with_only(self.sent_reads(self.all_reads.priced_reads))
 
     def bits_sent_sure(self) -> Floats:
         """Returns the entropy that each site was shown to send, which is 0 if it is untraced. Shape (sites,)."""
-        surely_sent = self.sent_reads(self._priced.priced_reads, self._is_sure)
-        bits = np.minimum(self._priced.bits_with_only(surely_sent), self.bits_sent())
-        return np.where(self.is_traced, bits, 0)
+        bits = self.all_reads.bits_with_only(self.shown_reads(self.all_reads.priced_reads))
+        return np.minimum(bits, self.bits_sent())
 
     def only_sent(self) -> PricedBatch:
-        """Returns the batch as if its sites read only what they send."""
-        priced = self._priced
+        """Returns the batch as if its sites read only what they may send. Its lower bound has what they surely do."""
+        priced = self.all_reads
         reads = priced.reads[self.sent_reads(priced.reads)]
         priced_reads = priced.priced_reads[self.sent_reads(priced.priced_reads)]
         sets = priced.surfaces.sets(priced_reads.site, priced_reads.surface, priced.batch.site_count)
-        return replace(priced, reads=reads, priced_reads=priced_reads, sets=sets, bits=self.bits_sent())
+        is_sure = self.shown_reads(priced_reads)
+        return replace(
+            priced, reads=reads, priced_reads=priced_reads, sets=sets, bits=self.bits_sent(), is_sure=is_sure
+        )
 
     def surviving(self, policy: Policy, gone_scripts: Flags) -> Flags:
         """Finds the flows that a policy leaves: their sender still runs, and their request is not refused.
@@ -94,7 +102,7 @@ class Flows:
         sender_ids = self._table.array("script_id")
         # A request that no script made has the id -1.
         has_sender = sender_ids >= 0
-        senders = self._priced.batch.script_rows(self._site[has_sender], sender_ids[has_sender])
+        senders = self.all_reads.batch.script_rows(self._site[has_sender], sender_ids[has_sender])
         is_sent_by = np.zeros(len(sender_ids), bool)
         is_sent_by[has_sender] = scripts[senders]
         return is_sent_by
@@ -127,12 +135,13 @@ class Flows:
         site_of_pair, recipient_of_pair = np.divmod(pairs, recipient_count)
 
         # A recipient can't get more than its site sends in all.
-        bits = np.minimum(self._bits_by_group(pair_of_flow, len(pairs)), self.bits_sent()[site_of_pair])
-        sure_bits = np.minimum(self._bits_by_group(pair_of_flow, len(pairs), self._is_sure), bits)
+        is_counted = self._carries_a_counted_read()
+        bits = np.minimum(self._bits_by_group(pair_of_flow, len(pairs), is_counted), self.bits_sent()[site_of_pair])
+        sure_bits = np.minimum(self._bits_by_group(pair_of_flow, len(pairs), is_counted & self._is_sure), bits)
         first_party_flows = np.bincount(pair_of_flow, weights=self._goes_to_first_party())
         table = pa.table(
             {
-                "site": self._priced.batch.sites.take(site_of_pair),
+                "site": self.all_reads.batch.sites.take(site_of_pair),
                 "recipient": recipients.dictionary.take(recipient_of_pair),
                 "third_party": first_party_flows == 0,
                 "bits": bits,
@@ -141,14 +150,18 @@ class Flows:
         )
         return table.take(np.lexsort((-bits, site_of_pair)))
 
-    def _bits_by_group(self, group_of_flow: Ints, group_count: int, counted_flows: Flags | None = None) -> Floats:
-        """The joint entropy of the surfaces in each group of flows."""
-        surface_of_flow = self._surface
-        if counted_flows is not None:
-            group_of_flow = group_of_flow[counted_flows]
-            surface_of_flow = surface_of_flow[counted_flows]
-        surfaces = self._priced.surfaces
-        return surfaces.pricer.bits(surfaces.sets(group_of_flow, surface_of_flow, group_count))
+    def _carries_a_counted_read(self) -> Flags:
+        """Which flows are of a surface that the comparison counts as read on their site. `--paper-apis` drops some."""
+        reads = self.all_reads.priced_reads
+        surface_count = len(self.all_reads.surfaces.names)
+        flow_keys = pd.Index(self._site * surface_count + self._surface)
+        return np.asarray(flow_keys.isin(reads.site * surface_count + reads.surface))
+
+    def _bits_by_group(self, group_of_flow: Ints, group_count: int, counted_flows: Flags) -> Floats:
+        """The joint entropy of the surfaces in each group's counted flows."""
+        surfaces = self.all_reads.surfaces
+        sets = surfaces.sets(group_of_flow[counted_flows], self._surface[counted_flows], group_count)
+        return surfaces.pricer.bits(sets)
 
     def _goes_to_first_party(self) -> Flags:
         """Which flows have the top page's registrable domain as their recipient."""

@@ -46,6 +46,13 @@ CALLS = [
     "Gamepad.id",
     ("HTMLMediaElement.canPlayType", ["video/mp4"]),
     *(("Fonts", [name]) for name in KNOWN_FONTS + UNKNOWN_FONTS),
+    # Drawn text, without and with a known signature.
+    draws("Total"),
+    draws("a Centillion"),
+]
+"""What a random script may call, as `support.runs.script` takes it."""
+
+BREAKPOINT_CALLS = [
     # Media queries of style sheets.
     ("CSS Media Features", ["device-width"]),
     ("CSS Media Features", ["width", "<600"]),
@@ -58,11 +65,8 @@ CALLS = [
     ("Window.matchMedia", ["(min-width: 9vw)"]),
     ("Window.matchMedia", ["(max-aspect-ratio: 3/2)"]),
     ("Window.matchMedia", ["(max-height: 500px)"]),
-    # Drawn text, without and with a known signature.
-    draws("Total"),
-    draws("a Centillion"),
 ]
-"""What a random script may call, as `support.runs.script` takes it."""
+"""More calls, which `support.reference` can't price."""
 
 HOSTS = ["tracker.test", "cdn.tracker.test", "nottracker.test", "cdn.test", "ads.test"]
 
@@ -129,14 +133,15 @@ def _noisy_code(rng, code):
     return code % 3
 
 
-def sessions(rng, count):
+def sessions(rng, count, with_breakpoints=False):
     """The sessions of the sites s0.test, s1.test and so on."""
-    return [session(rng, f"s{number}.test") for number in range(count)]
+    return [session(rng, f"s{number}.test", with_breakpoints) for number in range(count)]
 
 
-def session(rng, host):
+def session(rng, host, with_breakpoints=False):
     """A site with up to six scripts, whose calls come in a random order on two pages. The second may have failed."""
-    scripts = [_script(rng, host, number) for number in range(rng.randrange(7))]
+    possible_calls = CALLS + BREAKPOINT_CALLS if with_breakpoints else CALLS
+    scripts = [_script(rng, host, number, possible_calls) for number in range(rng.randrange(7))]
     site_session = site(host, *scripts)
     site_session.visits.append(Visit(host, f"https://{host}/2", rng.choice(["ok", "timeout"]), page=2))
 
@@ -148,7 +153,7 @@ def session(rng, host):
     return site_session
 
 
-def _script(rng, site_host, number):
+def _script(rng, site_host, number, possible_calls):
     """A site's script with this number. Earlier scripts may have loaded it, or be on the stack of its calls."""
 
     def maybe_url(chance):
@@ -162,7 +167,7 @@ def _script(rng, site_host, number):
         return [earlier for earlier in range(number) if rng.random() < chance]
 
     (url,) = maybe_url(chance=1)
-    calls = rng.sample(CALLS, rng.randrange(8))
+    calls = rng.sample(possible_calls, rng.randrange(8))
     return script(
         url,
         *calls,

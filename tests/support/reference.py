@@ -1,27 +1,82 @@
-"""Pricing and policies written the slow, plain way: the oracle for the fast code.
+"""An oracle for pricing and for policies, from their definitions and by brute force. It imports nothing of fpgauge.
 
-It follows docs/method.md and docs/comparing.md, one set and one site at a time. Surfaces and variables go by name.
-Breakpoints and the lower bound need a model with exactly one table, as `random_cases.model` makes.
+It knows the calls of `random_cases.CALLS` from a table written by hand. Breakpoints and mapped numbers have no short
+definition, so `support/population.py` checks those against the true entropy of a population instead.
 """
 
 import itertools
 import json
 import math
 from collections import Counter
-from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import networkx as nx
 
-from fpgauge.instrumentation import breakpoint_of, catalogue, link_chain, surfaces_of
+FONTS = "Fonts"
 
 
-class Candidate(NamedTuple):
-    """One way to bound a set: equation 1 over some variables, plus some bits outside the tree."""
+class Meaning(NamedTuple):
+    """What one call reads."""
 
-    variables: set
-    extra_bits: float
+    value: str
+    """The name of the variable that prices it, or of the font that it probes."""
+    mask_names: tuple
+    """The names in a `mask=` that hide it."""
+    is_font: bool = False
+
+
+def _own_value(api, family):
+    return Meaning(api, (api, family))
+
+
+MEANING_OF_API = {
+    "Navigator.userAgent": _own_value("Navigator.userAgent", "user_agent"),
+    "Navigator.platform": _own_value("Navigator.platform", "user_agent"),
+    "Navigator.vendor": _own_value("Navigator.vendor", "user_agent"),
+    "Navigator.deviceMemory": _own_value("Navigator.deviceMemory", "hardware"),
+    "Navigator.hardwareConcurrency": _own_value("Navigator.hardwareConcurrency", "hardware"),
+    "Screen.width": _own_value("Screen.width", "screen"),
+    "Screen.height": _own_value("Screen.height", "screen"),
+    "Screen.colorDepth": _own_value("Screen.colorDepth", "screen"),
+    "Window.innerWidth": _own_value("Window.innerWidth", "screen"),
+    "Window.innerHeight": _own_value("Window.innerHeight", "screen"),
+    "HTMLCanvasElement.toDataURL": _own_value("HTMLCanvasElement.toDataURL", "canvas"),
+    "AudioBuffer.getChannelData": _own_value("AudioBuffer.getChannelData", "media"),
+    # Masking a value hides its aliases, and masking an alias hides only that.
+    "HTMLCanvasElement.toBlob": Meaning(
+        "HTMLCanvasElement.toDataURL", ("HTMLCanvasElement.toBlob", "HTMLCanvasElement.toDataURL", "canvas")
+    ),
+    "WorkerNavigator.platform": Meaning(
+        "Navigator.platform", ("WorkerNavigator.platform", "Navigator.platform", "user_agent")
+    ),
+    "Screen.pixelDepth": Meaning("Screen.colorDepth", ("Screen.pixelDepth", "Screen.colorDepth", "screen")),
+    # A codec is only priced as the platform, so masking the platform leaves it.
+    "HTMLMediaElement.canPlayType": Meaning("Navigator.platform", ("HTMLMediaElement.canPlayType", "media")),
+}
+
+
+def meaning_of(call):
+    """The `Meaning` of a stored call, or None if it has no price."""
+    if call.api == FONTS:
+        (font,) = json.loads(call.args)
+        return Meaning(font, (f"Fonts({font})", FONTS, "fonts"), is_font=True)
+    return MEANING_OF_API.get(call.api)
+
+
+class ReadSet(NamedTuple):
+    """The variables and the fonts that some calls read."""
+
+    variables: frozenset = frozenset()
+    fonts: frozenset = frozenset()
+
+    @classmethod
+    def of(cls, calls):
+        meanings = [meaning for meaning in map(meaning_of, calls) if meaning]
+        variables = frozenset(meaning.value for meaning in meanings if not meaning.is_font)
+        fonts = frozenset(meaning.value for meaning in meanings if meaning.is_font)
+        return cls(variables, fonts)
 
 
 class Outcome(NamedTuple):
@@ -39,244 +94,99 @@ class GroupBits(NamedTuple):
     added: float
 
 
-class Prices:
-    """Prices sets of surfaces with a model.
-
-    `entropies`, by name, and `information`, by pair of names, replace the model's own figures.
-    """
-
-    def __init__(self, model, entropies=None, information=None):
-        self.model = model
-        self.entropies = entropies or {name: variable.bits for name, variable in model.variables.items()}
-        information = information or {(pair.a, pair.b): pair.bits for pair in model.estimates}
-        self.graph = information_graph(self.entropies, information)
-
-    def bits(self, surfaces):
-        """The upper bound: the lowest of all the candidates."""
-        candidates = self.breakpoint_candidates(self.variables_of(surfaces), breakpoints_of(surfaces))
-        if self.model.fonts:
-            candidates = self.font_candidates(candidates, probed_fonts(surfaces))
-        for hub in self.model.hubs:
-            candidates += [Candidate(variables | {hub}, extra_bits) for variables, extra_bits in candidates]
-        return min(self.equation_1(variables) + extra_bits for variables, extra_bits in candidates)
-
-    def bits_low(self, surfaces):
-        """The lower bound: the most that one variable, the fonts, the fixed breakpoints or the table's columns tell."""
-        (table,) = self.model.tables
-        values = {link_chain(surface, ["same_as"])[-1] for surface in surfaces}
-        exact_variables = values & self.entropies.keys()
-        in_table = exact_variables & table.columns.keys()
-        known_fonts = probed_fonts(surfaces) & set(self.model.fonts.names)
-
-        parts = [self.entropies[name] for name in exact_variables]
-        parts.append(self.font_bits(known_fonts))
-        parts.append(self.cell_bits(fixed_breakpoints(breakpoints_of(surfaces))))
-        parts.append(min(joint_entropy(table, in_table), self.bits(in_table)))
-        return min(max(parts), self.bits(surfaces))
-
-    def variables_of(self, surfaces):
-        """The variables that some surfaces read in full: the nearest stand-in of each that the model has."""
-        variables = set()
-        for surface in surfaces:
-            in_model = [name for name in link_chain(surface) if name in self.entropies]
-            if in_model and not breakpoint_of(surface):
-                variables.add(in_model[0])
-        return variables
-
-    def shared_bits(self, first, second):
-        """The mutual information of two variables, or its chain bound."""
-        return self.graph[first][second]["weight"]
-
-    def equation_1(self, variables):
-        """The sum of the entropies, less the weight of the maximum spanning tree."""
-        tree = nx.maximum_spanning_tree(self.graph.subgraph(variables))
-        return sum(self.entropies[name] for name in variables) - tree.size("weight")
-
-    def font_bits(self, probed):
-        """The font formula, for the names of the probed fonts."""
-        fonts = self.model.fonts
-        known_positions = [fonts.names.index(name) for name in probed if name in fonts.names]
-        clients_by_answers = Counter()
-        for pattern, count in zip(fonts.patterns, fonts.counts, strict=True):
-            answers = tuple((pattern >> position) & 1 for position in known_positions)
-            clients_by_answers[answers] += count
-
-        cap = fonts.curve[-1]
-        curve = fonts.curve + [cap] * len(probed)
-        unknown_font_bits = curve[len(probed)] - curve[len(known_positions)]
-        return min(entropy(clients_by_answers.values()) + unknown_font_bits, cap)
-
-    def font_candidates(self, candidates, probed):
-        """Each candidate twice: with the probes outside its tree, and with all the model's fonts inside it."""
-        probe_bits = self.font_bits(probed)
-        if not probe_bits:
-            return candidates
-        beyond_all_fonts = max(0, probe_bits - self.entropies["Fonts"])
-        with_fonts = []
-        for variables, extra_bits in candidates:
-            with_fonts.append(Candidate(variables, extra_bits + probe_bits))
-            with_fonts.append(Candidate(variables | {"Fonts"}, extra_bits + beyond_all_fonts))
-        return with_fonts
-
-    def breakpoint_candidates(self, variables, breakpoints):
-        """A candidate that pays for the breakpoints, and if they cost anything, one that reads their dimensions."""
-        fixed = fixed_breakpoints(breakpoints)
-        one_bit_counts = Counter()
-        for media_breakpoint in breakpoints - fixed:
-            repeats_style_sheet = replace(media_breakpoint, scripted=False) in fixed
-            if not repeats_style_sheet:
-                one_bit_counts[media_breakpoint.dimensions] += 1
-
-        searched = set()
-        for dimensions, count in one_bit_counts.items():
-            if count >= sum(self.entropies[name] for name in dimensions):
-                searched.update(dimensions)
-        known = variables | searched
-        extra_bits = sum(count for dimensions, count in one_bit_counts.items() if not known.issuperset(dimensions))
-
-        tested = dimensions_of(breakpoints)
-        informative = [
-            media_breakpoint for media_breakpoint in fixed if not known.issuperset(media_breakpoint.dimensions)
-        ]
-        if informative:
-            options = self.conditioning_options(variables, tested) | searched
-            given = self.most_informative(options, dimensions_of(informative))
-            extra_bits += min(self.cell_bits(informative), self.cell_bits(informative, given))
-
-        candidates = [Candidate(known, extra_bits)]
-        if extra_bits > 0:
-            candidates.append(Candidate(known | tested, 0))
-        return candidates
-
-    def conditioning_options(self, variables, tested):
-        """Of the variables in the table: the tested dimensions, and the one that shares the most with each of those."""
-        in_table = variables & self.model.tables[0].columns.keys()
-        nearest = {self.most_informative(in_table - {dimension}, {dimension}) for dimension in tested}
-        return (nearest - {None}) | (in_table & tested)
-
-    def most_informative(self, options, dimensions):
-        """The option that shares the most with some dimensions other than itself, or None if there is no option."""
-
-        def total_shared_bits(option):
-            return sum(self.shared_bits(option, dimension) for dimension in dimensions - {option})
-
-        return max(options, key=total_shared_bits, default=None)
-
-    def cell_bits(self, breakpoints, given=None):
-        """The entropy of a client's answers to some breakpoints, or its leave-one-out estimate given one column."""
-        (table,) = self.model.tables
-        cell_of_client = []
-        given_value_of_client = []
-        for row, count in enumerate(table.counts):
-            cell_of_client += [cell_of(table, row, breakpoints)] * count
-            if given:
-                given_value_of_client += [table.columns[given][row]] * count
-
-        cell_counts = Counter(cell_of_client)
-        if not given:
-            return entropy(cell_counts.values())
-
-        clients = list(zip(cell_of_client, given_value_of_client, strict=True))
-        pair_counts = Counter(clients)
-        value_counts = Counter(given_value_of_client)
-        total_bits = 0
-        for cell, value in clients:
-            others_alike = pair_counts[cell, value] - 1
-            prior = cell_counts[cell] / len(clients)
-            total_bits -= math.log2((others_alike + prior) / value_counts[value])
-        return total_bits / len(clients)
+def subsets(items):
+    items = sorted(items)
+    for size in range(len(items) + 1):
+        yield from map(frozenset, itertools.combinations(items, size))
 
 
 def entropy(counts):
     """The plug-in entropy of some counts."""
     total = sum(counts)
-    probabilities = [count / total for count in counts if count]
-    return -sum(probability * math.log2(probability) for probability in probabilities)
+    return -sum(count / total * math.log2(count / total) for count in counts if count)
 
 
-def joint_entropy(table, names):
-    """The plug-in entropy of some columns of a table together."""
-    clients_by_values = Counter()
-    for row, count in enumerate(table.counts):
-        values = tuple(table.columns[name][row] for name in names)
-        clients_by_values[values] += count
-    return entropy(clients_by_values.values())
+class Prices:
+    """Prices sets with a model. `entropies`, by name, and `information`, by pair of names, replace its figures."""
+
+    def __init__(self, model, entropies=None, information=None):
+        self.model = model
+        self.entropies = entropies or {name: variable.bits for name, variable in model.variables.items()}
+        information = information or {(pair.a, pair.b): pair.bits for pair in model.estimates}
+        self.graph = _information_graph(self.entropies, information)
+        self.equation_1 = cache(self._equation_1)
+
+    def shared_bits(self, first, second):
+        """The mutual information of two variables, or its chain bound."""
+        return self.graph[first][second]["weight"]
+
+    def _equation_1(self, variables):
+        """The sum of the entropies, less the weight of the maximum spanning tree."""
+        tree = nx.maximum_spanning_tree(self.graph.subgraph(variables))
+        return sum(self.entropies[name] for name in variables) - tree.size("weight")
+
+    def font_bits(self, probed):
+        """fonts(K, u) of docs/method.md, for the names of the probed fonts."""
+        if not probed:
+            return 0
+        fonts = self.model.fonts
+        known_mask = sum(1 << position for position, name in enumerate(fonts.names) if name in probed)
+        clients_by_answers = Counter()
+        for pattern, count in zip(fonts.patterns, fonts.counts, strict=True):
+            clients_by_answers[pattern & known_mask] += count
+
+        cap = fonts.curve[-1]
+        curve = fonts.curve + [cap] * len(probed)
+        unknown_font_bits = curve[len(probed)] - curve[known_mask.bit_count()]
+        return min(entropy(clients_by_answers.values()) + unknown_font_bits, cap)
+
+    def bits(self, read):
+        """The upper bound of a `ReadSet`: the lowest with any of the hubs, and with its fonts in or out of the tree."""
+        font_bits = self.font_bits(read.fonts)
+        bounds = []
+        for hubs in subsets(self.model.hubs):
+            bounds.append(self.equation_1(read.variables | hubs) + font_bits)
+            if font_bits:
+                beyond_all_fonts = max(0, font_bits - self.entropies[FONTS])
+                bounds.append(self.equation_1(read.variables | hubs | {FONTS}) + beyond_all_fonts)
+        return min(bounds)
+
+    def bits_of_part(self, part, whole):
+        """The lowest bound of any set between a part and its whole. The removed fonts come back all or none."""
+        bounds = []
+        for added_back in subsets(whole.variables - part.variables):
+            for fonts in {part.fonts, whole.fonts}:
+                bounds.append(self.bits(ReadSet(part.variables | added_back, fonts)))
+        return min(bounds)
 
 
-def information_graph(entropies, information):
-    """The complete graph of the variables. An edge weighs the pair's mutual information, or else its chain bound."""
-    graph = nx.Graph()
-    # The step from X to Y has the length H(Y | X).
-    steps = nx.DiGraph()
-    steps.add_nodes_from(entropies)
+def _information_graph(entropies, information):
+    """The complete graph of the variables. A pair that is not known gets the paper's bound for its best chain."""
+    known = nx.Graph()
+    known.add_nodes_from(entropies)
     for (first, second), bits in information.items():
-        if bits is None:
-            continue
-        shared_bits = min(bits, entropies[first], entropies[second])
-        graph.add_edge(first, second, weight=shared_bits)
-        steps.add_edge(first, second, weight=entropies[second] - shared_bits)
-        steps.add_edge(second, first, weight=entropies[first] - shared_bits)
+        if bits is not None:
+            known.add_edge(first, second, weight=min(bits, entropies[first], entropies[second]))
 
-    distances = dict(nx.all_pairs_dijkstra_path_length(steps))
-    for first, second in itertools.combinations(entropies, 2):
-        if not graph.has_edge(first, second):
-            chain_bound = entropies[second] - distances[first].get(second, math.inf)
-            graph.add_edge(first, second, weight=max(0, chain_bound))
+    def conditional_entropy(_given, name, edge):
+        return entropies[name] - edge["weight"]
+
+    graph = known.copy()
+    for first in entropies:
+        for second, chain in nx.single_source_dijkstra_path(known, first, weight=conditional_entropy).items():
+            if len(chain) > 2 and not known.has_edge(first, second):
+                # I(first; last) ≥ the sum of the links' information, less the entropies of the inner variables.
+                inner_bits = sum(entropies[name] for name in chain[1:-1])
+                graph.add_edge(first, second, weight=max(0, nx.path_weight(known, chain, "weight") - inner_bits))
+    graph.add_edges_from(nx.non_edges(graph.copy()), weight=0)
     return graph
 
 
-def breakpoints_of(surfaces):
-    """The breakpoints among some surfaces."""
-    return {breakpoint_of(surface) for surface in surfaces} - {None}
-
-
-def fixed_breakpoints(breakpoints):
-    """Those that cut at known values, and come from a style sheet or are the only breakpoint."""
-    fixed = set()
-    for media_breakpoint in breakpoints:
-        may_be_a_search = media_breakpoint.scripted and len(breakpoints) > 1
-        if media_breakpoint.cuts and not may_be_a_search:
-            fixed.add(media_breakpoint)
-    return fixed
-
-
-def dimensions_of(breakpoints):
-    """The variables that some breakpoints test."""
-    dimensions = set()
-    for media_breakpoint in breakpoints:
-        dimensions.update(media_breakpoint.dimensions)
-    return dimensions
-
-
-def cell_of(table, row, breakpoints):
-    """For each cut of each breakpoint, whether one row of a table lies below it."""
-    answers = []
-    for media_breakpoint in breakpoints:
-        numbers = [table.numbers[name][table.columns[name][row]] for name in media_breakpoint.dimensions]
-        is_ratio = len(numbers) == 2
-        value = numbers[0] / numbers[1] if is_ratio else numbers[0]
-        answers += [value < cut for cut in media_breakpoint.cuts]
-    return tuple(answers)
-
-
-def probed_fonts(surfaces):
-    """The names of the fonts that some surfaces probe."""
-    probes = [surface for surface in surfaces if surface.startswith("Fonts(")]
-    return {probe.removeprefix("Fonts(").removesuffix(")") for probe in probes}
-
-
-def surfaces_read(calls):
-    """The distinct surfaces that some calls read, in the order of their first calls."""
-    surfaces = []
-    for call in sorted(calls, key=lambda call: call.order):
-        surfaces += surfaces_of(call.api, call.args)
-    return list(dict.fromkeys(surfaces))
-
-
 def counted_calls(session):
-    """A site's calls on the pages that loaded."""
+    """A site's calls on the pages that loaded, in their order."""
     loaded_pages = {(visit.visit, visit.page) for visit in session.visits if visit.status == "ok"}
-    return [call for call in session.calls if (call.visit, call.page) in loaded_pages]
+    calls = [call for call in session.calls if (call.visit, call.page) in loaded_pages]
+    return sorted(calls, key=lambda call: call.order)
 
 
 def any_listed(urls, domains):
@@ -319,59 +229,44 @@ def never_loaded(session, blocked, domains):
     return refused.union(*descendants)
 
 
-def is_masked(surface, masks):
-    """Whether the masks name a surface, what it is part of, their APIs or families, or all of its dimensions."""
-    for name in link_chain(surface, ["same_as", "part_of"]):
-        api = name.partition("(")[0]
-        family = catalogue().entries[api].family
-        if name in masks or api in masks or family in masks:
-            return True
-    media_breakpoint = breakpoint_of(surface)
-    return media_breakpoint is not None and set(masks).issuperset(media_breakpoint.dimensions)
-
-
-def bits_within_budget(surfaces, prices, budget):
-    """The bits of the surfaces that come before the first one that takes the total over a budget."""
-    bits = 0
-    for count in range(1, len(surfaces) + 1):
-        bits_with_next = prices.bits(surfaces[:count])
-        if bits_with_next > budget:
-            break
-        bits = bits_with_next
-    return bits
+def calls_within_budget(calls, prices, budget):
+    """The calls before the first one that takes their bound over a budget."""
+    for count in range(len(calls)):
+        if prices.bits(ReadSet.of(calls[: count + 1])) > budget:
+            return calls[:count]
+    return calls
 
 
 def outcome(session, prices, domains=(), signature="", masks=(), budget=None, cascade=False):
     """What a policy does to one site. It may block domains and a canvas signature, mask surfaces, and set a budget."""
-    calls = counted_calls(session)
-    bits_before = prices.bits(surfaces_read(calls))
+    calls = [call for call in counted_calls(session) if meaning_of(call)]
+    whole = ReadSet.of(calls)
 
     blocked = blocked_scripts(session, domains, signature)
     calls = [call for call in calls if call.script_id not in blocked]
     if cascade:
         missing = never_loaded(session, blocked, domains)
         calls = [call for call in calls if missing.isdisjoint(call.stack_ids)]
-    surfaces_left = [surface for surface in surfaces_read(calls) if not is_masked(surface, masks)]
-
-    bits_after = min(bits_before, prices.bits(surfaces_left))
-    if budget is not None and bits_after > budget:
-        bits_after = bits_within_budget(surfaces_left, prices, budget)
-    return Outcome(bits_before, bits_after, len(blocked))
+    calls = [call for call in calls if set(masks).isdisjoint(meaning_of(call).mask_names)]
+    if budget is not None and prices.bits_of_part(ReadSet.of(calls), whole) > budget:
+        calls = calls_within_budget(calls, prices, budget)
+    return Outcome(prices.bits(whole), prices.bits_of_part(ReadSet.of(calls), whole), len(blocked))
 
 
 def bits_by_group(session, prices, group_of):
     """The `GroupBits` of each group of a site's scripts that makes a call. `group_of` names a script's group."""
     calls = counted_calls(session)
-    site_bits = prices.bits(surfaces_read(calls))
+    whole = ReadSet.of(calls)
+    site_bits = prices.bits(whole)
 
     def group_of_call(call):
         return group_of(session.scripts[call.script_id])
 
     bits_of_group = {}
     for group in set(map(group_of_call, calls)):
-        group_calls = [call for call in calls if group_of_call(call) == group]
-        other_calls = [call for call in calls if group_of_call(call) != group]
-        alone = min(site_bits, prices.bits(surfaces_read(group_calls)))
-        added = max(0, site_bits - prices.bits(surfaces_read(other_calls)))
-        bits_of_group[group] = GroupBits(alone, added)
+        own = ReadSet.of(call for call in calls if group_of_call(call) == group)
+        others = ReadSet.of(call for call in calls if group_of_call(call) != group)
+        bits_of_group[group] = GroupBits(
+            min(site_bits, prices.bits(own)), site_bits - prices.bits_of_part(others, whole)
+        )
     return bits_of_group

@@ -63,7 +63,7 @@ def test_a_comparison_in_pieces_is_pickled_whole(run, monkeypatch):
 @pytest.mark.slow
 def test_several_processes_give_what_one_does(tmp_path, monkeypatch):
     sessions = [
-        *random_cases.sessions(random.Random(0), 30),
+        *random_cases.sessions(random.Random(0), 30, with_breakpoints=True),
         site("news.test", script("https://t.test/t.js", CANVAS, "Gamepad.id"), category="News", truncated=True),
         site("failed.test", status="timeout", error="slow"),
     ]

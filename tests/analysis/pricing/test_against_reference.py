@@ -12,6 +12,7 @@ import pytest
 
 import fpgauge
 from fpgauge.analysis.pricing import Pricer, SurfaceSets
+from fpgauge.instrumentation import surfaces_of
 from support import random_cases, reference
 from support.runs import AUDIO, CANVAS, write
 
@@ -26,14 +27,16 @@ def priced_sets(request):
     prices = reference.Prices(model)
     cases = []
     for _ in range(6):
-        surfaces = reference.surfaces_read(random_cases.session(rng, "a.test").calls)
+        calls = random_cases.session(rng, "a.test").calls
+        surfaces = [surface for call in calls for surface in surfaces_of(call.api, call.args)]
+        read = reference.ReadSet.of(calls)
         case = SimpleNamespace(
             model=model,
             prices=prices,
             surfaces=surfaces,
-            variables=prices.variables_of(surfaces),
-            font_bits=prices.font_bits(reference.probed_fonts(surfaces)),
-            has_breakpoints=bool(reference.breakpoints_of(surfaces)),
+            read=read,
+            variables=read.variables,
+            font_bits=prices.font_bits(read.fonts),
             estimate=fpgauge.entropy(surfaces, model),
         )
         cases.append(case)
@@ -48,16 +51,14 @@ def test_a_sets_bounds_agree(priced_sets):
     for case in priced_sets:
         without_hubs = reference.Prices(replace(case.model, hubs=[]))
 
-        assert case.estimate.bits == pytest.approx(case.prices.bits(case.surfaces))
-        assert case.estimate.chow_liu_bits == pytest.approx(without_hubs.bits(case.surfaces))
-        assert case.estimate.bits_low == pytest.approx(case.prices.bits_low(case.surfaces))
+        assert case.estimate.bits == pytest.approx(case.prices.bits(case.read))
+        assert case.estimate.chow_liu_bits == pytest.approx(without_hubs.bits(case.read))
 
 
-def test_without_breakpoints_the_naive_bits_add_up_the_variables_and_fonts(priced_sets):
+def test_the_naive_bits_add_up_the_variables_and_fonts(priced_sets):
     for case in priced_sets:
-        if not case.has_breakpoints:
-            expected = summed_entropies(case.prices, case.variables) + case.font_bits
-            assert case.estimate.naive_bits == pytest.approx(expected)
+        expected = summed_entropies(case.prices, case.variables) + case.font_bits
+        assert case.estimate.naive_bits == pytest.approx(expected)
 
 
 def test_the_bits_divide_into_published_and_measured(priced_sets):
@@ -94,9 +95,9 @@ def test_each_edge_of_the_tree_has_its_weight_and_basis(priced_sets):
             assert basis == ("estimated" if {parent, child} in estimated_pairs else "chain")
 
 
-def test_without_breakpoints_or_fonts_the_tree_accounts_for_the_bound(priced_sets):
+def test_without_fonts_the_tree_accounts_for_the_bound(priced_sets):
     for case in priced_sets:
-        if not case.has_breakpoints and not case.font_bits:
+        if not case.font_bits:
             node_bits = summed_entropies(case.prices, case.variables | set(case.estimate.hubs))
             edge_bits = case.estimate.tree.shared_bits.sum()
             assert node_bits - edge_bits == pytest.approx(case.estimate.bits)
@@ -149,8 +150,8 @@ def test_an_interval_divides_five_percent_among_all_terms(seed):
     surfaces = [*rng.sample(random_cases.MEASURED_APIS, 5), CANVAS]
     low_entropies, high_entropies = entropy_ends(model)
     low_information, high_information = information_ends(model)
-    low = reference.Prices(model, low_entropies, high_information).bits(surfaces)
-    high = reference.Prices(model, high_entropies, low_information).bits(surfaces)
+    low = reference.Prices(model, low_entropies, high_information).bits(reference.ReadSet(frozenset(surfaces)))
+    high = reference.Prices(model, high_entropies, low_information).bits(reference.ReadSet(frozenset(surfaces)))
 
     assert fpgauge.entropy(surfaces, model).interval == pytest.approx((low, high))
 
@@ -182,7 +183,7 @@ def test_many_distinct_sets_of_a_wide_model_agree():
     names = np.array(list(model.variables))
     members = np.random.default_rng(0).random((300, len(names))) < 0.06
     prices = reference.Prices(model)
-    every_tenth_expected = [prices.bits(names[row].tolist()) for row in members[::10]]
+    every_tenth_expected = [prices.bits(reference.ReadSet(frozenset(names[row].tolist()))) for row in members[::10]]
 
     bits = Pricer(model).bits(SurfaceSets.of(members))
 
@@ -212,15 +213,6 @@ def host_of(script):
 def party_of(script):
     last_two_labels = host_of(script).split(".")[-2:]
     return ".".join(last_two_labels)
-
-
-def test_each_sites_lower_bound_agrees(compared):
-    expected = []
-    for session in compared.sessions:
-        surfaces = reference.surfaces_read(reference.counted_calls(session))
-        expected.append(compared.prices.bits_low(surfaces))
-
-    assert list(compared.comparison.sites.bits_low) == pytest.approx(expected)
 
 
 def test_what_each_party_reads_on_each_site_agrees(compared):

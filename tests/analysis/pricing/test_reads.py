@@ -62,7 +62,8 @@ def test_a_policy_is_unavailable_if_an_imported_run_lacks_what_it_needs(tmp_path
 
 
 def test_a_plus_inside_a_surfaces_name_does_not_split_a_policy():
-    assert parse_policy("mask=Fonts(a+b),gpu+mask=audio").masks == ["Fonts(a+b)", "gpu", "audio"]
+    defences = parse_policy("mask=Fonts(a+b),gpu+mask=audio").defences
+    assert [defence.name for defence in defences] == ["Fonts(a+b)", "gpu", "audio"]
 
 
 @pytest.mark.parametrize("policy", ["budget=inf", "budget=-1", "budget=nan"])

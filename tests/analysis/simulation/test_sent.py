@@ -13,6 +13,24 @@ SENDER = "https://sender.test/s.js"
 OWN_SCRIPT = "https://a.test/own.js"
 
 
+def flow(surface, evidence, recipient="sink.test"):
+    """A flow from a.test's first script."""
+    return Flow("a.test", surface, recipient, f"https://{recipient}/in", OWN_SCRIPT, evidence, "", 0, "xhr", TOP, TOP)
+
+
+def traced_run(path, sessions, flows, traced_sites):
+    """Stores a run of one part with its flows, and returns its folder."""
+    run = write(path, sessions)
+    traces = [Trace(host, 4, 3, 3) for host in traced_sites]
+    with write_run(run.path) as writer:
+        writer.save_manifest({**run.manifest, "trace": {"complete": True}})
+        (part,) = part_numbers(run.path)
+        writer.begin_trace(part)
+        writer.append_trace(part, journal_line({"flows": flows, "traces": traces}))
+        writer.seal_trace(part)
+    return run.path
+
+
 @pytest.fixture
 def run(tmp_path):
     """On both sites, reader.test reads the canvas, audio and the time zone.
@@ -21,19 +39,11 @@ def run(tmp_path):
     """
     reader = script("https://reader.test/r.js", CANVAS, AUDIO, ZONE)
     sessions = [site("a.test", reader, script(SENDER), script(OWN_SCRIPT)), site("b.test", reader)]
-    run = write(tmp_path / "run", sessions)
     flows = [
         Flow("a.test", CANVAS, "sink.test", "https://sink.test/in", SENDER, "matched", "", 1, "xhr", TOP, TOP),
         Flow("a.test", ZONE, "a.test", f"{TOP}log", OWN_SCRIPT, "unknown", "noise", 2, "image", TOP, TOP),
     ]
-    traces = [Trace("a.test", 4, 3, 2), Trace("b.test", 4, 3, 3)]
-    with write_run(run.path) as writer:
-        writer.save_manifest({**run.manifest, "trace": {"complete": True}})
-        (part,) = part_numbers(run.path)
-        writer.begin_trace(part)
-        writer.append_trace(part, journal_line({"flows": flows, "traces": traces}))
-        writer.seal_trace(part)
-    return run.path
+    return traced_run(tmp_path / "run", sessions, flows, ["a.test", "b.test"])
 
 
 def test_an_unknown_flow_counts_as_sent_but_not_as_sure(run):
@@ -73,5 +83,34 @@ def test_a_masked_surface_is_not_sent(run):
     assert after(run, f"mask={CANVAS}", sent=True)["a.test"] == pytest.approx(BITS[ZONE])
 
 
-def test_a_budget_is_charged_only_what_is_sent(run):
-    assert after(run, "budget=12", sent=True)["a.test"] == pytest.approx(BITS[CANVAS] + BITS[ZONE])
+@pytest.mark.parametrize(("budget", "still_sent"), [(8, []), (12, [CANVAS]), (17, [CANVAS]), (18, [CANVAS, ZONE])])
+def test_a_budget_is_spent_on_every_read_whether_or_not_it_is_sent(run, budget, still_sent):
+    # The audio is read between the canvas and the time zone, and is never sent.
+    bits = after(run, f"budget={budget}", sent=True)
+    assert bits["a.test"] == pytest.approx(sum(BITS[surface] for surface in still_sent))
+
+
+def test_a_site_sends_no_more_than_it_reads_under_any_policy(run):
+    policies = ["acar", "third-party", "budget=10", "browser=tor", "browser=brave:none", f"mask={ZONE}"]
+    read = fpgauge.compare(run, policies).sites
+    sent = fpgauge.compare(run, policies, sent=True).sites
+    for column in ("bits_before", "bits_low", "bits_after", "bits_low_after", "bits_after_averaged"):
+        assert (sent[column] <= read[column]).all(), column
+
+
+def test_the_lower_bound_of_what_is_sent_counts_only_flows_that_were_shown(tmp_path):
+    reader = script(OWN_SCRIPT, "Screen.width", "Navigator.platform")
+    flows = [flow("Screen.width", "unknown"), flow("Navigator.platform", "matched")]
+    run = traced_run(tmp_path, [site("a.test", reader), site("untraced.test", reader)], flows, ["a.test"])
+
+    sites = fpgauge.compare(run, ["acar", "mask=user_agent"], sent=True).sites
+
+    platform_bits = fpgauge.entropy("Navigator.platform").bits
+    assert list(sites.bits_low) == pytest.approx([platform_bits, platform_bits, 0, 0])
+    assert list(sites.bits_low_after) == pytest.approx([platform_bits, 0, 0, 0])
+
+
+def test_a_recipient_is_not_charged_an_api_that_paper_apis_leaves_out(tmp_path):
+    flows = [flow(ZONE, "matched"), flow(CANVAS, "matched", recipient="other.test")]
+    run = traced_run(tmp_path, [site("a.test", script(OWN_SCRIPT, ZONE, CANVAS))], flows, ["a.test"])
+    assert list(fpgauge.compare(run, "acar", paper_apis=True).recipients.recipient) == ["other.test"]

@@ -15,7 +15,7 @@ from fpgauge.runs.batch import batches
 from fpgauge.runs.conditions import differences, typed_name
 from fpgauge.runs.reader import Run
 
-from .aggregation import is_truncated, parties_table
+from .aggregation import ChangeLimits, is_truncated, parties_table
 from .model import Model
 from .pricing import IS_UNPRICED, IS_VOLATILE, PricedBatch, Pricer, SurfaceIndex
 from .statistics import SMALLEST_CHANGE, change_in_bits, summarize_change
@@ -91,7 +91,7 @@ def build_difference(run_a: Run, run_b: Run, model: Model) -> Difference:
         parties=_changed_rows(a.parties, b.parties, "party", sites["site"]),
         surfaces=_changed_rows(a.surfaces, b.surfaces, "surface", sites["site"]),
         unmatched=pd.concat(unmatched, ignore_index=True),
-        summary=_summary(a, b, sites, model),
+        summary=_summary(a, b, sites, surfaces.pricer),
     )
 
 
@@ -171,10 +171,11 @@ def _differing_options(run_a: Run, run_b: Run) -> dict[str, list[Any]]:
     return options
 
 
-def _summary(a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, model: Model) -> dict[str, Any]:
+def _summary(a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, pricer: Pricer) -> dict[str, Any]:
+    model = pricer.model
     options = _differing_options(a.run, b.run)
     delta_bits = sites["delta_bits"].to_numpy()
-    most_bits = sites[["bits_a", "bits_b"]].to_numpy().max()
+    most_bits = ChangeLimits(pricer).most_bits()
     return {
         "format_version": 1,
         "fpgauge": version("fpgauge"),

@@ -52,11 +52,14 @@ def summarize_change(values: Floats, lowest: float, highest: float, seed: int = 
 
     Args:
         values: The change on each site, of shape (sites,).
-        lowest: The least that the change could be on any site, also one that is not in the sample.
+        lowest: The least that the change could be on any site, also one that is not in the sample. The sample's own
+            lowest value won't do, since the sites that change the most may be too rare to be in it.
         highest: The most that it could be.
         seed: Fixes the resampling, so that equal inputs give equal intervals.
     """
     ordered = np.sort(values)
+    lowest = min(lowest, ordered[0])
+    highest = max(highest, ordered[-1])
     mean_low, mean_high = _mean_interval(ordered, lowest, highest, seed)
     median_low, median_high = _median_interval(ordered, lowest, highest)
     return ChangeSummary(

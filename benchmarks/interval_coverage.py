@@ -1,16 +1,22 @@
 """Measures how often 95% intervals hold the true figure, on samples from known distributions.
 
 The paper's intervals for entropy and mutual information are checked as printed, with log n under the root, and in the
-safe form, with log² n. The interval for a policy's mean change over sites is set against a percentile bootstrap.
+safe form, with log² n. The interval for a policy's mean change over sites is set against the same interval with
+its added site at the sample's own maximum, and against a percentile bootstrap.
 
 As in the paper, n is the size of a sample and k is the number of possible values.
 
-Usage: python benchmarks/interval_coverage.py
+Usage: python benchmarks/interval_coverage.py [--sites-only]
 """
+
+import argparse
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import entropy
 
+from fpgauge import load_model
+from fpgauge.analysis.aggregation import ChangeLimits
 from fpgauge.analysis.estimators import (
     Joint,
     domain_is_known,
@@ -19,12 +25,40 @@ from fpgauge.analysis.estimators import (
     plug_in_entropy,
     plug_in_information,
 )
+from fpgauge.analysis.pricing import Pricer
 from fpgauge.analysis.statistics import summarize_change
 
 TRIALS = 2000
-SITE_TRIALS = 500
+SITE_TRIALS = 1000
 BOOTSTRAP_RESAMPLES = 1000
-MAX_SITE_BITS = 30
+# An ordinary site reads from 0 to this many bits.
+ORDINARY_SITE_BITS = 8
+CANVAS_BITS = 8.5
+
+
+class SiteCase(NamedTuple):
+    """A web of ordinary sites, of which some share also run a script that reads `script_bits` more."""
+
+    sites: int
+    share: float
+    script_bits: float
+    kind: str = "list"
+    """A `list` blocks the script, and a `mask` hides all that it reads. A `pair` is such a list against a policy that
+    halves what ordinary sites read. A `diff` is of a crawl with the script and one without."""
+
+
+SITE_CASES = [
+    SiteCase(30, 0.04, 35),
+    SiteCase(50, 0.02, 35),
+    SiteCase(100, 0.01, 35),
+    SiteCase(40, 0.07, 60),
+    SiteCase(30, 0.5, 35),
+    SiteCase(1000, 0.04, 35),
+    SiteCase(10_000, 0.04, 35),
+    SiteCase(30, 0.04, CANVAS_BITS, "mask"),
+    SiteCase(40, 0.07, 60, "pair"),
+    SiteCase(40, 0.07, 60, "diff"),
+]
 
 # The weights of k values, for each shape of distribution.
 WEIGHTS_OF_SHAPE = {
@@ -98,35 +132,54 @@ def check_information(copy_probability, n, k, rng):
     print_coverage(case, true_bits, printed_intervals, safe_intervals)
 
 
-def check_mean_change(changed_share, site_count, rng):
-    """Checks the interval for the mean change of a policy that removes all the bits of some share of the sites."""
-    true_mean = -changed_share * MAX_SITE_BITS / 2
-    fpgauge_intervals = []
-    bootstrap_intervals = []
+def draw_sites(case, rng):
+    """Returns a sample's changes, the most bits that one of its sites has, and the true mean change."""
+    ordinary_bits = rng.uniform(0, ORDINARY_SITE_BITS, case.sites)
+    script_bits = np.where(rng.random(case.sites) < case.share, case.script_bits, 0.0)
+    changes = -script_bits
+    true_mean = -case.share * case.script_bits
+    if case.kind == "pair":
+        changes += ordinary_bits / 2
+        true_mean += ORDINARY_SITE_BITS / 4
+    return changes, (ordinary_bits + script_bits).max(), true_mean
+
+
+def check_mean_change(case, model_limit, rng):
+    """Prints the coverage and the mean width of three intervals for the mean change over sites."""
+    limit = case.script_bits if case.kind == "mask" else model_limit
+    # A policy only lowers bits. The difference of two policies, or of two crawls, may go either way.
+    upward_share = 1 if case.kind in ("pair", "diff") else 0
+    intervals = {"fpgauge": [], "at the sample's maximum": [], "percentile bootstrap": []}
     for _ in range(SITE_TRIALS):
-        bits_before = rng.uniform(0, MAX_SITE_BITS, site_count)
-        is_changed = rng.random(site_count) < changed_share
-        changes = np.where(is_changed, -bits_before, 0.0)
+        changes, most_bits_seen, true_mean = draw_sites(case, rng)
+        for name, most_bits in (("fpgauge", limit), ("at the sample's maximum", most_bits_seen)):
+            summary = summarize_change(changes, -most_bits, upward_share * most_bits)
+            intervals[name].append((summary.mean_low, summary.mean_high))
+        values, counts = np.unique(changes, return_counts=True)
+        resampled_means = rng.multinomial(case.sites, counts / case.sites, BOOTSTRAP_RESAMPLES) @ values / case.sites
+        intervals["percentile bootstrap"].append(np.percentile(resampled_means, [2.5, 97.5]))
 
-        summary = summarize_change(changes, -bits_before.max(), 0)
-        fpgauge_intervals.append((summary.mean_low, summary.mean_high))
-        resampled_means = rng.choice(changes, (BOOTSTRAP_RESAMPLES, site_count)).mean(axis=1)
-        bootstrap_intervals.append(np.percentile(resampled_means, [2.5, 97.5]))
-
-    fpgauge_coverage = coverage(fpgauge_intervals, true_mean)
-    bootstrap_coverage = coverage(bootstrap_intervals, true_mean)
-    print(
-        f"{site_count} sites, {changed_share:.0%} changed: {fpgauge_coverage:.1%}, "
-        f"percentile bootstrap {bootstrap_coverage:.1%}",
-        flush=True,
-    )
+    results = []
+    for name, ends in intervals.items():
+        mean_width = np.diff(ends).mean()
+        results.append(f"{name} {coverage(ends, true_mean):.1%}, {mean_width:.2f} bits wide")
+    print(f"{case.kind}, {case.share:.0%} of {case.sites:,} sites, {case.script_bits:g} bits: {'; '.join(results)}")
 
 
 def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--sites-only", action="store_true", help="check only the interval over sites")
+    arguments = parser.parse_args()
+
     rng = np.random.default_rng(0)
-    for changed_share in (0.04, 0.5):
-        for site_count in (10, 30, 300):
-            check_mean_change(changed_share, site_count, rng)
+    model_limit = ChangeLimits(Pricer(load_model())).most_bits()
+    print(f"No site has more than {model_limit:.1f} bits.")
+    for case in SITE_CASES:
+        check_mean_change(case, model_limit, rng)
+    if arguments.sites_only:
+        return
+
+    rng = np.random.default_rng(0)
     for n, k in SAMPLE_AND_DOMAIN_SIZES:
         for shape in WEIGHTS_OF_SHAPE:
             check_entropy(shape, n, k, rng)

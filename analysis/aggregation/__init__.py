@@ -4,6 +4,7 @@
 """
 
 from .large_tables import LargeTable as LargeTable
+from .limits import NO_DEFENCE as NO_DEFENCE, ChangeLimits as ChangeLimits
 from .other_model import OrderCheck as OrderCheck
 from .parties import parties_table as parties_table
 from .run_aggregate import RunAggregate as RunAggregate, aggregate_run as aggregate_run

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import pandas as pd
 
-from fpgauge.analysis.aggregation import LargeTable, PolicyColumns, RunAggregate, sites_table
+from fpgauge.analysis.aggregation import ChangeLimits, LargeTable, PolicyColumns, RunAggregate, sites_table
 from fpgauge.analysis.simulation import ComparisonConfig, rank_recipients
 
 from .notes import collect_notes
@@ -69,8 +69,9 @@ def build_comparison(
         title: The report's title. By default the run's own, or the name of its folder.
     """
     notes = collect_notes(config, aggregate)
-    policies = policies_table(config, aggregate)
-    pairs = pairs_table(config, aggregate)
+    limits = ChangeLimits(config.pricer, config.policies, config.paper_apis)
+    policies = policies_table(config, aggregate, limits)
+    pairs = pairs_table(config, aggregate, limits)
 
     sites: LargeTable | pd.DataFrame
     if len(live):

@@ -10,9 +10,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.aggregation import RunAggregate
+from fpgauge.analysis.aggregation import NO_DEFENCE, ChangeLimits, RunAggregate
 from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.analysis.statistics import HIGH_BITS, SMALLEST_CHANGE, change_in_bits, summarize_change
+from fpgauge.blocking.policy import Policy
 
 
 @dataclass(frozen=True)
@@ -59,14 +60,14 @@ class PairRow:
     """The scripts that both block, as a share of those that either does."""
 
 
-def policies_table(config: ComparisonConfig, aggregate: RunAggregate) -> pd.DataFrame:
+def policies_table(config: ComparisonConfig, aggregate: RunAggregate, limits: ChangeLimits) -> pd.DataFrame:
     """Returns a `PolicyRow` for each policy, in the order given."""
     rows = []
     for policy in config.policies:
         if policy.name in config.unavailable:
             rows.append(PolicyRow(policy.name, unavailable=config.unavailable[policy.name]))
         else:
-            rows.append(_policy_row(policy.name, aggregate))
+            rows.append(_policy_row(policy, aggregate, limits))
 
     table = pd.DataFrame([asdict(row) for row in rows])
     # Int64 can hold whole numbers beside the empty cells of an unavailable policy.
@@ -81,12 +82,15 @@ def policies_table(config: ComparisonConfig, aggregate: RunAggregate) -> pd.Data
     return table
 
 
-def _policy_row(name: str, aggregate: RunAggregate) -> PolicyRow:
+def _policy_row(policy: Policy, aggregate: RunAggregate, limits: ChangeLimits) -> PolicyRow:
+    name = policy.name
     bits_before = aggregate.sites.bits_before
     columns = aggregate.policies[name]
     delta_bits = change_in_bits(bits_before, columns.bits_after)
-    # A policy can't remove more than a site has. Only under the paper's method can it add bits.
-    delta = summarize_change(delta_bits, lowest=-bits_before.max(), highest=delta_bits.max(initial=0))
+    most_removed = limits.most_extra_bits(NO_DEFENCE, policy)
+    # Only under the paper's method can a policy add bits.
+    most_added = limits.most_extra_bits(policy, NO_DEFENCE)
+    delta = summarize_change(delta_bits, lowest=-most_removed, highest=most_added)
     scripts_blocked = int(columns.scripts_blocked.sum())
     bits_removed = aggregate.counts.bits_removed_by_blocking(name)
     return PolicyRow(
@@ -108,26 +112,28 @@ def _policy_row(name: str, aggregate: RunAggregate) -> PolicyRow:
     )
 
 
-def pairs_table(config: ComparisonConfig, aggregate: RunAggregate) -> pd.DataFrame:
+def pairs_table(config: ComparisonConfig, aggregate: RunAggregate, limits: ChangeLimits) -> pd.DataFrame:
     """Returns a `PairRow` for each two policies that the run can show."""
-    rows = [_pair_row(first, second, aggregate) for first, second in combinations(config.simulated_names, 2)]
+    policies = [simulation.policy for simulation in config.simulations]
+    rows = [_pair_row(first, second, aggregate, limits) for first, second in combinations(policies, 2)]
     return pd.DataFrame([asdict(row) for row in rows], columns=[column.name for column in fields(PairRow)])
 
 
-def _pair_row(first: str, second: str, aggregate: RunAggregate) -> PairRow:
-    first_columns = aggregate.policies[first]
-    second_columns = aggregate.policies[second]
+def _pair_row(first: Policy, second: Policy, aggregate: RunAggregate, limits: ChangeLimits) -> PairRow:
+    first_columns = aggregate.policies[first.name]
+    second_columns = aggregate.policies[second.name]
     differences = change_in_bits(second_columns.bits_after, first_columns.bits_after)
-    most_bits = np.max([aggregate.sites.bits_before, first_columns.bits_after, second_columns.bits_after])
-    difference = summarize_change(differences, lowest=-most_bits, highest=most_bits)
+    difference = summarize_change(
+        differences, lowest=-limits.most_extra_bits(second, first), highest=limits.most_extra_bits(first, second)
+    )
 
-    blocked_by_both = aggregate.counts.scripts_blocked_by_both[first, second]
+    blocked_by_both = aggregate.counts.scripts_blocked_by_both[first.name, second.name]
     only_first = int(first_columns.scripts_blocked.sum()) - blocked_by_both
     only_second = int(second_columns.scripts_blocked.sum()) - blocked_by_both
     blocked_by_either = blocked_by_both + only_first + only_second
     return PairRow(
-        first=first,
-        second=second,
+        first=first.name,
+        second=second.name,
         **asdict(difference),
         blocked_by_both=blocked_by_both,
         only_first=only_first,

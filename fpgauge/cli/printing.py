@@ -167,6 +167,8 @@ def show_difference(difference: Difference, later_run: Path, out: Path) -> None:
         f"The mean goes from {summary['mean_bits_a']:.2f} to {summary['mean_bits_b']:.2f} bits: "
         f"{delta['mean']:+.2f}, with a 95% interval of {delta['mean_low']:.2f} to {delta['mean_high']:.2f}."
     )
+    if delta["mean_low"] <= 0 <= delta["mean_high"]:
+        show("That includes 0, so these sites are too few to tell whether sites like them read more or less.")
     show()
     _show_commonest_changes(difference.parties, "party")
     _show_commonest_changes(difference.surfaces, "surface")

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpgauge.analysis.pricing import IS_FONT, PaperPricer, Pricer, SurfaceSets
-from fpgauge.analysis.pricing.surfaces import in_paper
-from fpgauge.analysis.simulation.scopes import SurfaceScope
+from fpgauge.analysis.pricing import IS_FONT, PaperPricer, Pricer, SurfaceSets, in_paper
+from fpgauge.analysis.simulation import SurfaceScope
 from fpgauge.analysis.statistics import SMALLEST_CHANGE
 from fpgauge.blocking.changes import CONSTANT, LEFT, NOISE, RANDOM, Change, Defence
 from fpgauge.blocking.policy import Policy

@@ -20,4 +20,4 @@ from .supersets import (
     restoring_switch_count as restoring_switch_count,
     restoring_switches as restoring_switches,
 )
-from .surfaces import SurfaceIndex as SurfaceIndex
+from .surfaces import SurfaceIndex as SurfaceIndex, in_paper as in_paper

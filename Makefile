@@ -39,7 +39,7 @@ browser: install
 	@$(BIN)/python -m fpgauge.crawler.browser
 
 model: $(VENV)/installed-dev node_modules
-	$(BIN)/python -m fpgauge.analysis.model.builtin node_modules/user-agents/dist/user-agents.json analysis/model/builtin-2.json
+	$(BIN)/python -m fpgauge.analysis.model.builtin node_modules/user-agents/dist/user-agents.json "$${FPGAUGE_TEST_DATA:?}/fpgen" analysis/model
 
 reference: install
 	$(BIN)/python docs/make_apis.py > docs/apis.md

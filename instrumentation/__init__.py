@@ -2,6 +2,7 @@
 
 from .catalogue import (
     FONTS as FONTS,
+    LINK_KINDS as LINK_KINDS,
     MEDIA_FEATURES as MEDIA_FEATURES,
     PART_OF as PART_OF,
     SAME_AS as SAME_AS,

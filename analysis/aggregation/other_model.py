@@ -7,13 +7,13 @@ from typing import Self, TypedDict
 
 import numpy as np
 
-from fpgauge.analysis.model import DEFAULT_MODEL, US, load_model
+from fpgauge.analysis.model import ALTERNATIVE_MODEL, LATEST_MODEL, SECOND_MODEL, US, load_model
 from fpgauge.analysis.pricing import PricedBatch
 from fpgauge.analysis.simulation import ComparisonConfig, Effect, SimulatedPolicy
 from fpgauge.analysis.statistics import DECIMALS, SMALLEST_CHANGE
 from fpgauge.common.arrays import Floats
 
-_OTHER_MODEL = {DEFAULT_MODEL: US, US: DEFAULT_MODEL}
+_OTHER_MODEL = {LATEST_MODEL: ALTERNATIVE_MODEL, SECOND_MODEL: US, US: SECOND_MODEL}
 
 
 @dataclass(frozen=True)

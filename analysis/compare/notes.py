@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from fpgauge.analysis.aggregation import RunAggregate
 from fpgauge.analysis.live import live_notes
+from fpgauge.analysis.model import BROWSER_AND_PLATFORM
 from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.analysis.statistics import SMALLEST_CHANGE
 from fpgauge.blocking.changes import MASK
@@ -60,15 +61,18 @@ def _unwatched_variables(config: ComparisonConfig) -> list[str]:
     manifest = config.run.manifest
     if "watched_apis" not in manifest:
         return []
-    watched_positions = {config.pricer.matcher.price_code(api) for api in manifest["watched_apis"]}
+    watched_positions = {config.pricer.matcher.code_of_whole(api) for api in manifest["watched_apis"]}
     # A variable such as `getParameter(37446)` can be told from the API's other uses only if arguments were logged.
     apis_with_arguments = set(manifest["watched_apis"]) - set(manifest.get("lacks_arguments", ()))
     unwatched = []
     for position, variable in enumerate(config.pricer.names):
         api = variable.partition("(")[0]
+        # No call returns this variable by itself. It is a part of the user agent.
+        if variable == BROWSER_AND_PLATFORM:
+            continue
         if position not in watched_positions and api not in apis_with_arguments:
-            unwatched.append(variable)
-    return unwatched
+            unwatched.append(variable if api in manifest["watched_apis"] else api)
+    return list(dict.fromkeys(unwatched))
 
 
 def _visit_notes(aggregate: RunAggregate) -> Iterator[str]:

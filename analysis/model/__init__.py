@@ -20,7 +20,7 @@ From a population to a model:
     pair_counts.py  the two-way table of every pair of surfaces
     counts.py       the tables of counts that a model keeps
     filling.py      takes missing surfaces from the built-in model
-    builtin.py      builds the built-in model
+    builtin/        builds the built-in models
 
 Names are imported on first use, from the list in `__init__.pyi`, so that loading a model doesn't load pandas.
 """

@@ -46,8 +46,14 @@ def fill_from_built_in(model: Model) -> Model:
             pairs.append(replace(pair, a=added_names[pair.a], b=added_names[pair.b]))
     tables = [Counts(only_added(table.columns), table.counts, only_added(table.numbers)) for table in built_in.tables]
 
+    parts = only_added(built_in.parts)
+    stand_in_of = {surface: variable for surface, variable in built_in.stand_in_of.items() if variable in added_names}
+
+    # Published joint entropies are left out. They were checked against the built-in figures, and not the model's own.
     return replace(
         model,
+        parts=parts,
+        stand_in_of=stand_in_of,
         variables=model.variables | variables,
         estimates=[*model.estimates, *pairs],
         hubs=[*model.hubs, added_names[HUB]],

@@ -8,7 +8,20 @@ from pathlib import Path
 from fpgauge.common.errors import InputError
 from fpgauge.inputs.text import MEBIBYTE, read_json
 
-from .schema import BUILT_IN, DEFAULT_MODEL, FORMAT, LEGACY_MODEL, LEGACY_STORED_NAME, PUBLISHED, US, Model, Variable
+from .schema import (
+    ALTERNATIVE_MODEL,
+    BUILT_IN,
+    DEFAULT_MODEL,
+    FORMAT,
+    LATEST_MODEL,
+    LEGACY_MODEL,
+    LEGACY_STORED_NAME,
+    PUBLISHED,
+    SECOND_MODEL,
+    US,
+    Model,
+    Variable,
+)
 
 MAX_MODEL_BYTES = 512 * MEBIBYTE
 
@@ -18,7 +31,7 @@ _US_BITS = {
     "Date.getTimezoneOffset": 2.064,
     "Navigator.languages": 1.730,
 }
-"""Berke et al.'s figures, in which the model `us` differs from the default."""
+"""Berke et al.'s figures, in which the model `us` differs from `builtin-2`."""
 
 _BUILT_IN_BY_ALIAS = {"builtin": DEFAULT_MODEL, LEGACY_STORED_NAME: LEGACY_MODEL}
 
@@ -30,8 +43,9 @@ def load_model(source: str | Path | Model | None = None) -> Model:
     """Loads a model.
 
     Args:
-        source: The path of a model's file, or the name of a built-in model: `builtin-2` (the default), `us` or
-            `builtin-1`. A `Model` is returned as it is.
+        source: The path of a model's file, or the name of a built-in model: `builtin-3` (the default),
+            `builtin-3-alt`, `builtin-2`, `us` or `builtin-1`.
+            A `Model` is returned as it is.
 
     Raises:
         InputError: If there is no such model, or its file is damaged or of a newer format.
@@ -51,13 +65,26 @@ def load_model(source: str | Path | Model | None = None) -> Model:
     return _read_model(Path(source))
 
 
+def other_population(model: Model) -> Model:
+    """A built-in model of another population, under which to check what `model` says.
+
+    Args:
+        model: Any model.
+
+    Returns:
+        For `builtin-3`, a model of the same variables that takes each figure from another source wherever there is
+        one. For any other model, `builtin-3`.
+    """
+    return _built_in_model(ALTERNATIVE_MODEL if model.name == LATEST_MODEL else LATEST_MODEL)
+
+
 @cache
 def _built_in_model(name: str) -> Model:
     """The model with one of the names in `BUILT_IN`."""
     if name == US:
-        default = _built_in_model(DEFAULT_MODEL)
+        worldwide = _built_in_model(SECOND_MODEL)
         us_variables = {surface: Variable(bits, PUBLISHED, BERKE) for surface, bits in _US_BITS.items()}
-        return replace(default, name=US, variables=default.variables | us_variables)
+        return replace(worldwide, name=US, variables=worldwide.variables | us_variables)
 
     with as_file(files(__package__).joinpath(f"{name}.json")) as path:
         stored = _read_model(path)
@@ -73,12 +100,17 @@ def _read_model(path: Path) -> Model:
     """Reads a model's file, and checks what the types of its fields can't say."""
     model = FORMAT.decode(read_json(path, MAX_MODEL_BYTES), Model, path)
 
-    used_surfaces = set(model.hubs)
+    used_surfaces = {*model.hubs, *model.parts, *model.stand_in_of.values()}
     for pair in model.estimates:
         used_surfaces.update((pair.a, pair.b))
     undefined_surfaces = used_surfaces - model.variables.keys()
     if undefined_surfaces:
         raise InputError(f"{path} is a damaged model: {min(undefined_surfaces)!r} is used but has no entropy.")
+
+    for whole, parts in model.parts.items():
+        whole_codes = next((table.columns[whole] for table in model.tables if whole in table.columns), None)
+        if not whole_codes or any(len(part.codes) <= max(whole_codes) for part in parts):
+            raise InputError(f"{path} is a damaged model: the parts of {whole!r} don't match its table.")
 
     if model.fonts is not None:
         key_bits = len(model.fonts.names) + len(model.fonts.patterns).bit_length()

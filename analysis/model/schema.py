@@ -2,6 +2,7 @@
 
 A *surface* is an API with the arguments that select its answer, such as `Screen.width`. A *client* is one browser in
 a population. A *plug-in* figure is computed from the observed frequencies, with no correction for the sample's size.
+A *part* is a surface whose answer is a function of a variable, its *whole*: one WebGL parameter is a part of them all.
 A *hub* is a surface that shares so much with the others that adding it to a set can lower the set's Chow-Liu bound.
 """
 
@@ -9,6 +10,7 @@ import dataclasses
 import hashlib
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -31,6 +33,8 @@ MAX_SURFACES = 2000
 HUB = "Navigator.userAgent"
 FILLED_HUB = f"built-in {HUB}"
 """The built-in model's hub, in a filled model that also has a user agent of its own."""
+BROWSER_AND_PLATFORM = "Browser and Platform"
+"""The part of the user agent that names those two. It is all that fpgen observed together with most other surfaces."""
 
 # The kinds of figure that a surface can have. A model holds only the first two.
 MEASURED = "measured"
@@ -39,14 +43,19 @@ VOLATILE = "volatile"
 UNPRICED = "unpriced"
 
 # The names of the built-in models.
-DEFAULT_MODEL = "builtin-2"
+LATEST_MODEL = "builtin-3"
+ALTERNATIVE_MODEL = "builtin-3-alt"
+SECOND_MODEL = "builtin-2"
 US = "us"
 LEGACY_MODEL = "builtin-1"
-BUILT_IN = (DEFAULT_MODEL, US, LEGACY_MODEL)
+DEFAULT_MODEL = SECOND_MODEL
+BUILT_IN = (LATEST_MODEL, ALTERNATIVE_MODEL, SECOND_MODEL, US, LEGACY_MODEL)
 LEGACY_STORED_NAME = "built-in"
 """What builtin-1.json calls itself."""
 
 _DELTA_FOR_95_PERCENT = 0.05
+# A file leaves these fields out while they are empty, so that a model from before them keeps its hash.
+_OPTIONAL_FIELDS = ("parts", "stand_in_of", "published_joints")
 
 Bits = Annotated[float, Meta(ge=0, le=1e6)]
 
@@ -127,6 +136,26 @@ class Counts:
     """For the numeric surfaces only, the value of each code. It is None for a value that is not a number."""
 
 
+@dataclass(frozen=True)
+class PartAnswers:
+    """The answers to some parts of one whole. These parts all divide the clients in the same way."""
+
+    surfaces: list[str]
+    codes: list[Annotated[int, Meta(ge=0)]]
+    """The code of the answer, for each code that the whole has in the first table that holds it."""
+
+
+@dataclass(frozen=True)
+class PublishedJoint:
+    """The joint entropy that a paper found for some surfaces. It is a lower bound for any set that holds them all."""
+
+    surfaces: list[str]
+    bits: Bits
+    source: str
+    summed_bits: Bits
+    """`Model.summed_bits` of the surfaces. If that has changed, as by coarsening, `bits` no longer holds."""
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """The entropy of each surface in a population, and the mutual information of pairs of surfaces.
@@ -147,6 +176,11 @@ class Model:
     """Caveats to show beside the model's figures."""
     fonts: FontData | None = None
     tables: list[Counts] = field(default_factory=list)
+    parts: dict[str, list[PartAnswers]] = field(default_factory=dict)
+    """The measured parts of each variable that has some."""
+    stand_in_of: dict[str, str] = field(default_factory=dict)
+    """By surface or by API, the variable to price it as if it was not measured. It comes before the catalogue's."""
+    published_joints: list[PublishedJoint] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.variables)} surfaces, {len(self.estimates)} pairs>"
@@ -192,6 +226,10 @@ class Model:
         table = pd.DataFrame(rows, columns=[*pair_fields, "low", "high"])
         # An omitted pair's None becomes NaN, even if every pair is omitted.
         return table.astype({"bits": float})
+
+    def summed_bits(self, surfaces: Iterable[str]) -> float:
+        """The sum of the entropies of those surfaces that are variables."""
+        return math.fsum(self.variables[surface].bits for surface in surfaces if surface in self.variables)
 
     def entropy_interval(self, name: str, delta: float) -> tuple[float, float]:
         """The confidence interval of a surface's entropy.
@@ -269,7 +307,9 @@ class Model:
         """JSON with a surface or pair to a line, so that two models can be compared with diff."""
         document = dict(FORMAT.header)
         for model_field in dataclasses.fields(Model):
-            document[model_field.name] = getattr(self, model_field.name)
+            value = getattr(self, model_field.name)
+            if value or model_field.name not in _OPTIONAL_FIELDS:
+                document[model_field.name] = value
         if self.fonts is not None:
             document["fonts"] = dataclasses.asdict(self.fonts)
         members = [f"{_compact_json(key)}:{_json_by_line(value)}" for key, value in document.items()]

@@ -8,6 +8,7 @@ Terms used throughout this package:
   several surfaces may be priced as one variable.
 - A *font probe* asks whether one font is installed. A *breakpoint* is a media query's test of a number, such as
   `min-width: 768px`. Each reveals only part of a variable, so each has a formula of its own.
+- A *part* is any other read that reveals only some of a variable, its *whole*: one WebGL parameter, or one codec.
 - To *price* a set of surfaces is to find an upper bound on its joint entropy, in bits.
 
 The steps, in order: `reads` turns calls into reads, `matching` finds the variable for each surface, `surfaces` groups

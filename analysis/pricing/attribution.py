@@ -1,7 +1,8 @@
 """Divides each site's bits among its reads, so that the parts add up. See "Shares" in docs/method.md.
 
 The bits are first divided among *values*: the site's font probes as one value, its breakpoints as another, and each
-variable that it reads. In an array over values, the column of a price code is `code - IS_FONT`.
+variable that it reads. In an array over values, the column of a price code is `code - IS_FONT`. A part of a
+variable, such as one WebGL parameter, counts under that variable.
 """
 
 from dataclasses import replace
@@ -18,6 +19,7 @@ from .reads import Reads
 from .sets import SurfaceSets
 from .surfaces import SurfaceIndex
 
+_FONTS_COLUMN = 0
 _BREAKPOINTS_COLUMN = IS_BREAKPOINT - IS_FONT
 _FIRST_VARIABLE_COLUMN = -IS_FONT
 _VIEWPORT_WIDTH = "Window.innerWidth"
@@ -47,7 +49,7 @@ def bits_by_read(surfaces: SurfaceIndex, reads: Reads, apis: Ints, bits: Floats)
     value_bits = _value_bits(surfaces.pricer, sets, bits[sites])
 
     # A cell is one value on one site, as an index into the flattened `value_bits`.
-    column_of_read = surfaces.price_codes[reads.surface] - IS_FONT
+    column_of_read = surfaces.map_names(surfaces.pricer.matcher.code_of_whole)[reads.surface] - IS_FONT
     cell_of_read = set_of_read * value_bits.shape[1] + column_of_read
     cell_count = value_bits.size
 
@@ -82,9 +84,13 @@ def _value_bits(pricer: Pricer, sets: SurfaceSets, bits: Floats) -> Floats:
 
 def _value_bits_alone(pricer: Pricer, sets: SurfaceSets) -> Floats:
     """Shape (sets, values): what each value is worth by itself, or 0 where a set doesn't read it."""
-    only_breakpoints = replace(sets, members=np.zeros_like(sets.members), font_bits=np.zeros(len(sets)))
+    separated = pricer.part_pricer.separate(sets)
+    no_members = np.zeros_like(sets.members)
+    only_breakpoints = replace(separated.without_parts, members=no_members, font_bits=np.zeros(len(sets)))
     breakpoint_bits = pricer.bits(only_breakpoints)
     variable_bits = sets.members * pricer.entropies
+    for whole, part_bits in pricer.part_pricer.bits_alone(separated).items():
+        variable_bits[:, whole] = np.maximum(variable_bits[:, whole], part_bits)
     return np.column_stack([sets.font_bits, breakpoint_bits, variable_bits])
 
 
@@ -92,17 +98,25 @@ def _value_information(pricer: Pricer) -> Floats:
     """Shape (values, values): the most that two values can share.
 
     Font probes borrow the mutual information of all fonts, and breakpoints that of the viewport's width. In a model
-    without such a variable, variable 0 takes its place.
+    without such a variable, they share nothing.
     """
-    fonts_variable = max(pricer.matcher.price_code(FONTS), 0)
-    width_variable = max(pricer.matcher.price_code(_VIEWPORT_WIDTH), 0)
-    variable_of_column = np.array([fonts_variable, width_variable, *range(len(pricer.names))])
-    information: Floats = pricer.information[np.ix_(variable_of_column, variable_of_column)]
+    value_count = _FIRST_VARIABLE_COLUMN + len(pricer.names)
+    information = np.zeros((value_count, value_count))
+    information[_FIRST_VARIABLE_COLUMN:, _FIRST_VARIABLE_COLUMN:] = pricer.information
 
-    # Breakpoints share all that they are worth with the width itself.
-    width_column = _FIRST_VARIABLE_COLUMN + width_variable
-    information[_BREAKPOINTS_COLUMN, width_column] = np.inf
-    information[width_column, _BREAKPOINTS_COLUMN] = np.inf
+    fonts_variable = pricer.matcher.price_code(FONTS)
+    width_variable = pricer.matcher.price_code(_VIEWPORT_WIDTH)
+    for column, variable in ((_FONTS_COLUMN, fonts_variable), (_BREAKPOINTS_COLUMN, width_variable)):
+        if variable >= 0:
+            borrowed = information[_FIRST_VARIABLE_COLUMN + variable].copy()
+            information[column] = borrowed
+            information[:, column] = borrowed
+
+    if width_variable >= 0:
+        # Breakpoints share all that they are worth with the width itself.
+        width_column = _FIRST_VARIABLE_COLUMN + width_variable
+        information[_BREAKPOINTS_COLUMN, width_column] = np.inf
+        information[width_column, _BREAKPOINTS_COLUMN] = np.inf
     return information
 
 

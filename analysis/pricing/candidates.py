@@ -3,8 +3,8 @@
 A candidate is worth equation 1 over its `members`, plus its `extra_bits` for whatever is priced outside the tree. A
 set has several candidates for two reasons:
 
-- Font probes and breakpoints reveal part of a variable. A part tells no more than it does alone, and no more than the
-  whole variable does. So it can go into `extra_bits`, or its whole variable can go into `members`.
+- Font probes, breakpoints and parts reveal only some of a variable. They tell no more than they do alone, and no more
+  than the whole variable does. So they can go into `extra_bits`, or their whole variable can go into `members`.
 - Equation 1 is not monotone, and the bound of a superset holds for the set too. So adding a *hub*, a variable such as
   the user agent that shares much with many others, can lower the bound.
 

@@ -53,19 +53,11 @@ class CellTable:
         return self._cached_entropy(axes, given)
 
     def _entropy(self, axes: tuple[CutAxis, ...], given: str | None) -> float:
-        """`entropy` without the cache: the mean over clients of −log2 of the probability of their cell."""
+        """`entropy` without the cache."""
         quantities = tuple(axis.quantity for axis in axes)
         rows = self._cached_merged_rows(quantities, given)
         cell_of_row = _cell_numbers(rows, axes)
-
-        total_clients = rows.client_counts.sum()
-        share_of_cell = np.bincount(cell_of_row, rows.client_counts) / total_clients
-        probabilities = share_of_cell[cell_of_row]
-        if given:
-            probabilities = _leave_one_out_probabilities(rows, cell_of_row, prior=probabilities)
-
-        bits = -(rows.client_counts @ np.log2(probabilities)) / total_clients
-        return float(bits) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
+        return cell_entropy(cell_of_row, rows.client_counts, rows.given_codes if given else None)
 
     def _merged_rows(self, quantities: tuple[Quantity, ...], given: str | None) -> _MergedRows:
         """Merges the table's rows that agree in the quantities and in the given column."""
@@ -100,6 +92,24 @@ class CellTable:
             return numerator / denominator
 
 
+def cell_entropy(cell_of_row: Ints, client_counts: Floats, given_codes: Ints | None = None) -> float:
+    """H(cell), or H(cell | given): the mean over clients of −log2 of the probability of their cell.
+
+    Args:
+        cell_of_row: Shape (rows,): the number of each row's cell, from 0.
+        client_counts: Shape (rows,): the number of clients in each row.
+        given_codes: Shape (rows,): the code of each row's value of a surface that is already known.
+    """
+    total_clients = client_counts.sum()
+    share_of_cell = np.bincount(cell_of_row, client_counts) / total_clients
+    probabilities = share_of_cell[cell_of_row]
+    if given_codes is not None:
+        probabilities = _leave_one_out_probabilities(cell_of_row, client_counts, given_codes, prior=probabilities)
+
+    bits = -(client_counts @ np.log2(probabilities)) / total_clients
+    return float(bits) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
+
+
 def _cell_numbers(rows: _MergedRows, axes: tuple[CutAxis, ...]) -> Ints:
     """Shape (merged rows,): a number that two rows share if they lie in the same interval of every axis."""
     cell_of_row = np.zeros(len(rows.client_counts), np.intp)
@@ -113,15 +123,15 @@ def _cell_numbers(rows: _MergedRows, axes: tuple[CutAxis, ...]) -> Ints:
     return cell_of_row
 
 
-def _leave_one_out_probabilities(rows: _MergedRows, cell_of_row: Ints, prior: Floats) -> Floats:
-    """Shape (merged rows,): the probability of a client's cell given its value of the given surface.
+def _leave_one_out_probabilities(cell_of_row: Ints, client_counts: Floats, given_codes: Ints, prior: Floats) -> Floats:
+    """Shape (rows,): the probability of a client's cell given its value of the given surface.
 
     Each client is predicted from the other clients with that value, so chance can't make the entropy too low, as it
     would if a client with a rare value predicted its own cell. The client's own count is replaced by `prior`, the
     share of the whole population that is in its cell.
     """
-    value_count = int(rows.given_codes.max()) + 1
-    pair_of_row, _ = factorize(cell_of_row * value_count + rows.given_codes)
-    clients_with_value_and_cell = np.bincount(pair_of_row, rows.client_counts)[pair_of_row]
-    clients_with_value = np.bincount(rows.given_codes, rows.client_counts)[rows.given_codes]
+    value_count = int(given_codes.max()) + 1
+    pair_of_row, _ = factorize(cell_of_row * value_count + given_codes)
+    clients_with_value_and_cell = np.bincount(pair_of_row, client_counts)[pair_of_row]
+    clients_with_value = np.bincount(given_codes, client_counts)[given_codes]
     return (clients_with_value_and_cell - 1 + prior) / clients_with_value

@@ -6,7 +6,7 @@ from typing import TypedDict
 from fpgauge.analysis.model import MEASURED, UNPRICED, VOLATILE
 from fpgauge.instrumentation import FONTS, Breakpoint
 
-from .matching import IS_BREAKPOINT, IS_FONT, IS_VOLATILE
+from .matching import IS_BREAKPOINT, IS_FONT, IS_VOLATILE, VariablePart
 from .pricer import Pricer
 from .surfaces import SurfaceIndex
 
@@ -43,6 +43,8 @@ def describe(pricer: Pricer, surface: str) -> SurfaceDescription:
     if code == IS_FONT:
         return _describe_font_probe(pricer, surface)
     media_breakpoint = pricer.matcher.breakpoint_of(surface)
+    if isinstance(media_breakpoint, VariablePart):
+        return _describe_part(pricer, surface, media_breakpoint)
     if code == IS_BREAKPOINT and media_breakpoint:
         return _describe_breakpoint(pricer, surface, media_breakpoint)
 
@@ -71,6 +73,18 @@ def _describe_variable(pricer: Pricer, surface: str, variable_name: str) -> Surf
         filled=variable.filled,
         source=source,
     )
+
+
+def _describe_part(pricer: Pricer, surface: str, part: VariablePart) -> SurfaceDescription:
+    """Describes a part of a variable, with the source of that variable."""
+    description = _describe_variable(pricer, surface, variable_name=part.whole)
+    part_alone = SurfaceIndex(pricer).set_of_names([surface])
+    description["bits"] = pricer.bits(part_alone)[0]
+    if part.record is None:
+        description["source"] = f"the most that its {round(2**part.most_bits)} possible answers can tell"
+    else:
+        description["source"] = f"a part, on {description['source']}"
+    return description
 
 
 def _describe_font_probe(pricer: Pricer, surface: str) -> SurfaceDescription:

@@ -17,6 +17,7 @@ from fpgauge.instrumentation import DIMENSIONS, catalogue, entry_of, named_surfa
 
 from .description import SURFACE_COLUMNS, SurfaceDescription, describe
 from .interval import bound_interval
+from .matching import VariablePart
 from .pricer import BITS_DECIMALS, Pricer
 from .sets import SurfaceSets
 from .surfaces import SurfaceIndex
@@ -55,7 +56,7 @@ class Estimate:
     The basis is `estimated`, `alias` if one surface determines the other, or `chain` for a lower bound.
     """
     bits_low: float = 0.0
-    """The most that any part of the set was seen to tell in one source. The truth lies between this and `bits`."""
+    """The most that any subset of the set was seen to tell in one source. The truth lies between this and `bits`."""
 
 
 class ForestEdge(TypedDict):
@@ -174,9 +175,10 @@ def _surfaces_named_by(text: str, model: Model) -> list[str]:
 
 
 def _naive_bits(pricer: Pricer, single_set: SurfaceSets) -> float:
-    """The plain sum of one set's parts: each variable, its font probes, and its breakpoints."""
-    # Breakpoints count by themselves, except that they add nothing to a dimension that is read in full.
-    is_dimension = np.isin(pricer.names, list(chain.from_iterable(DIMENSIONS.values())))
+    """The plain sum of one set's terms: each variable, its font probes, and its breakpoints and parts."""
+    # Breakpoints and parts count by themselves, except that they add nothing to a variable that is read in full.
+    wholes = [question.whole for question in single_set.breakpoints[0] or () if isinstance(question, VariablePart)]
+    is_dimension = np.isin(pricer.names, [*chain.from_iterable(DIMENSIONS.values()), *wholes])
     dimensions = SurfaceSets.of(single_set.members & is_dimension)
     dimensions_and_breakpoints = replace(dimensions, breakpoints=single_set.breakpoints)
     bits_without = pricer.bits(dimensions, tighter=False)[0]

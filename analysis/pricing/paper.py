@@ -5,14 +5,16 @@ paper's own experiment", lists the differences.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from fpgauge.analysis.bounds import chow_liu_bounds
-from fpgauge.common.arrays import Flags, Floats, Ints, distinct_rows, spans
+from fpgauge.common.arrays import Flags, Floats, Ints, spans
 from fpgauge.instrumentation import PART_OF, READ_BACKS, SAME_AS, canonical_surface, entry_of, link_chain, split_surface
 
-from .matching import Matcher
+from .matching import Matcher, VariablePart
+from .paper_parts import PartNodes
 from .pricer import BITS_DECIMALS, Pricer
 from .sets import SurfaceSets
 from .sites import Marginals, PricedBatch, SiteGroupBits
@@ -26,7 +28,19 @@ _EXACT_LINKS = (SAME_AS, PART_OF)
 class PaperMatcher(Matcher):
     """Matches surfaces to variables with the paper's flat rules, and with no stand-in prices."""
 
-    def breakpoint_of(self, surface: str) -> None:
+    def part_of(self, surface: str) -> VariablePart | None:
+        """Only a measured part is a surface of its own. No read is capped by its number of answers."""
+        return self._measured_part_of(surface)
+
+    def _measured_part_of(self, surface: str) -> VariablePart | None:
+        """A codec costs the platform, even where the model has measured it."""
+        entry = entry_of(surface)
+        return None if entry and entry.codec else super()._measured_part_of(surface)
+
+    def _own_stand_in(self, surface: str) -> None:
+        """The model's own stand-ins count no more than the catalogue's do."""
+
+    def _media_breakpoint_of(self, surface: str) -> None:
         """There are no breakpoints: the paper's surface is the media feature, whatever a query tests it against."""
 
     def implied_surfaces(self, surface: str) -> list[str]:
@@ -69,11 +83,15 @@ class PaperPricer(Pricer):
     matcher_type = PaperMatcher
 
     def bits(self, sets: SurfaceSets, tighter: bool = True) -> Floats:
-        """Shape (sets,): equation 1 over each set's variables, plus the font formula. `tighter` has no effect."""
-        examples, group_of_set = distinct_rows(sets.members)
-        tree_bits = chow_liu_bounds(self.entropies, self.information, sets.members[examples])
+        """Shape (sets,): equation 1 over each set's variables and parts, plus the font formula. Ignores `tighter`."""
+        examples, group_of_set = sets.distinct()
+        tree_bits = chow_liu_bounds(*self._part_nodes.graph(sets[examples]))
         bits = tree_bits[group_of_set] + sets.font_bits
         return np.asarray(bits.round(BITS_DECIMALS))
+
+    @cached_property
+    def _part_nodes(self) -> PartNodes:
+        return PartNodes(self)
 
 
 class PaperSurfaceIndex(SurfaceIndex):

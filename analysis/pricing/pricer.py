@@ -13,7 +13,8 @@ from fpgauge.instrumentation import FONTS, Breakpoint, by_api
 from .breakpoints import BreakpointPricer
 from .candidates import CandidateBounds
 from .joints import JointTable
-from .matching import Matcher
+from .matching import Matcher, VariablePart
+from .parts import PartPricer
 from .sets import SurfaceSets
 
 BITS_DECIMALS = 9
@@ -40,6 +41,7 @@ class Pricer:
             the model lacks.
         font_prices: Prices font probes. None if the model has no data on single fonts.
         breakpoint_pricer: Prices the breakpoints of media queries.
+        part_pricer: Prices the parts of variables.
     """
 
     matcher_type = Matcher
@@ -83,6 +85,7 @@ class Pricer:
 
         self.font_prices = FontPrices(model.fonts) if model.fonts and self.matcher.has_fonts else None
         self.breakpoint_pricer = BreakpointPricer(model, self.matcher, self.entropies, self.information)
+        self.part_pricer = PartPricer(model, self.matcher, self.entropies, self.information, table_error)
 
     def bits(self, sets: SurfaceSets, tighter: bool = True) -> Floats:
         """Prices each set. Equal sets are priced once.
@@ -152,8 +155,9 @@ class Pricer:
             members=sets.members.copy(),
             extra_bits=sets.font_bits.copy(),
         )
+        separated = self.part_pricer.separate(sets)
         # Each step adds changed copies of the candidates so far, so all combinations of the steps are tried.
-        self._add_breakpoint_candidates(candidates, sets)
+        self._add_breakpoint_candidates(candidates, separated.without_parts)
         if self.font_prices:
             self._add_font_candidates(candidates, sets)
         if tighter:
@@ -161,6 +165,8 @@ class Pricer:
                 self._add_joint_candidates(candidates, table)
             for hub in self.model.hubs:
                 self._add_hub_candidates(candidates, hub)
+        # Parts come last, since what they cost depends on each candidate's members.
+        self.part_pricer.charge(candidates, separated)
         return candidates
 
     def candidate_bits(self, candidates: CandidateBounds) -> Floats:
@@ -252,8 +258,10 @@ class Pricer:
             information[fine, coarse] = shared_bits
         return completed(self.entropies, information)
 
-    def _filled_breakpoints(self, breakpoints: frozenset[Breakpoint] | None) -> frozenset[Breakpoint] | None:
-        """Those of one set's breakpoints whose first dimension was filled in, or None if there are none."""
+    def _filled_breakpoints(
+        self, breakpoints: frozenset[Breakpoint | VariablePart] | None
+    ) -> frozenset[Breakpoint | VariablePart] | None:
+        """Those of one set's breakpoints and parts whose first dimension was filled in, or None if there are none."""
         filled = []
         for media_breakpoint in breakpoints or ():
             variable = self.matcher.price_code(media_breakpoint.dimensions[0])

@@ -18,7 +18,7 @@ class SurfaceSets:
     font_bits: Floats
     """Shape (sets,): what each set's font probes are worth by themselves."""
     breakpoints: NDArray[Any]
-    """Shape (sets,), of objects: a frozenset of each set's breakpoints, or None if it has none."""
+    """Shape (sets,), of objects: a frozenset of each set's breakpoints and parts, or None if it has none."""
 
     @classmethod
     def of(cls, members: Flags) -> "SurfaceSets":

@@ -22,6 +22,7 @@ from .sets import SurfaceSets
 
 _CANVAS_READ_BACK = "HTMLCanvasElement.toDataURL"
 _MAX_CACHED_CALLS = 1 << 16
+_MAX_CACHED_BREAKPOINT_SETS = 1 << 16
 
 
 def in_paper(surface: str) -> bool:
@@ -47,6 +48,7 @@ class SurfaceIndex:
         self.names: list[str] = []
         self._number_of_name: dict[str, int] = {}
         self._results_of_function: dict[Callable[[str], Any], NDArray[Any]] = {}
+        self._breakpoints_by_hash: dict[int, frozenset[Any]] = {}
         self._cached_read_by = lru_cache(_MAX_CACHED_CALLS)(self._read_by)
 
     def number(self, surface: str) -> int:
@@ -149,7 +151,7 @@ class SurfaceIndex:
         return bits
 
     def breakpoints(self, groups: Ints, surfaces: Ints, count: int) -> NDArray[Any]:
-        """Shape (count,): each group's frozenset of breakpoints, or None. As for `sets`, but every read is of one."""
+        """Shape (count,): each group's frozenset of breakpoints and parts, or None. Every read must be of one."""
         breakpoints_of_group = np.full(count, None)
         if len(groups) == 0:
             return breakpoints_of_group
@@ -162,20 +164,26 @@ class SurfaceIndex:
 
         # Spans with the same surfaces have the same sum of hashes. They share one frozenset, built from the first.
         hash_of_read = self.map_names(_surface_hash, np.int64)[surfaces]
-        set_of_span, _ = factorize(np.add.reduceat(hash_of_read, starts))
+        set_of_span, set_hashes = factorize(np.add.reduceat(hash_of_read, starts))
         _, first_spans = np.unique(set_of_span, return_index=True)
         distinct_sets = np.empty(len(first_spans), object)
-        for index, span in enumerate(first_spans):
-            distinct_sets[index] = frozenset(breakpoint_of_read[starts[span] : ends[span]])
+        if len(self._breakpoints_by_hash) > _MAX_CACHED_BREAKPOINT_SETS:
+            self._breakpoints_by_hash.clear()
+        for index, (span, set_hash) in enumerate(zip(first_spans.tolist(), set_hashes.tolist(), strict=True)):
+            if set_hash not in self._breakpoints_by_hash:
+                self._breakpoints_by_hash[set_hash] = frozenset(breakpoint_of_read[starts[span] : ends[span]])
+            distinct_sets[index] = self._breakpoints_by_hash[set_hash]
 
         breakpoints_of_group[groups[starts]] = distinct_sets[set_of_span]
         return breakpoints_of_group
 
     def bits_low(self, groups: Ints, surfaces: Ints, bits: Floats) -> Floats:
-        """Shape (groups,): each group's lower bound, capped at its upper bound in `bits`. Reads are as for `sets`."""
+        """Shape (groups,): each group's lower bound, given its upper bound in `bits`. Reads are as for `sets`."""
         is_exact_surface = self.map_names(self.pricer.matcher.is_exact, bool)
         exact_reads = np.flatnonzero(is_exact_surface[surfaces])
         exact_sets = self.sets(groups[exact_reads], surfaces[exact_reads], len(bits), known_fonts_only=True)
+        # In a built-in model the two bounds don't cross. In a fitted one they can, by chance, where a table has only
+        # some of the clients.
         return np.minimum(self._lower_bound.bits(exact_sets), bits)
 
     @cached_property

@@ -89,6 +89,8 @@ _FUNCTIONS = [
     ("Navigator.appVersion", "Navigator.userAgent"),
     ("Navigator.language", "Navigator.languages"),
     ("Date.getTimezoneOffset", "Intl.DateTimeFormat.resolvedOptions"),
+    ("Date.getTimezoneOffset", "Temporal.Now.timeZoneId"),
+    ("Browser and Platform", "Navigator.userAgent"),
 ]
 # A pair that was seen to share this much less than that is not taken for a function.
 _FUNCTION_TOLERANCE = 0.1
@@ -100,7 +102,22 @@ class PaperOracle:
     def __init__(self, model):
         self._entropies = {name: variable["bits"] for name, variable in model["variables"].items()}
         self._fonts = model.get("fonts")
-        self._graph = _complete_graph(self._entropies, _known_terms(self._entropies, model["estimates"]))
+        terms = _known_terms(self._entropies, model["estimates"])
+        self._add_part(model, f"{_GL_PARAMETER}(3379)", terms)
+        self._graph = _complete_graph(self._entropies, terms)
+
+    def _add_part(self, model, surface, terms):
+        """If the model measured a surface as a part, counts its entropy and its plug-in pairs from the whole's table."""
+        for whole, records in model.get("parts", {}).items():
+            table = next(table for table in model["tables"] if whole in table["columns"])
+            for record in (record for record in records if surface in record["surfaces"]):
+                answers = [record["codes"][code] for code in table["columns"][whole]]
+                self._entropies[surface] = _entropy(table["counts"], answers)
+                for name, column in table["columns"].items():
+                    if name != whole:
+                        joint_bits = _entropy(table["counts"], answers, column)
+                        shared_bits = self._entropies[surface] + _entropy(table["counts"], column) - joint_bits
+                        terms[frozenset((surface, name))] = shared_bits
 
     def bits(self, call_names):
         """Equation 1 with the heaviest tree, plus the font formula."""
@@ -128,6 +145,14 @@ class PaperOracle:
         curve = self._fonts["curve"]
         mean_for_all = curve[min(len(probed), len(curve) - 1)]
         return min(known_bits + mean_for_all - curve[len(positions)], curve[-1])
+
+
+def _entropy(counts, *columns):
+    """The joint entropy of some columns of a table, given the number of clients in each row."""
+    clients_by_values = Counter()
+    for clients, *values in zip(counts, *columns, strict=True):
+        clients_by_values[tuple(values)] += clients
+    return -sum(clients / sum(counts) * math.log2(clients / sum(counts)) for clients in clients_by_values.values())
 
 
 def _known_terms(entropies, estimates):

@@ -41,10 +41,10 @@ CALLS = [
     "HTMLCanvasElement.toBlob",
     "WorkerNavigator.platform",
     "Screen.pixelDepth",
-    # A volatile surface, an unpriced one, and a codec, which is priced as the platform.
+    # A volatile surface, an unpriced one, and a list of codecs, which is priced as the platform.
     "Window.scrollX",
     "Gamepad.id",
-    ("HTMLMediaElement.canPlayType", ["video/mp4"]),
+    ("RTCRtpSender.getCapabilities", ["video"]),
     *(("Fonts", [name]) for name in KNOWN_FONTS + UNKNOWN_FONTS),
     # Drawn text, without and with a known signature.
     draws("Total"),

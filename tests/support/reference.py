@@ -53,7 +53,7 @@ MEANING_OF_API = {
     ),
     "Screen.pixelDepth": Meaning("Screen.colorDepth", ("Screen.pixelDepth", "Screen.colorDepth", "screen")),
     # A codec is only priced as the platform, so masking the platform leaves it.
-    "HTMLMediaElement.canPlayType": Meaning("Navigator.platform", ("HTMLMediaElement.canPlayType", "media")),
+    "RTCRtpSender.getCapabilities": Meaning("Navigator.platform", ("RTCRtpSender.getCapabilities", "media")),
 }
 
 

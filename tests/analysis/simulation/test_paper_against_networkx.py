@@ -2,6 +2,7 @@
 
 import json
 import random
+from dataclasses import replace
 from typing import NamedTuple
 
 import pytest
@@ -66,6 +67,8 @@ def experiment(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
     rng = random.Random(request.param)
     model = load_model(request.param) if request.param in BUILT_IN else random_cases.model(rng)
+    # The oracle doesn't shuffle, so the pairs of parts are left uncorrected. The model's own pairs stay as they are.
+    model = replace(model, small_sample=False)
     model.save(folder / "model.json")
     oracle = PaperOracle(json.loads((folder / "model.json").read_text()))
 

@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
 ModelOption = Annotated[
-    str | None, typer.Option(metavar="NAME|FILE", help="builtin-2 (the default), us, builtin-1, or a model's file.")
+    str | None,
+    typer.Option(
+        metavar="NAME|FILE", help="builtin-3 (the default), builtin-3-alt, builtin-2, us, builtin-1, or a model's file."
+    ),
 ]
 ColumnOption = Annotated[
     list[str] | None,

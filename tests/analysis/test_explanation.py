@@ -5,6 +5,8 @@ import pytest
 import fpgauge
 from support.runs import BITS, CANVAS, script, site, write
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 
 def test_a_script_is_listed_once_however_many_frames_run_it(tmp_path):
     copies = [script("https://t.test/t.js", CANVAS, frame_url=f"https://f{number}.test/") for number in range(2)]

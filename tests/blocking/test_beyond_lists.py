@@ -9,6 +9,8 @@ from support.command import fpgauge_command
 from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, ZONE, after, draws, script, site, write
 from support.web import Web
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 EXPORT = (CANVAS, [], {"width": 300, "height": 150})
 
 

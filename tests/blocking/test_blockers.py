@@ -20,6 +20,8 @@ from support.runs import BITS, CANVAS, after, script, site, write
 from support.ubo import PageRequest, requests_from, ubo_blocks
 from support.web import Web
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 
 def refuses(rule, address, page="s.test", resource_type="script"):
     """Whether a rule refuses a request that the top page makes. Both are given without `https://`."""

@@ -14,6 +14,8 @@ from support.firefox import read_in_firefox
 from support.outside import data_file
 from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, ZONE, after, script, site, write
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 CORES = "Navigator.hardwareConcurrency"
 PIXELS = "CanvasRenderingContext2D.getImageData"
 

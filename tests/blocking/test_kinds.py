@@ -14,6 +14,8 @@ from fpgauge.blocking.terms import split_terms
 from support.command import fpgauge_command
 from support.outside import ROOT
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 each_kind = pytest.mark.parametrize("kind", POLICY_KINDS, ids=lambda kind: kind.name)
 
 # A kind's argument is made up from its placeholder, so a new kind seldom needs a line here.

@@ -12,6 +12,8 @@ from support.cases import CASE_PAGES
 from support.runs import BITS, CANVAS, ZONE, script, site, write
 from support.web import Web, redirect
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 
 class Crawls(NamedTuple):
     """The same sites, crawled without blocking and then with it."""

@@ -7,6 +7,8 @@ import pytest
 import fpgauge
 from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, ZONE, after, draws, script, site, write
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 TRACKER = "https://tracker.test/t.js"
 OWN = "https://a.test/own.js"
 CONTEXT = "CanvasRenderingContext2D"

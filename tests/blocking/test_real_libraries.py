@@ -7,6 +7,8 @@ from support.outside import LIBRARIES, data_file, npm_file
 from support.runs import BITS, CANVAS, after, script, site, write
 from support.web import Web
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 # Where a library is served from. None is the site's own host, and fpcdn.io is on Disconnect's invasive list.
 HOST_OF_PLACE = {"listed": "cdn.fpcdn.io", "own": None, "cdn": "plain-cdn.test"}
 FINGERPRINTERS = {"fingerprintjs5", "fingerprintjs0", "thumbmark"}

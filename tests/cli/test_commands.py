@@ -48,7 +48,7 @@ def test_a_failure_names_its_cause_and_harms_no_input(folder, command, exit_code
 
 
 def test_entropy_prints_json_on_standard_output():
-    process = fpgauge_command("entropy", CANVAS, "Navigator.languages", "--json")
+    process = fpgauge_command("entropy", CANVAS, "Navigator.languages", "--model", "builtin-2", "--json")
     estimate = json.loads(process.stdout)
     assert estimate["bits"] == 14.464
     assert estimate["chow_liu_bits"] == 14.464

@@ -11,6 +11,8 @@ import pytest
 import fpgauge
 from support.runs import AUDIO, BITS, CANVAS, LANGUAGES
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 TOP = "https://www.a.test/"
 TRACKER = "https://tracker.test/t.js"
 
@@ -141,7 +143,7 @@ def test_a_comparison_notes_what_the_source_cannot_show(comparison_of_events):
     notes = " ".join(comparison_of_events.summary["notes"])
 
     assert "--cascade removes too little" in notes
-    assert "getParameter(37446)" in notes
+    assert "WebGLRenderingContext.getParameter" in notes
 
 
 @pytest.mark.parametrize("tool", ["openwpm", "blacklight", "tracker-radar"])

@@ -15,6 +15,8 @@ from fpgauge.study.aggregation import fit_study_model
 from fpgauge.study.store import Store, SurfaceReport
 from support.runs import BITS, CANVAS, ZONE
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 ORIGIN = "https://team.test"
 WIDTH = "Screen.width"
 FONTS_PLAN = study.Plan(2, [study.Assignment(family="fonts")])

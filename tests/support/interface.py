@@ -115,7 +115,8 @@ def write_sample_runs(folder):
 
 def describe_output_files(run, live_run, out):
     """Yields the files that the commands write, the columns of each CSV file, and the keys of summary.json."""
-    fpgauge.compare(run, ["acar", "third-party"], out / "compare", live=live_run)
+    # The names of a model's sources are among the keys, so this is the model that they were listed with.
+    fpgauge.compare(run, ["acar", "third-party"], out / "compare", live=live_run, model="builtin-2")
     fpgauge.optimize(run, 1, out / "optimize" / "list.txt")
     fpgauge.draw_model(out / "model")
     for table in ("visits", "scripts", "calls", "requests"):

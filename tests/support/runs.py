@@ -16,7 +16,8 @@ CANVAS = "HTMLCanvasElement.toDataURL"
 AUDIO = "AudioBuffer.getChannelData"
 ZONE = "Date.getTimezoneOffset"
 LANGUAGES = "Navigator.languages"
-# These are published figures, and the model links no two of them. So a set of them is worth the sum of their bits.
+# These are published figures in `builtin-2`, which links no two of them. So a set of them is worth the sum of their
+# bits. A module that adds them up says `pytestmark = pytest.mark.usefixtures("builtin_2_by_default")`.
 BITS = {CANVAS: 8.546, AUDIO: 5.4, ZONE: 3.338, LANGUAGES: 5.918}
 
 

@@ -15,6 +15,8 @@ from support import random_cases
 from support.outside import data_file
 from support.runs import AUDIO, CANVAS, ZONE, draws, script, site, write
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 # Prints its scheduler's address, and runs until it reads a line.
 LOCAL_CLUSTER = """
 from distributed import LocalCluster

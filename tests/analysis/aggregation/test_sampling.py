@@ -17,6 +17,8 @@ from fpgauge.runs.writer import write_run
 from support import random_cases
 from support.runs import BITS, CANVAS, ZONE, draws, script, site, write
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 POLICIES = ["acar", "third-party", "entropy=10", "mask=screen"]
 TRACKER = "https://t.test/t.js"
 

@@ -5,6 +5,8 @@ import pytest
 import fpgauge
 from support.runs import AUDIO, BITS, CANVAS, script, site, write
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 WIDTH = "Screen.width"
 
 

@@ -11,6 +11,8 @@ from fpgauge.instrumentation import surfaces_of
 from fpgauge.runs.records import Visit
 from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, ZONE, after, script, site, write
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 TRACKER = "https://tracker.test/t.js"
 
 

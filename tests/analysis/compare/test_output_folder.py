@@ -8,7 +8,7 @@ import pytest
 import fpgauge
 from support.runs import AUDIO, CANVAS, LANGUAGES, ZONE, draws, script, site, write
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("builtin_2_by_default")]
 
 TRACKER = "https://tracker.test/t.js"
 SESSIONS = [

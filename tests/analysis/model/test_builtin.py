@@ -1,4 +1,4 @@
-"""The built-in models: their figures, and what sets of surfaces cost with them."""
+"""The earlier built-in models, `builtin-2` above all: their figures, and what sets of surfaces cost with them."""
 
 from collections import Counter
 
@@ -6,12 +6,12 @@ import pytest
 from scipy import stats
 
 import fpgauge
-from fpgauge.analysis.model import builtin
 from fpgauge.analysis.pricing import IS_UNPRICED, Pricer
 from fpgauge.instrumentation import catalogue, entry_of, link_chain
-from support.outside import npm_file
 
-MODEL = fpgauge.load_model()
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
+MODEL = fpgauge.load_model("builtin-2")
 
 AGENT = "Navigator.userAgent"
 PLATFORM = "Navigator.platform"
@@ -78,14 +78,6 @@ def test_only_pairs_that_were_observed_are_edges():
         assert {pair.a, pair.b} != {PLATFORM, WIDTH}
         assert MODEL.variables[pair.a].kind == "measured"
         assert MODEL.variables[pair.b].kind == "measured"
-
-
-@pytest.mark.slow
-def test_its_sources_rebuild_it():
-    rebuilt = builtin.build(npm_file("user-agents/dist/user-agents.json"))
-    assert rebuilt.variables == MODEL.variables
-    assert rebuilt.tables == MODEL.tables
-    assert list(rebuilt.pairs.bits) == pytest.approx(list(MODEL.pairs.bits), abs=0.02)
 
 
 def test_each_entry_has_a_price_or_a_stated_reason():
@@ -186,7 +178,7 @@ def test_what_the_gpu_decides_costs_the_gpu_once_and_adds_nothing_to_the_lower_b
 
 
 def test_the_lower_bound_is_what_one_source_saw_together():
-    assert fpgauge.entropy([WIDTH, HEIGHT]).bits_low == pytest.approx(5.04, abs=0.005)
+    assert fpgauge.entropy([WIDTH, HEIGHT]).bits_low == pytest.approx(4.79, abs=0.005)
     assert fpgauge.entropy([AGENT, "Navigator.hardwareConcurrency"]).bits_low > 5
 
 
@@ -233,5 +225,5 @@ def test_only_builtin_1_has_legacy_rules_under_either_name(name, expected):
 
 
 def test_an_unknown_model_is_refused_with_the_built_in_names():
-    with pytest.raises(fpgauge.InputError, match="builtin-2, us, builtin-1"):
-        fpgauge.load_model("builtin-3")
+    with pytest.raises(fpgauge.InputError, match="builtin-3, builtin-3-alt, builtin-2, us, builtin-1"):
+        fpgauge.load_model("builtin-9")

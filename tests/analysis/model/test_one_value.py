@@ -41,14 +41,14 @@ def test_a_column_for_one_name_prices_the_other_names(value):
 @pytest.mark.parametrize(
     ("coarse", "fine", "built_in_bits"),
     [
-        pytest.param("Navigator.language", "Navigator.languages", 5.918, id="language"),
-        pytest.param("Date.getTimezoneOffset", "Date.toString", 3.338, id="time zone"),
+        pytest.param("Navigator.language", "Navigator.languages", 5.53, id="language"),
+        pytest.param("Date.getTimezoneOffset", "Date.toString", 5.68, id="time zone"),
     ],
 )
 def test_a_filled_finer_value_covers_a_fitted_coarser_one(coarse, fine, built_in_bits):
     model = fit({coarse: TWO_BITS}, fill=True)
     assert fpgauge.entropy([coarse], model).bits == 2
-    assert fpgauge.entropy([coarse, fine], model).bits == built_in_bits
+    assert fpgauge.entropy([coarse, fine], model).bits == pytest.approx(built_in_bits, abs=0.005)
 
 
 def test_a_fitted_finer_value_prices_the_coarser_one():

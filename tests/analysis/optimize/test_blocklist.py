@@ -9,7 +9,7 @@ import fpgauge
 from fpgauge.analysis.optimize import search
 from support.runs import AUDIO, BITS, CANVAS, ZONE, after, script, site, write
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("builtin_2_by_default")]
 
 # On five sites, two hosts cover for each other. On five more, one host reads a surface that is worth less.
 TWIN_SITES = [

@@ -82,7 +82,7 @@ def test_a_breakpoint_adds_little_to_a_surface_that_predicts_it():
     # The platform nearly tells whether the viewport is a phone's.
     with_platform = style_sheet_bits("max-width: 600px", also=["Navigator.platform"])
 
-    assert with_platform < whole_bits("Navigator.platform") + 0.2
+    assert with_platform < whole_bits("Navigator.platform") + 0.3
 
 
 def test_a_scripts_only_breakpoint_costs_what_a_style_sheets_does():

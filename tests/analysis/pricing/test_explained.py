@@ -8,6 +8,8 @@ import pytest
 import fpgauge
 from support.runs import AUDIO, BITS, CANVAS
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 WIDTH = "Window.innerWidth"
 CANVAS_ALIAS = "HTMLCanvasElement.toBlob"
 FONT_PROBE = "Fonts(calibri)"

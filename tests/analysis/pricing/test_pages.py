@@ -106,7 +106,7 @@ VALUES_OF_SITE = {
 
 @pytest.mark.parametrize("site", VALUES_OF_SITE)
 def test_other_ways_to_a_value_are_priced_as_that_value(run, site):
-    reads = fpgauge.explain(run, site).reads.query("kind != 'volatile'")
+    reads = fpgauge.explain(run, site, model="builtin-2").reads.query("kind != 'volatile'")
 
     assert set(reads.priced_as) == VALUES_OF_SITE[site]
 

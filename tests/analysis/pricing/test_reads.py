@@ -7,6 +7,8 @@ from fpgauge.analysis.pricing.surfaces import in_paper
 from fpgauge.blocking.policy import parse_policy
 from support.runs import BITS, CANVAS, ZONE, after, script, site, write
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 
 def test_the_papers_apis_include_canvas_read_backs():
     assert in_paper("Screen.width") is True

@@ -16,7 +16,7 @@ from support.outside import npm_file
 from support.runs import AUDIO, CANVAS, ZONE, draws, script, site, write
 from support.web import Web
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("builtin_2_by_default")]
 
 # A spreadsheet formula, HTML, matplotlib's mathematics, Rich's markup and terminal escapes.
 HOSTILE = "=cmd()</script><img src=x onerror=alert(1)><!-- $x$ $\\bad{$ [red]\x1b[31m\x07"

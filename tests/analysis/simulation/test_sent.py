@@ -8,6 +8,8 @@ from fpgauge.runs.records import Flow, Trace, journal_line
 from fpgauge.runs.writer import write_run
 from support.runs import AUDIO, BITS, CANVAS, ZONE, after, script, site, write
 
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+
 TOP = "https://a.test/"
 SENDER = "https://sender.test/s.js"
 OWN_SCRIPT = "https://a.test/own.js"

@@ -54,6 +54,8 @@ _APIS_OUTSIDE_THE_PAPER = [
     "WebGLRenderingContext.readPixels",
 ]
 _GL_PARAMETER = "WebGLRenderingContext.getParameter"
+# The largest texture, viewport and point, and the number of a vertex shader's uniforms.
+_GL_LIMITS = {f"{_GL_PARAMETER}({constant})": constant for constant in (3379, 3386, 33901, 36347)}
 _MEDIA = "CSS Media Features"
 _FONTS = ["arial", "calibri", "menlo", "roboto", "arial unicode ms", "no such font", "nor this"]
 
@@ -69,7 +71,7 @@ CALLS = {
     "app version": KnownCall("Navigator.appVersion", [], ["Navigator.appVersion", "Navigator.userAgent"]),
     "language": KnownCall("Navigator.language", [], ["Navigator.language", "Navigator.languages"]),
     # These cost their own figure or nothing, and never a stand-in's.
-    "texture size": KnownCall(_GL_PARAMETER, [3379], [f"{_GL_PARAMETER}(3379)"]),
+    **{surface: KnownCall(_GL_PARAMETER, [constant], [surface]) for surface, constant in _GL_LIMITS.items()},
     "hover": KnownCall(_MEDIA, ["hover"], [f"{_MEDIA}(hover)"]),
     "can share": KnownCall("Navigator.canShare", [], ["Navigator.canShare"]),
     # The appendix on codecs and canvas read-backs.
@@ -103,21 +105,24 @@ class PaperOracle:
         self._entropies = {name: variable["bits"] for name, variable in model["variables"].items()}
         self._fonts = model.get("fonts")
         terms = _known_terms(self._entropies, model["estimates"])
-        self._add_part(model, f"{_GL_PARAMETER}(3379)", terms)
-        self._graph = _complete_graph(self._entropies, terms)
-
-    def _add_part(self, model, surface, terms):
-        """If the model measured a surface as a part, counts its entropy and its plug-in pairs from the whole's table."""
         for whole, records in model.get("parts", {}).items():
             table = next(table for table in model["tables"] if whole in table["columns"])
-            for record in (record for record in records if surface in record["surfaces"]):
+            self._add_parts(whole, records, table, terms)
+        self._graph = _complete_graph(self._entropies, terms, inner_nodes=model["variables"].keys())
+
+    def _add_parts(self, whole, records, table, terms):
+        """Counts the entropy and the plug-in pairs of each WebGL limit that the model measured as a part of `whole`."""
+        counts = table["counts"]
+        columns = {name: column for name, column in table["columns"].items() if name != whole}
+        for record in records:
+            for surface in _GL_LIMITS.keys() & record["surfaces"]:
                 answers = [record["codes"][code] for code in table["columns"][whole]]
-                self._entropies[surface] = _entropy(table["counts"], answers)
-                for name, column in table["columns"].items():
-                    if name != whole:
-                        joint_bits = _entropy(table["counts"], answers, column)
-                        shared_bits = self._entropies[surface] + _entropy(table["counts"], column) - joint_bits
-                        terms[frozenset((surface, name))] = shared_bits
+                self._entropies[surface] = _entropy(counts, answers)
+                for name, column in columns.items():
+                    separate_bits = self._entropies[surface] + _entropy(counts, column)
+                    terms[frozenset((surface, name))] = separate_bits - _entropy(counts, answers, column)
+                # The later limits pair with this one too.
+                columns[surface] = answers
 
     def bits(self, call_names):
         """Equation 1 with the heaviest tree, plus the font formula."""
@@ -172,15 +177,19 @@ def _known_terms(entropies, estimates):
     return terms
 
 
-def _complete_graph(entropies, terms):
-    """Every pair as an edge. A missing term is the best bound of the paper's last theorem, or 0."""
+def _complete_graph(entropies, terms, inner_nodes):
+    """Every pair as an edge. A missing term is the paper's bound for the best chain through `inner_nodes`, or 0."""
     # The theorem's right-hand side is H(Xn), less the sum of H(next | previous) along the chain.
     chains = nx.DiGraph()
-    chains.add_nodes_from(entropies)
     for pair, shared_bits in terms.items():
         for start, end in itertools.permutations(pair):
             chains.add_edge(start, end, weight=entropies[end] - shared_bits)
-    lost_bits = dict(nx.all_pairs_dijkstra_path_length(chains))
+    lost_bits = {}
+    for start in entropies:
+        steps = [step for step in chains.edges(data=True) if step[0] == start or step[0] in inner_nodes]
+        allowed_chains = nx.DiGraph(steps)
+        allowed_chains.add_node(start)
+        lost_bits[start] = nx.single_source_dijkstra_path_length(allowed_chains, start)
 
     graph = nx.Graph()
     graph.add_nodes_from(entropies)

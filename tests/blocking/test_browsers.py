@@ -1,4 +1,4 @@
-"""Browser presets: their prices worked out by hand, and their facts against a real Firefox."""
+"""Browser presets: how their changes are priced, worked out by hand."""
 
 import json
 import math
@@ -10,7 +10,6 @@ import fpgauge
 from fpgauge.analysis.model.builtin import apify_tables
 from fpgauge.blocking.kinds import BROWSERS
 from fpgauge.blocking.presets import load_preset
-from support.firefox import read_in_firefox
 from support.outside import data_file
 from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, ZONE, after, script, site, write
 
@@ -190,87 +189,3 @@ def test_every_preset_has_a_version_and_a_source_for_each_change(name):
     preset = load_preset(name)
     assert preset.version
     assert [change for change in preset.changes if not change.source] == []
-
-
-DEVICES = [
-    {
-        "screen": (1680, 1050),
-        "window": (1310, 870),
-        "cores": 1,
-        "touch_points": 10,
-        "zone": "Asia/Tokyo",
-        "languages": "ja,en",
-        "sample_rate": 48000,
-    },
-    {
-        "screen": (2560, 1440),
-        "window": (2230, 1210),
-        "cores": 2,
-        "touch_points": 1,
-        "zone": "Europe/Paris",
-        "languages": "fr,de",
-        "sample_rate": 96000,
-    },
-]
-# For an API that is only another way to a value, the surface that presets name that value by.
-SURFACE_OF_ALIAS = {PIXELS: CANVAS, ZONE: "Intl.DateTimeFormat.resolvedOptions", "Navigator.language": LANGUAGES}
-
-
-def values_in_firefox(protection):
-    """Maps each surface to the list of its values on the two devices."""
-    first, second = [read_in_firefox(protection, **device) for device in DEVICES]
-    return {surface: [first[surface], second[surface]] for surface in first}
-
-
-@pytest.fixture(scope="module")
-def unprotected():
-    return values_in_firefox("off")
-
-
-def change_for(api, changes):
-    """The first change of a preset that applies to an API, or None."""
-    surface = SURFACE_OF_ALIAS.get(api, api)
-    for change in changes:
-        if api in change.apis or surface in change.surfaces:
-            return change
-    return None
-
-
-def assert_firefox_makes_change(change, surface, protected, unprotected):
-    values = protected[surface]
-    true_values = unprotected[surface]
-    if change.effect in ("noise", "random"):
-        # The two devices share one true value, and each must get another of its own.
-        assert len({*values, *true_values}) == 3, surface
-    elif change.effect == "constant" or change.becomes == ("Navigator.platform",):
-        assert values[0] == values[1], surface
-    elif change.becomes:
-        assert values == protected[change.becomes[0]], surface
-    elif change.values:
-        assert values == [change.reported(value) for value in true_values], surface
-    else:
-        # A new window is opened at a round size, so the true size is unknown. The result must be round already.
-        assert values == [change.reported(value) for value in values], surface
-        assert values != true_values, surface
-
-
-@pytest.mark.slow
-def test_the_two_devices_draw_alike_but_differ_in_time_zone(unprotected):
-    assert unprotected[CANVAS][0] == unprotected[CANVAS][1]
-    assert unprotected[ZONE][0] != unprotected[ZONE][1]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["firefox", "firefox-strict", "tor"])
-def test_the_preset_says_what_a_real_firefox_does(name, unprotected):
-    protected = values_in_firefox(name)
-    changes = load_preset(name).changes
-    confirmed_changes = set()
-    for surface in protected:
-        change = change_for(surface, changes)
-        if change is None:
-            assert protected[surface] == unprotected[surface], surface
-        elif change.checked:
-            assert_firefox_makes_change(change, surface, protected, unprotected)
-            confirmed_changes.add(change)
-    assert confirmed_changes == {change for change in changes if change.checked}

@@ -7,7 +7,9 @@ import subprocess
 import tempfile
 import threading
 from pathlib import Path
+from typing import NamedTuple
 
+from .firefox_probes import PAGE
 from .outside import require
 from .web import Web
 
@@ -21,6 +23,14 @@ PROTECTION_PREFS = {
         "privacy.resistFingerprinting": True,
         "privacy.resistFingerprinting.letterboxing": True,
         "privacy.spoof_english": 2,
+        # RFPHelper.sys.mjs writes this at the moment that the user chooses English, which a new profile has missed.
+        "intl.accept_languages": "en-US, en",
+        # These are from Tor Browser's 001-base-profile.js, as tor.toml cites it.
+        "media.navigator.enabled": False,
+        "media.peerconnection.enabled": False,
+        "privacy.donottrackheader.enabled": False,
+        "privacy.globalprivacycontrol.enabled": True,
+        "webgl.enable-webgl2": False,
     },
 }
 """The preferences that stand for each browser preset, and for no protection at all."""
@@ -42,91 +52,36 @@ COMMON_PREFS = {
     "termsofuse.bypassNotification": True,
     "datareporting.policy.dataSubmissionEnabled": False,
     "extensions.enabledScopes": 0,
+    "toolkit.legacyUserProfileCustomizations.stylesheets": True,
 }
-
-# Reads each surface, and posts the values to /values as JSON.
-PAGE = """<!doctype html><body><script type=module>
-function hash(bytes) {
-  return [...bytes].reduce((sum, byte) => (sum * 31 + byte) % 2 ** 32, 0);
-}
-
-function readProperties(interfaceName, object, keys) {
-  return Object.fromEntries(keys.map((key) => [`${interfaceName}.${key}`, object[key] ?? null]));
-}
-
-function readCanvas() {
-  const canvas = document.createElement("canvas");
-  const context = canvas.getContext("2d");
-  const gradient = context.createLinearGradient(0, 0, 300, 0);
-  gradient.addColorStop(0, "red");
-  gradient.addColorStop(1, "blue");
-  context.fillStyle = gradient;
-  context.fillRect(0, 0, 300, 99);
-  context.font = "20px serif";
-  context.fillText("Sphinx of black quartz", 5, 130);
-  return {
-    "HTMLCanvasElement.toDataURL": hash(new TextEncoder().encode(canvas.toDataURL())),
-    "CanvasRenderingContext2D.getImageData": hash(context.getImageData(0, 0, 300, 150).data),
-  };
-}
-
-async function readAudio() {
-  const context = new OfflineAudioContext(1, 5000, 44100);
-  const oscillator = context.createOscillator();
-  const compressor = context.createDynamicsCompressor();
-  oscillator.connect(compressor).connect(context.destination);
-  oscillator.start();
-  const rendered = await context.startRendering();
-  return {
-    "AudioBuffer.getChannelData": hash(new Uint8Array(rendered.getChannelData(0).buffer)),
-    "BaseAudioContext.sampleRate": new AudioContext().sampleRate,
-  };
-}
-
-await new Promise((resolve) => setTimeout(resolve, 1500));
-const values = {
-  ...readProperties("Navigator", navigator, [
-    "userAgent", "platform", "hardwareConcurrency", "deviceMemory", "maxTouchPoints",
-    "language", "languages", "userAgentData", "doNotTrack", "pdfViewerEnabled",
-  ]),
-  ...readProperties("Screen", screen, [
-    "width", "height", "availWidth", "availHeight", "availTop", "availLeft", "colorDepth",
-  ]),
-  ...readProperties("Window", window, ["innerWidth", "innerHeight", "outerWidth", "outerHeight", "devicePixelRatio"]),
-  "MemoryInfo.jsHeapSizeLimit": performance.memory?.jsHeapSizeLimit ?? null,
-  "Keyboard.getLayoutMap": navigator.keyboard ?? null,
-  "Intl.DateTimeFormat.resolvedOptions": Intl.DateTimeFormat().resolvedOptions().timeZone,
-  "Date.getTimezoneOffset": new Date(0).getTimezoneOffset(),
-  ...readCanvas(),
-  ...(await readAudio()),
-};
-fetch("/values", { method: "POST", body: JSON.stringify(values) });
-</script>"""
+# A notification bar comes at no fixed time, and would take some of the viewport's height.
+_USER_CHROME_CSS = "#notifications-toolbar, .notificationbox-stack { display: none !important; }"
 
 
-def read_in_firefox(protection, *, screen, window, cores, touch_points, zone, languages, sample_rate):
-    """Opens `PAGE` in a headless Firefox with a new profile, and returns the value that it read for each surface.
+class Device(NamedTuple):
+    """A made-up device, and the settings of its user."""
+
+    screen: tuple[int, int]
+    """Its screen, as (width, height)."""
+    window: tuple[int, int]
+    """The size to open the window at, as (width, height)."""
+    zone: str
+    """Its time zone, such as `Asia/Tokyo`."""
+    prefs: dict
+    """The preferences that stand in for the rest of its hardware and settings."""
+
+
+def read_in_firefox(protection, device):
+    """Runs every probe in a headless Firefox with a new profile, and returns the answer for each surface.
 
     Args:
         protection: A key of `PROTECTION_PREFS`.
-        screen: The device's screen, as (width, height).
-        window: The size to open the window at, as (width, height).
-        cores: The most cores that Firefox may report.
-        touch_points: How many touch points the device has.
-        zone: Its time zone, such as `Asia/Tokyo`.
-        languages: Its languages, such as `ja,en`.
-        sample_rate: Its audio sample rate in hertz.
+        device: The `Device` to pose as.
     """
     program = shutil.which("firefox-esr")
     require(Path(program) if program else None, "needs firefox-esr")
-    device_prefs = {
-        "dom.maxHardwareConcurrency": cores,
-        "dom.maxtouchpoints.testing.value": touch_points,
-        "intl.accept_languages": languages,
-        "media.cubeb.force_sample_rate": sample_rate,
-    }
-    screen_width, screen_height = screen
-    window_width, window_height = window
+    screen_width, screen_height = device.screen
+    window_width, window_height = device.window
     values_arrived = threading.Event()
 
     def receive_values(_request):
@@ -137,18 +92,26 @@ def read_in_firefox(protection, *, screen, window, cores, touch_points, zone, la
         Web({"127.0.0.1/": PAGE, "127.0.0.1/values": receive_values}) as web,
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile,
     ):
-        _write_prefs(profile, COMMON_PREFS | device_prefs | PROTECTION_PREFS[protection])
+        _write_prefs(profile, COMMON_PREFS | device.prefs | PROTECTION_PREFS[protection])
+        Path(profile, "chrome").mkdir()
+        Path(profile, "chrome", "userChrome.css").write_text(_USER_CHROME_CSS)
         environment = os.environ | {
             "MOZ_HEADLESS_WIDTH": str(screen_width),
             "MOZ_HEADLESS_HEIGHT": str(screen_height),
-            "TZ": zone,
+            "TZ": device.zone,
             "HOME": profile,
+            # Without a display, WebGL works only on Mesa's software renderer, through EGL.
+            "MOZ_WEBGL_FORCE_EGL": "1",
+            "EGL_PLATFORM": "surfaceless",
+            "LIBGL_ALWAYS_SOFTWARE": "1",
         }
         command = [program, "--headless", "--no-remote", "--profile", profile]
         command += ["--width", str(window_width), "--height", str(window_height)]
         command.append(f"http://127.0.0.1:{web.port}/")
         _run_until(values_arrived, command, environment)
-        return json.loads(web.bodies["127.0.0.1/values"])
+        posted = json.loads(web.bodies["127.0.0.1/values"])
+    assert not posted["errors"], posted["errors"]
+    return posted["answers"]
 
 
 def _write_prefs(profile, prefs):

@@ -15,6 +15,7 @@ from fpgauge.lists.duckduckgo import Condition, TrackerRule, read_trackers
 from fpgauge.lists.filter_rules import TYPES, RuleNotApplied, compiled
 from fpgauge.lists.filters import FilterList, read_filters
 
+from .allowlist import Allowlist, find_allowlist
 from .filter_engine import MAX_URL_LENGTH, FilterEngine
 from .rule import UrlRule, UrlVerdict
 from .url_rules import FIRST_PARTY, NOT_LISTED
@@ -110,18 +111,31 @@ class DuckDuckGo(UrlRule):
     """Applies DuckDuckGo's tracker list.
 
     Each listed domain is a *tracker*, with rules for particular URLs and a default action. The first rule that matches
-    decides, or else the default. A tracker may always load on the sites of its own owner.
+    decides, or else the default. A tracker may always load on the sites of its own owner, and where the allowlist says.
     """
 
     def __init__(self, path: str) -> None:
-        """Reads the list from `path`, or the downloaded `extension-tds.json` if that is empty."""
+        """Reads the list from `path`, or the downloaded `extension-tds.json` if that is empty.
+
+        The allowlist is the one beside `path`, or else the download. If it is not at hand, a note says so.
+        """
         list_path = path or cached("extension-tds.json")
         self._list = read_trackers(list_path)
         self.files = (ListFile.of(list_path),)
+
+        allowlist_path = find_allowlist(path)
+        self._allowlist = Allowlist(allowlist_path)
+        if allowlist_path:
+            self.files += (ListFile.of(allowlist_path),)
+        else:
+            self.notes += (_missing_allowlist_note(Path(list_path)),)
+
         reasons = self._drop_unusable_rules()
+        if self._allowlist.unusable_rule_count:
+            reasons["it is in the allowlist, and can't be read"] = self._allowlist.unusable_rule_count
         self.left_out = dict(reasons)
         if reasons:
-            self.notes = (f"{Path(list_path).name}: rules left out ({_describe_counts(reasons)}).",)
+            self.notes += (f"{Path(list_path).name}: rules left out ({_describe_counts(reasons)}).",)
 
     def _drop_unusable_rules(self) -> Counter[str]:
         """Removes the rules that can't be applied from the list, and counts them by reason."""
@@ -143,8 +157,18 @@ class DuckDuckGo(UrlRule):
             tracker_domain = self._tracker_domain(host)
             if tracker_domain:
                 tracker_url = with_host(url[:MAX_URL_LENGTH], host)
-                return self._judge_tracker(tracker_domain, tracker_url, resource_type, top_url)
+                verdict = self._judge_tracker(tracker_domain, tracker_url, resource_type, top_url)
+                return self._after_allowlist(verdict, url[:MAX_URL_LENGTH], tracker_url, top_url)
         return NOT_LISTED
+
+    def _after_allowlist(self, verdict: UrlVerdict, url: str, uncloaked_url: str, top_url: str) -> UrlVerdict:
+        """Overturns a refusal if the allowlist has the request, under its own host or under that host's CNAME."""
+        if not verdict.refused:
+            return verdict
+        rule = self._allowlist.allowing_rule(url, top_url) or self._allowlist.allowing_rule(uncloaked_url, top_url)
+        if rule is None:
+            return verdict
+        return UrlVerdict(refused=False, reason=f"{verdict.reason}, but the allowlist has {rule}")
 
     def _tracker_domain(self, host: str) -> str | None:
         """The longest listed domain that covers a host, or None."""
@@ -181,6 +205,14 @@ class DuckDuckGo(UrlRule):
 
         reason = f"{listed} ({owner}), whose default is to {tracker.default}"
         return UrlVerdict(refused=tracker.default == "block", reason=reason)
+
+
+def _missing_allowlist_note(list_path: Path) -> str:
+    """Tells the user what a result lacks without DuckDuckGo's allowlist, and how to supply it."""
+    return (
+        "DuckDuckGo's allowlist is not at hand, so more is blocked here than its extension blocks. Save "
+        f"features/tracker-allowlist.json of github.com/duckduckgo/privacy-configuration beside {list_path.name}."
+    )
 
 
 def _why_unusable(rule: TrackerRule) -> str | None:

@@ -94,7 +94,7 @@ class Firefox(ListedDomains):
 
         Args:
             folder: The folder with `services.json` and `entities.json`. If it is empty, the downloads are used.
-            strict: Whether to block all trackers. Otherwise only the invasive fingerprinters that also track.
+            strict: Whether to block what strict tracking protection does. `DisconnectServices` has both selections.
         """
         if folder and not Path(folder).exists():
             raise InputError(f"firefox needs a folder with services.json and entities.json; there is no {folder}.")

@@ -8,7 +8,7 @@ An *entry* is a domain with an optional path. It covers its subdomains. `entitie
 belong to one organisation.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,21 +18,32 @@ from fpgauge.common.hosts import normalise_host
 from fpgauge.inputs.text import MEBIBYTE, read_json
 
 _MAX_FILE_BYTES = 32 * MEBIBYTE
+
+# Firefox's tables are built from these categories by rs_prod.ini of mozilla-services/shavar-list-creation, at 660367c.
 _TRACKING_CATEGORIES = ("advertising", "analytics", "social", "content")
+# Strict Firefox only annotates the Content category, such as reCAPTCHA and YouTube, and lets it load.
+_STRICT_CATEGORIES = ("advertising", "analytics", "social", "email")
+# The entries of Content that it blocks all the same, since they are on Mozilla's own list of social trackers:
+# social-tracking-protection-blacklist.json of mozilla-services/shavar-prod-lists, at baff03f.
+_SOCIAL_CONTENT = frozenset({"fbcdn.net", "instagram.com", "twimg.com"})
+
 # What walking through JSON of the wrong shape raises.
 _SHAPE_ERRORS = (KeyError, AttributeError, TypeError)
 
 
 @dataclass(frozen=True)
 class DisconnectServices:
-    """Three selections from `services.json`. Each maps an entry to the name of its organisation."""
+    """Three selections from `services.json`. Each maps an entry to the name of its organisation.
+
+    Firefox's two leave out the entries that honour Do Not Track.
+    """
 
     invasive: Mapping[str, str]
     """The invasive fingerprinters."""
     firefox: Mapping[str, str]
-    """For Firefox's default mode: the invasive fingerprinters that also track, unless they honour Do Not Track."""
+    """For Firefox's default mode: cryptominers, and the invasive fingerprinters that also track."""
     strict: Mapping[str, str]
-    """For Firefox's strict mode: all trackers and cryptominers, unless they honour Do Not Track."""
+    """For Firefox's strict mode: the same, and the advertising, analytics, social and email trackers."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +77,7 @@ def read_services(path: str | Path) -> DisconnectServices:
         invasive_category = "fingerprintinginvasive" if "fingerprintinginvasive" in categories else "fingerprinting"
         invasive = _listings_in(categories, [invasive_category])
         tracking = _listings_in(categories, _TRACKING_CATEGORIES)
+        strictly_blocked = _listings_in(categories, _STRICT_CATEGORIES)
         mining = _listings_in(categories, ["cryptomining"])
     except _SHAPE_ERRORS as error:
         raise InputError(
@@ -74,14 +86,17 @@ def read_services(path: str | Path) -> DisconnectServices:
     if not invasive:
         raise InputError(f"{path} has no entries in a FingerprintingInvasive category.")
 
-    exempt_entries = {listing.entry for listing in invasive + tracking if listing.honours_dnt}
-    blockable_trackers = {listing.entry for listing in tracking} - exempt_entries
-    firefox = [listing for listing in invasive if listing.entry in blockable_trackers]
-    strict = [listing for listing in tracking + mining if listing.entry not in exempt_entries]
+    tracking_entries = {listing.entry for listing in tracking}
+    tracking_fingerprinters = [listing for listing in invasive if listing.entry in tracking_entries]
+    social_content = [listing for listing in tracking if listing.entry in _SOCIAL_CONTENT]
+    firefox = tracking_fingerprinters + mining
+    strict = firefox + strictly_blocked + social_content
+
+    exempt_entries = {listing.entry for listing in invasive + tracking + strict if listing.honours_dnt}
     return DisconnectServices(
         invasive=_organisation_by_entry(invasive),
-        firefox=_organisation_by_entry(firefox),
-        strict=_organisation_by_entry(strict),
+        firefox=_organisation_by_entry(firefox, exempt_entries),
+        strict=_organisation_by_entry(strict, exempt_entries),
     )
 
 
@@ -105,9 +120,9 @@ def _listings_of(organisation: str, fields: dict[str, Any]) -> Iterator[_Listing
                 yield _Listing(_normal_entry(text), organisation, honours_dnt)
 
 
-def _organisation_by_entry(listings: list[_Listing]) -> dict[str, str]:
-    """Maps each entry to its organisation."""
-    return {listing.entry: listing.organisation for listing in listings}
+def _organisation_by_entry(listings: list[_Listing], exempt_entries: Container[str] = ()) -> dict[str, str]:
+    """Maps each entry that is not exempt to its organisation."""
+    return {listing.entry: listing.organisation for listing in listings if listing.entry not in exempt_entries}
 
 
 def read_entities(path: str | Path) -> dict[str, DisconnectEntity]:

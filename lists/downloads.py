@@ -12,7 +12,7 @@ import tempfile
 import time
 import urllib.request
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
@@ -24,7 +24,7 @@ from fpgauge.common.errors import FpgaugeError, InputError
 from fpgauge.inputs.text import MEBIBYTE
 
 from .disconnect import read_entities, read_services
-from .duckduckgo import read_trackers
+from .duckduckgo import read_allowlist, read_trackers
 from .filters import FilterList, read_filters
 
 if TYPE_CHECKING:
@@ -70,6 +70,9 @@ _DUCKDUCKGO = Publisher(
     licence="CC BY-NC-SA 4.0, © Duck Duck Go, Inc.",
     policy_with_file="tds=FILE",
 )
+_DUCKDUCKGO_CONFIGURATION = replace(
+    _DUCKDUCKGO, base_url="https://raw.githubusercontent.com/duckduckgo/privacy-configuration/main/features"
+)
 _EASYLIST = Publisher(
     name="EasyList",
     base_url="https://easylist.to/easylist",
@@ -87,6 +90,7 @@ PUBLISHED_LISTS = {
     "services.json": PublishedList(_DISCONNECT, read_services),
     "entities.json": PublishedList(_DISCONNECT, read_entities),
     "extension-tds.json": PublishedList(_DUCKDUCKGO, read_trackers),
+    "tracker-allowlist.json": PublishedList(_DUCKDUCKGO_CONFIGURATION, read_allowlist),
     "easylist.txt": PublishedList(_EASYLIST, _read_filter_list),
     "easyprivacy.txt": PublishedList(_EASYLIST, _read_filter_list),
 }

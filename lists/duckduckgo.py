@@ -1,4 +1,8 @@
-"""Reads DuckDuckGo's tracker list, `extension-tds.json`. The fields of the records here are named as in its JSON."""
+"""Reads DuckDuckGo's tracker list, `extension-tds.json`, and its allowlist, `tracker-allowlist.json`.
+
+The *allowlist* names the requests that the extension lets through although the tracker list blocks them, because
+sites break without them. The fields of the records here are named as in the JSON.
+"""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -64,3 +68,44 @@ def read_trackers(path: str | Path) -> TrackerList:
         InputError: The file is unreadable, or is not such a list.
     """
     return read_record(path, _MAX_FILE_BYTES, TrackerList, "DuckDuckGo's extension-tds.json")
+
+
+@dataclass(frozen=True)
+class AllowlistRule:
+    """Lets some of a tracker's URLs load on some sites."""
+
+    rule: str
+    """A regular expression to search the URL for, without its port, parameters and query."""
+    domains: list[str]
+    """The domains of the top page. `<all>` stands for every site."""
+
+
+@dataclass(frozen=True)
+class _AllowlistedTracker:
+    rules: list[AllowlistRule] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _AllowlistSettings:
+    allowlistedTrackers: dict[str, _AllowlistedTracker]
+
+
+@dataclass(frozen=True)
+class _AllowlistFile:
+    settings: _AllowlistSettings
+    state: str = "enabled"
+
+
+def read_allowlist(path: str | Path) -> dict[str, list[AllowlistRule]]:
+    """Reads DuckDuckGo's `tracker-allowlist.json`.
+
+    Returns:
+        The rules for each tracker's domain, in their order. An allowlist that is disabled has none.
+
+    Raises:
+        InputError: The file is unreadable, or is not such a list.
+    """
+    stored = read_record(path, _MAX_FILE_BYTES, _AllowlistFile, "DuckDuckGo's tracker-allowlist.json")
+    if stored.state == "disabled":
+        return {}
+    return {domain: tracker.rules for domain, tracker in stored.settings.allowlistedTrackers.items()}

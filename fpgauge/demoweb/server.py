@@ -127,6 +127,7 @@ class DemoWeb(AbstractContextManager["DemoWeb"]):
             "services.json": json.dumps(disconnect_services, indent=1),
             "entities.json": json.dumps({"entities": {}}, indent=1),
             "tds.json": json.dumps({"trackers": duckduckgo_trackers}, indent=1),
+            "tracker-allowlist.json": json.dumps({"settings": {"allowlistedTrackers": {}}}, indent=1),
             "filters.txt": "".join(easylist_rules),
         }
 

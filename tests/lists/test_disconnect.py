@@ -8,7 +8,7 @@ def test_the_current_file_gives_its_invasive_fingerprinters():
     services = read_services(data_file("disconnect/services.json"))
 
     assert len(services.invasive) == 380
-    assert len(services.firefox) <= 180
+    assert len(services.firefox.keys() & services.invasive.keys()) <= 180
 
 
 def test_a_flag_is_not_read_as_a_list_of_domains():

@@ -11,6 +11,7 @@ MODEL = "builtin-2"
 LISTED = "https://cdn.fpjs.io/a.js"
 UNLISTED = "https://t.test/a.js"
 
+CORES = "Navigator.hardwareConcurrency"
 GET_PARAMETER = "WebGLRenderingContext.getParameter"
 GPU = f"{GET_PARAMETER}(37446)"
 # A script must ask for the extension before it can read the two names.
@@ -81,6 +82,15 @@ LEFT = {
 @pytest.mark.parametrize(("browser", "call", "surface"), LEFT.values(), ids=LEFT)
 def test_a_browser_leaves_whole(tmp_path, browser, call, surface):
     assert bits_left(tmp_path, browser, [call]) == pytest.approx(bits_of(surface))
+
+
+@pytest.mark.parametrize("realm", ["dedicated_worker", "shared_worker", "service_worker"])
+def test_duckduckgo_fixes_the_cores_in_windows_only(tmp_path, realm):
+    in_window = site("window.test", script(UNLISTED, CORES))
+    in_worker = site("worker.test", script(UNLISTED, CORES))
+    in_worker.calls[0].realm = realm
+    bits_after = after(write(tmp_path / "run", [in_window, in_worker]), "browser=duckduckgo:none", model=MODEL)
+    assert bits_after == pytest.approx({"window.test": 0, "worker.test": bits_of(CORES)})
 
 
 @pytest.fixture(scope="module")

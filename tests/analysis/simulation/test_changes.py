@@ -1,10 +1,14 @@
 """Masks, coarsenings and presets on sites that are small enough to price by hand."""
 
 import json
+import math
+from dataclasses import replace
 
 import pytest
 
 import fpgauge
+from fpgauge.analysis.model import Coarsener
+from fpgauge.blocking.changes import parse_coarsenings
 from support.runs import AUDIO, BITS, CANVAS, ZONE, script, site, write
 
 MODEL = "builtin-2"
@@ -189,3 +193,55 @@ def test_functions_with_one_name_all_block(compare):
     scripts = [script(f"https://{host}.test/s.js", api) for host, api in (("x", CANVAS), ("y", AUDIO), ("z", ZONE))]
     functions = tuple(lambda script, host=host: script.host == f"{host}.test" for host in "xyz")
     assert bits_after(compare(scripts, functions)) == [0]
+
+
+def test_each_site_spends_its_budget_in_its_own_order(tmp_path):
+    orders = [(AUDIO, ZONE), (ZONE, AUDIO)] * 10
+    sessions = [site(f"s{number}.test", script(TRACKER, *apis)) for number, apis in enumerate(orders)]
+    comparison = fpgauge.compare(write(tmp_path, sessions), "budget=6", model=MODEL)
+    assert bits_after(comparison) == [BITS[first] for first, _ in orders]
+
+
+@pytest.mark.parametrize("amount", ["0", "00", "-4", "4.5", "1234567890", ""])
+def test_a_coarsening_needs_a_whole_amount_of_up_to_nine_digits(amount):
+    with pytest.raises(fpgauge.InputError, match="coarsen can't read"):
+        parse_coarsenings(f"cores:{amount}")
+
+
+@pytest.mark.parametrize(
+    ("text", "true_value", "reported"),
+    [("screen:100", 1366, 1300), ("cores:4", 16, 4), ("cores:4", 2, 2), ("Memory:0123456789", 8, 8)],
+)
+def test_a_size_is_rounded_down_and_a_count_is_capped(text, true_value, reported):
+    (defence,) = parse_coarsenings(text)
+    (change,) = defence.changes
+    assert change.reported(true_value) == reported
+
+
+@pytest.fixture(scope="module")
+def model_of_cores(tmp_path_factory):
+    """Four equally common numbers of cores. The platform tells whether a client has more than 4."""
+    path = tmp_path_factory.mktemp("cores") / "clients.csv"
+    path.write_text(f"{CORES},{PLATFORM}\n" + "2,phone\n4,phone\n8,desktop\n16,desktop\n" * 8000)
+    return fpgauge.fit_model(path)
+
+
+def test_a_coarsened_model_has_the_figures_of_the_reported_numbers(model_of_cores):
+    capped = Coarsener(model_of_cores).coarsened({CORES: lambda cores: min(cores, 4)})
+    # A quarter report 2, and the rest 4. Of the phones, half do.
+    bits = 2 - 0.75 * math.log2(3)
+    assert capped.variables[CORES].bits == pytest.approx(bits)
+    assert capped.variables[CORES].k == 2
+    assert capped.estimates[0].bits == pytest.approx(bits - 0.5)
+
+
+def test_a_coarsening_of_what_the_model_lacks_is_refused(model_of_cores, tmp_path):
+    run = write(tmp_path, [site("a.test", script(TRACKER, CORES))])
+    with pytest.raises(fpgauge.InputError, match=r"the model lacks Navigator\.deviceMemory"):
+        fpgauge.compare(run, "coarsen=memory:4", model=model_of_cores)
+
+
+def test_a_coarsening_of_a_surface_without_its_counts_is_refused(model_of_cores, tmp_path):
+    run = write(tmp_path, [site("a.test", script(TRACKER, CORES))])
+    with pytest.raises(fpgauge.InputError, match=f"no counts of numbers for {CORES}"):
+        fpgauge.compare(run, "coarsen=cores:4", model=replace(model_of_cores, tables=[]))

@@ -16,6 +16,7 @@ TRACKER = "https://tracker.test/t.js"
 OWN_SCRIPT = "https://a.test/own.js"
 CORES = "Navigator.hardwareConcurrency"
 PLATFORM = "Navigator.platform"
+GET_PARAMETER = "WebGLRenderingContext.getParameter"
 ORIENTATION = ("CSS Media Features", ["orientation"])
 
 
@@ -245,3 +246,10 @@ def test_a_coarsening_of_a_surface_without_its_counts_is_refused(model_of_cores,
     run = write(tmp_path, [site("a.test", script(TRACKER, CORES))])
     with pytest.raises(fpgauge.InputError, match=f"no counts of numbers for {CORES}"):
         fpgauge.compare(run, "coarsen=cores:4", model=replace(model_of_cores, tables=[]))
+
+
+@pytest.mark.parametrize(("api", "vendor_is_left"), [(GET_PARAMETER, False), (f"{GET_PARAMETER}(37446)", True)])
+def test_a_change_can_name_a_whole_api_or_one_of_its_surfaces(compare, api, vendor_is_left):
+    scripts = [script(TRACKER, (GET_PARAMETER, [37445]), (GET_PARAMETER, [37446]))]
+    comparison = compare(scripts, [{"apis": [api], "effect": "constant"}])
+    assert bits_after(comparison) == pytest.approx([entropy(f"{GET_PARAMETER}(37445)") if vendor_is_left else 0])

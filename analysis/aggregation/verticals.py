@@ -112,10 +112,10 @@ def _party_bits(priced: PricedBatch) -> dict[str, Floats]:
     in_third_party_frame = priced.batch.calls.array("third_party")[reads.call]
     by_third_party_script = priced.batch.third_party_script[reads.script]
     return {
-        "first_party_frame": priced.bits_with_only(~in_third_party_frame),
-        "third_party_frame": priced.bits_with_only(in_third_party_frame),
-        "first_party_script": priced.bits_with_only(~by_third_party_script),
-        "third_party_script": priced.bits_with_only(by_third_party_script),
+        "first_party_frame": priced.bits_with_only(~in_third_party_frame, restore=False),
+        "third_party_frame": priced.bits_with_only(in_third_party_frame, restore=False),
+        "first_party_script": priced.bits_with_only(~by_third_party_script, restore=False),
+        "third_party_script": priced.bits_with_only(by_third_party_script, restore=False),
     }
 
 

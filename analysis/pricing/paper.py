@@ -108,8 +108,8 @@ class PaperBatch(PricedBatch):
     Equation 1 is not monotone, so a part can score more than the whole site does.
     """
 
-    def bits_with_only(self, kept: Flags) -> Floats:
-        """Shape (sites,): the price of each site's kept reads. `kept` has shape (priced reads,)."""
+    def bits_with_only(self, kept: Flags, restore: bool = True) -> Floats:
+        """Shape (sites,): the price of each site's kept reads. No other read is ever restored."""
         reads = self.priced_reads[kept]
         return self._price(reads.site, reads.surface, self.batch.site_count)
 

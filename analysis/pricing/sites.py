@@ -104,11 +104,12 @@ class PricedBatch:
         bits[by_script.group] = by_script.bits
         return bits
 
-    def bits_with_only(self, kept: Flags) -> Floats:
+    def bits_with_only(self, kept: Flags, restore: bool = True) -> Floats:
         """Prices each site again with only some of its reads, such as those that a policy leaves.
 
         Args:
             kept: Shape (priced reads,): which of `priced_reads` to count.
+            restore: Whether to try adding the other reads back. That lowers the bound of some sites, and is slower.
 
         Returns:
             Shape (sites,): the lowest bound that `supersets.py` finds. None is above that of all the reads, in `bits`.
@@ -120,7 +121,8 @@ class PricedBatch:
 
         # Only the affected sites are priced, numbered from 0 among themselves.
         index_among_affected = np.cumsum(lost_a_read) - 1
-        rows = np.flatnonzero(lost_a_read[reads.site])
+        is_considered = lost_a_read[reads.site] if restore else lost_a_read[reads.site] & kept
+        rows = np.flatnonzero(is_considered)
         groups = index_among_affected[reads.site[rows]]
         new_bits = bits_of_part(self.surfaces, groups, reads.surface[rows], kept[rows], len(affected_sites))
 

@@ -47,6 +47,11 @@ def change_in_bits(before: Floats, after: Floats) -> Floats:
     return np.round(after - before, DECIMALS) + 0.0
 
 
+def mean_over_sites(values: Floats) -> float:
+    """Returns the mean of one value for each site, rounded. It is the same in whatever order the sites come."""
+    return _rounded(np.sort(values).mean())
+
+
 def summarize_change(values: Floats, lowest: float, highest: float, seed: int = 0) -> ChangeSummary:
     """Estimates the mean and the median change, with intervals that hold for few sites and skewed values.
 

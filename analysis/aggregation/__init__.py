@@ -5,7 +5,7 @@
 
 from .large_tables import LargeTable as LargeTable
 from .limits import NO_DEFENCE as NO_DEFENCE, ChangeLimits as ChangeLimits
-from .other_model import OrderCheck as OrderCheck
+from .other_model import OtherOrder as OtherOrder
 from .parties import parties_table as parties_table
 from .run_aggregate import RunAggregate as RunAggregate, aggregate_run as aggregate_run
 from .sampling import Sampler as Sampler, lots_of as lots_of

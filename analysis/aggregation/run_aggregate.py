@@ -20,7 +20,7 @@ from .counts import RunCounts
 from .hosts import HOST_COLUMNS, rank_hosts
 from .large_tables import LargeTable, TableSpool
 from .on_cluster import aggregate_on_cluster
-from .other_model import OrderCheck
+from .other_model import PopulationCheck
 from .part_aggregate import FAILED_COLUMNS, PartAggregate, PartAggregator, PartSites
 from .sample_figures import SampleCollector, SamplePricer
 from .sampling import Sampler
@@ -57,13 +57,14 @@ class RunAggregate:
     sent: pd.DataFrame
     """`sent.csv`."""
     repriced_sites: int
-    """How many sites `sources`, `order_check` and `sweep` cover."""
+    """How many sites `sources`, `population_check` and `sweep` cover."""
     sources: pd.DataFrame
     """`tables/sources.csv`."""
     vertical_pieces: list[pa.Table]
     details: list[SiteDetails]
     """The sites with the most bits, the highest first."""
-    order_check: OrderCheck | None
+    population_check: PopulationCheck | None
+    """None with fewer than two policies."""
     sweep: pd.DataFrame | None
 
     def hosts(self) -> pd.DataFrame:
@@ -170,10 +171,10 @@ class _PartCollector:
         sample = self._sample.figures()
         repriced_sites = sum(piece.sites for piece in sample)
         source_sums = _joined([piece.sources for piece in sample], SOURCE_COLUMNS)
-        order_check = None
+        population_check = None
         other_model = self._sample_pricer.other_model
-        if other_model:
-            order_check = other_model.check_order([piece.other_model for piece in sample if piece.other_model])
+        if other_model and sample:
+            population_check = other_model.check([piece.other_model for piece in sample if piece.other_model])
 
         return RunAggregate(
             counts=self.counts,
@@ -191,7 +192,7 @@ class _PartCollector:
             sources=sources_table(source_sums, max(1, repriced_sites)),
             vertical_pieces=[part.verticals for part in parts if part.verticals is not None],
             details=self._details,
-            order_check=order_check,
+            population_check=population_check,
             sweep=self._sample_pricer.sweep.table([piece.sweep for piece in sample]),
         )
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 from fpgauge.analysis.pricing import PricedBatch
 from fpgauge.analysis.simulation import ComparisonConfig, Effect, Flows
 
-from .other_model import OtherModel, RemovedBitsSums
+from .other_model import BitsRemoved, OtherModel
 from .sampled_rows import SampledRows
 from .sources import source_sums
 from .sweep import EntropySweep, SweepSums
@@ -24,7 +24,7 @@ class SampleFigures:
     sites: int
     sources: pa.Table
     sweep: SweepSums
-    other_model: RemovedBitsSums | None
+    other_model: BitsRemoved | None
 
 
 class SamplePricer:
@@ -33,7 +33,8 @@ class SamplePricer:
     def __init__(self, config: ComparisonConfig) -> None:
         self._config = config
         self.sweep = EntropySweep(config)
-        self.other_model = OtherModel.for_comparison(config)
+        # One policy has no order to check.
+        self.other_model = OtherModel(config) if len(config.simulations) > 1 else None
 
     def of_batch(self, priced: PricedBatch, effects: Sequence[Effect], sent_flows: Flows | None) -> SampleFigures:
         """Returns the figures of a batch whose sites are all sampled, given the result of each policy on it."""
@@ -42,7 +43,7 @@ class SamplePricer:
             sites=priced.batch.site_count,
             sources=source_sums(priced, effect_of_policy),
             sweep=self.sweep.sums(priced, effects, sent_flows),
-            other_model=self.other_model.sums(priced, effects) if self.other_model else None,
+            other_model=self.other_model.bits_removed(priced, effects) if self.other_model else None,
         )
 
     def of_rows(self, rows: SampledRows) -> SampleFigures:

@@ -97,10 +97,10 @@ def _visit_notes(aggregate: RunAggregate) -> Iterator[str]:
 
 def _model_notes(aggregate: RunAggregate) -> Iterator[str]:
     """Where the result hangs on the choice of model."""
-    if aggregate.order_check:
-        other_model = aggregate.order_check["model"]
-        for first, second in aggregate.order_check["swapped"]:
-            yield f"{first} removes more than {second} here, but less under the {other_model} model."
+    check = aggregate.population_check
+    if check:
+        for first, second in check.summary()["swapped"]:
+            yield f"{first} removes more than {second} here, but less under the {check.model} model."
     if aggregate.counts.sites_by_unpriced_surface and not aggregate.sites.bits_before.any():
         yield (
             "The model prices none of the surfaces that these sites read, so 0 bits means unknown. "

@@ -10,10 +10,12 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from fpgauge.analysis.aggregation import NO_DEFENCE, ChangeLimits, RunAggregate
+from fpgauge.analysis.aggregation import NO_DEFENCE, ChangeLimits, OtherOrder, RunAggregate
 from fpgauge.analysis.simulation import ComparisonConfig
-from fpgauge.analysis.statistics import HIGH_BITS, SMALLEST_CHANGE, change_in_bits, summarize_change
+from fpgauge.analysis.statistics import HIGH_BITS, SMALLEST_CHANGE, change_in_bits, mean_over_sites, summarize_change
 from fpgauge.blocking.policy import Policy
+
+from .verdicts import tie_reason
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,12 @@ class PairRow:
     only_second: int
     jaccard: float
     """The scripts that both block, as a share of those that either does."""
+    other_mean: float
+    """`mean` under another population. NaN if that can't price one of the two."""
+    winner: str
+    """The policy that beats the other. Empty in a tie."""
+    tie_reason: str
+    """Why neither beats the other: one of the reasons in `verdicts.py`. Empty if there is a winner."""
 
 
 def policies_table(config: ComparisonConfig, aggregate: RunAggregate, limits: ChangeLimits) -> pd.DataFrame:
@@ -74,7 +82,7 @@ def policies_table(config: ComparisonConfig, aggregate: RunAggregate, limits: Ch
     table = table.astype({"sites_lowered": "Int64", "scripts_blocked": "Int64", "sites_touched": "Int64"})
     if config.has_noise:
         averaged_means = {
-            name: columns.bits_after_averaged.mean()
+            name: mean_over_sites(columns.bits_after_averaged)
             for name, columns in aggregate.policies.items()
             if columns.bits_after_averaged is not None
         }
@@ -101,14 +109,14 @@ def _policy_row(policy: Policy, aggregate: RunAggregate, limits: ChangeLimits) -
         median_delta=delta.median,
         median_delta_low=delta.median_low,
         median_delta_high=delta.median_high,
-        mean_bits_after=float(columns.bits_after.mean()),
+        mean_bits_after=mean_over_sites(columns.bits_after),
         sites_lowered=int(np.count_nonzero(delta_bits < -SMALLEST_CHANGE)),
         share_above_20_before=float(np.mean(bits_before > HIGH_BITS)),
         share_above_20_after=float(np.mean(columns.bits_after > HIGH_BITS)),
         scripts_blocked=scripts_blocked,
         sites_touched=int(np.count_nonzero(columns.scripts_blocked)),
         bits_per_script=bits_removed / scripts_blocked if scripts_blocked else math.nan,
-        mean_bits_low_after=float(columns.bits_low_after.mean()),
+        mean_bits_low_after=mean_over_sites(columns.bits_low_after),
     )
 
 
@@ -127,6 +135,12 @@ def _pair_row(first: Policy, second: Policy, aggregate: RunAggregate, limits: Ch
         differences, lowest=-limits.most_extra_bits(second, first), highest=limits.most_extra_bits(first, second)
     )
 
+    other_order = OtherOrder(math.nan, holds=None)
+    if aggregate.population_check:
+        other_order = aggregate.population_check.order(first.name, second.name, difference.mean)
+    reason = tie_reason(differences, difference, other_order.holds)
+    leader = first if difference.mean < 0 else second
+
     blocked_by_both = aggregate.counts.scripts_blocked_by_both[first.name, second.name]
     only_first = int(first_columns.scripts_blocked.sum()) - blocked_by_both
     only_second = int(second_columns.scripts_blocked.sum()) - blocked_by_both
@@ -139,4 +153,7 @@ def _pair_row(first: Policy, second: Policy, aggregate: RunAggregate, limits: Ch
         only_first=only_first,
         only_second=only_second,
         jaccard=blocked_by_both / blocked_by_either if blocked_by_either else math.nan,
+        other_mean=other_order.mean,
+        winner="" if reason else leader.name,
+        tie_reason=reason,
     )

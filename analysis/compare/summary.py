@@ -13,7 +13,7 @@ from fpgauge.analysis.live import live_summary
 from fpgauge.analysis.model import Model
 from fpgauge.analysis.pricing import Pricer
 from fpgauge.analysis.simulation import ComparisonConfig
-from fpgauge.analysis.statistics import HIGH_BITS, WORLD_BITS
+from fpgauge.analysis.statistics import HIGH_BITS, WORLD_BITS, mean_over_sites
 from fpgauge.blocking.policy import Policy
 
 JsonObject = dict[str, Any]
@@ -62,20 +62,30 @@ def build_summary(
         "unpriced": _most_read_unpriced(aggregate, config.pricer),
         "policies": described_policies,
         "pairs": records(pairs),
+        "best_policy": _best_policy(pairs, config.simulated_names),
         "live": records(live_summary(live)),
         "model": _describe_model(model),
         "run": {key: value for key, value in run.manifest.items() if key != "watched_apis"},
-        "other_model": aggregate.order_check,
+        "other_model": aggregate.population_check.summary() if aggregate.population_check else None,
         "model_notes": model.notes,
         "notes": notes,
     }
+
+
+def _best_policy(pairs: pd.DataFrame, policy_names: list[str]) -> str | None:
+    """The policy that beats every other one, if there are several and one does."""
+    wins = Counter(pairs["winner"])
+    for name in policy_names:
+        if 0 < wins[name] == len(policy_names) - 1:
+            return name
+    return None
 
 
 def _mean_flows(aggregate: RunAggregate) -> JsonObject | None:
     """The mean of each column on what is sent, such as `mean_bits_sent`. None if the run is not traced."""
     if aggregate.flows is None:
         return None
-    return {f"mean_{name}": float(values.mean()) for name, values in vars(aggregate.flows).items()}
+    return {f"mean_{name}": mean_over_sites(values) for name, values in vars(aggregate.flows).items()}
 
 
 def _site_counts(aggregate: RunAggregate) -> JsonObject:
@@ -96,17 +106,17 @@ def _site_counts(aggregate: RunAggregate) -> JsonObject:
 
 def _bits_before(aggregate: RunAggregate) -> JsonObject:
     sites = aggregate.sites
-    mean = float(sites.bits_before.mean())
-    mean_published = float(sites.published_bits.mean())
+    mean = mean_over_sites(sites.bits_before)
+    mean_published = mean_over_sites(sites.published_bits)
     return {
         "mean": mean,
         "median": float(np.median(sites.bits_before)),
         "share_above_20": float(np.mean(sites.bits_before > HIGH_BITS)),
-        "mean_low": float(sites.bits_low.mean()),
+        "mean_low": mean_over_sites(sites.bits_low),
         "share_above_33": float(np.mean(sites.bits_before > WORLD_BITS)),
         "mean_measured": mean - mean_published,
         "mean_published": mean_published,
-        "mean_filled": float(sites.filled_bits.mean()),
+        "mean_filled": mean_over_sites(sites.filled_bits),
     }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.aggregation import RunAggregate
-from fpgauge.analysis.compare import Comparison
+from fpgauge.analysis.compare import Comparison, Standing, standings
 from fpgauge.analysis.live import live_summary
 from fpgauge.analysis.statistics import bucket_edges, bucket_shares, bucket_table
 from fpgauge.blocking.terms import split_terms
@@ -32,6 +32,12 @@ class BitsLeftRow(NamedTuple):
     bits_left: float
     bits_left_averaged: float
     """The same, if a tracker averages a browser's noise away."""
+    bits_left_low: float
+    """The lower bound, where `bits_left` is the upper."""
+    letter: str = ""
+    """What the next two fields call this policy."""
+    beats: str = ""
+    tied_with: str = ""
 
 
 def policy_charts(comparison: Comparison, aggregate: RunAggregate) -> Iterator[Chart]:
@@ -42,7 +48,7 @@ def policy_charts(comparison: Comparison, aggregate: RunAggregate) -> Iterator[C
 
     yield Chart(
         name="figures/bits-left",
-        caption="The mean bits that a site can still read under each defence.",
+        caption="The mean bits that a site can still read under each defence, and which defences are tied.",
         draw=figures.bits_left,
         table=bits_left_table(comparison.summary),
         section=NOT_IN_REPORT,
@@ -80,16 +86,15 @@ def _threshold_chart(sweep: pd.DataFrame, site_count: int) -> Chart:
 
 
 def bits_left_table(summary: Mapping[str, Any]) -> pd.DataFrame:
-    """Returns a `BitsLeftRow` for no defence, and then one for each policy. The weakest comes first."""
-    rows = [_bits_left_row(policy) for policy in summary["policies"] if not policy["unavailable"]]
-    rows.sort(key=lambda row: (row.bits_left, row.bits_left_averaged), reverse=True)
+    """Returns a `BitsLeftRow` for no defence, and then one for each policy. The most bits left come first."""
+    rows = [_bits_left_row(standing) for standing in reversed(standings(summary))]
     mean_before = summary["bits_before"]["mean"]
-    no_defence = BitsLeftRow("", "No defence", "none", mean_before, mean_before)
+    no_defence = BitsLeftRow("", "No defence", "none", mean_before, mean_before, summary["bits_before"]["mean_low"])
     return pd.DataFrame([no_defence, *rows])
 
 
-def _bits_left_row(policy: Mapping[str, Any]) -> BitsLeftRow:
-    """`policy` is an item of the summary's `policies`."""
+def _bits_left_row(standing: Standing) -> BitsLeftRow:
+    policy = standing.policy
     text = policy["policy"]
     browser = policy["browser"]
     # With another policy added, or without its list, a browser is no longer what its title says.
@@ -100,6 +105,10 @@ def _bits_left_row(policy: Mapping[str, Any]) -> BitsLeftRow:
         kind="browser" if browser else "other",
         bits_left=policy["mean_bits_after"],
         bits_left_averaged=policy.get("mean_bits_after_averaged", policy["mean_bits_after"]),
+        bits_left_low=policy["mean_bits_low_after"],
+        letter=standing.letter,
+        beats=", ".join(standing.beats),
+        tied_with=", ".join(standing.tied_with),
     )
 
 

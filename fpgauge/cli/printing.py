@@ -49,8 +49,8 @@ def show_comparison(comparison: Comparison, out: Path) -> None:
     _show_unpriced(summary)
     show()
     _show_policy_table(summary)
+    _show_standings(summary)
     _show_noise_table(summary)
-    _show_other_model(summary)
     _show_live_table(summary)
     show(f"Report: {out / 'report.html'}")
     if "delta-entropy.png" in summary["files"]:
@@ -115,28 +115,46 @@ def _show_policy_table(summary: dict[str, Any]) -> None:
     show_table(headers, rows)
 
 
+def _show_standings(summary: dict[str, Any]) -> None:
+    """Prints the range of bits that each policy leaves, the policies that it beats, and those that it is tied with."""
+    # This is imported late, so that the commands that compare nothing start quickly.
+    from fpgauge.analysis.compare import standings, tie_wordings
+
+    rows = []
+    for standing in standings(summary):
+        policy = standing.policy
+        bits_left = f"{policy['mean_bits_low_after']:.2f} to {policy['mean_bits_after']:.2f}"
+        beats = ", ".join(standing.beats)
+        rows.append([standing.letter, policy["policy"], bits_left, beats, standing.ties_with_reasons])
+    if not rows:
+        return
+    if not summary["pairs"]:
+        show(f"It leaves {rows[0][2]} bits on average.")
+        show()
+        return
+
+    show_table(["", "Policy", ">Mean bits left", "Beats", "Tied with"], rows)
+    other_model = f" ({summary['other_model']['model']})" if summary["other_model"] else ""
+    show(
+        "A policy beats another if the 95% interval of their difference excludes 0, "
+        f"and the order holds under another population{other_model}."
+    )
+    for wording in tie_wordings(summary):
+        show(f"  {wording.label}: {wording.explanation}.")
+    show()
+
+
 def _show_noise_table(summary: dict[str, Any]) -> None:
-    """Prints the bits that browser policies leave if their noise hides a value, and if a site averages it away."""
+    """Prints the bits of each policy that leaves more if a site averages its noise away."""
     rows = []
     for policy in summary["policies"]:
-        if not policy["browser"]:
-            continue
         bits_if_hidden = policy["mean_bits_after"]
-        if "mean_bits_after_averaged" not in policy:
-            # None of the compared browsers adds noise, so both figures are the same.
-            rows.append([policy["policy"], bits_if_hidden, bits_if_hidden])
-        elif policy["mean_bits_after_averaged"] != bits_if_hidden:
-            rows.append([policy["policy"], bits_if_hidden, policy["mean_bits_after_averaged"]])
+        # This key exists only if some policy adds noise.
+        bits_if_averaged = policy.get("mean_bits_after_averaged", bits_if_hidden)
+        if not policy["unavailable"] and f"{bits_if_averaged:.2f}" != f"{bits_if_hidden:.2f}":
+            rows.append([policy["policy"], bits_if_hidden, bits_if_averaged])
     if rows:
         show_table(["Bits left", ">If noise hides,\nas above", ">If noise is\naveraged away"], rows)
-
-
-def _show_other_model(summary: dict[str, Any]) -> None:
-    """Prints whether a second model ranks the policies in the same order, if that was checked."""
-    other_model = summary["other_model"]
-    if other_model:
-        outcome = "holds" if other_model["order_holds"] else "changes"
-        show(f"The order of the policies {outcome} under the {other_model['model']} model.")
 
 
 def _show_live_table(summary: dict[str, Any]) -> None:

@@ -30,6 +30,8 @@ _REMOVED_AXIS_LABEL = "Mean entropy removed (bits a site)"
 _MIN_VISIBLE_BITS = 0.005
 # Two labels of the threshold curve must be this far apart, as a share of either axis.
 _MIN_LABEL_DISTANCE = 0.04
+# This fits a dozen letters. The figure's CSV has them all.
+_MAX_TIES_LENGTH = 36
 # With more points, a scatter plot goes into the SVG file as a bitmap.
 _MAX_VECTOR_POINTS = 2000
 # With more entries, a blocklist's axis shows their numbers in place of their hosts.
@@ -114,9 +116,11 @@ def bits_left(table: pd.DataFrame) -> Figure:
 
     Args:
         table: A row for no defence, and then one for each defence, with `name`, `kind` ("none", "browser" or
-            "other"), `bits_left`, and `bits_left_averaged` (what is left if a site averages a browser's noise away).
+            "other"), `bits_left`, `bits_left_averaged` (what is left if a site averages a browser's noise away),
+            `letter`, and `tied_with` (the letters of the defences that it is tied with).
     """
-    figure, axes = single_plot(width=7, height=1.35 + 0.3 * len(table))
+    has_ties = (table["tied_with"] != "").any()
+    figure, axes = single_plot(width=8.5 if has_ties else 7, height=1.35 + 0.3 * len(table))
     rows = np.arange(len(table))
     bits = table["bits_left"]
     averaged_bits = table["bits_left_averaged"]
@@ -149,12 +153,24 @@ def bits_left(table: pd.DataFrame) -> Figure:
     for row, low, high in zip(rows, bits, averaged_bits, strict=True):
         axes.annotate(_format_range(low, high), (high, row), xytext=(4, 0), textcoords="offset points", va="center")
 
-    label_rows(axes, map(policy_label, table["name"]))
-    axes.set_xlim(0, max(averaged_bits.max() * 1.2, 1))
+    names = [policy_label(name) for name in table["name"]]
+    if has_ties:
+        names = [f"{name} ({letter})" if letter else name for name, letter in zip(names, table["letter"], strict=True)]
+        _label_ties(axes, table["tied_with"])
+    label_rows(axes, names)
+    axes.set_xlim(0, max(averaged_bits.max() * 1.25, 1))
     axes.set_xlabel("Mean entropy left (bits a site, upper bound)")
-    axes.set_title("What each defence leaves; shorter is better")
+    axes.set_title("What each defence leaves; shorter is better" + (", unless tied" if has_ties else ""))
     figure.legend(loc="outside lower center", ncols=3)
     return figure
+
+
+def _label_ties(axes: Axes, tied_with: pd.Series) -> None:
+    """Writes a column to the right of the plot, with the letters of each row's ties."""
+    axes.text(1.02, 1.0, "Tied with", transform=axes.transAxes, va="bottom", color=GREY)
+    for row, letters in enumerate(tied_with):
+        label = short_label(letters, max_length=_MAX_TIES_LENGTH)
+        axes.text(1.02, row, label, transform=axes.get_yaxis_transform(), va="center", color=GREY)
 
 
 def _format_range(low: float, high: float) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fpgauge.analysis.compare import Comparison
+from fpgauge.analysis.compare import TIE_WORDING, Comparison, Standing, standings
 from fpgauge.blocking.terms import split_terms
 from fpgauge.common.wording import counted
 
@@ -43,7 +43,7 @@ _TABLE_DESCRIPTIONS = {
     "sites.csv": "Each site's bits, before and after each policy.",
     "parties.csv": "What each party's scripts read on each site.",
     "policies.csv": "What each policy removes and blocks.",
-    "pairs.csv": "Policy against policy.",
+    "pairs.csv": "Policy against policy, with the winner or the reason for a tie.",
     "hosts.csv": "Script hosts, by the bits that they add.",
     "failed.csv": "The visits that failed, and why.",
     "live.csv": "Prediction, observation and breakage for each site under real blocking.",
@@ -58,6 +58,7 @@ _CONSENT_WORDING = {"accept": "accepted", "reject": "rejected", "ignore": "left 
 
 # A smaller difference rounds to 0.00 bits.
 _MIN_VISIBLE_BITS = 0.005
+_MAX_TIES_NAMED = 3
 
 
 class MethodsSection(NamedTuple):
@@ -85,8 +86,8 @@ def findings(result: Comparison, titles: Mapping[str, str]) -> list[str]:
         titles: The title to show for each policy, by the policy's name.
 
     Returns:
-        A sentence each on the mean entropy, the best policy, the largest sources (if any site reads a priced
-        surface), and the gaps in the data.
+        A sentence each on the mean entropy, the best policy or its ties, the largest sources (if any site reads a
+        priced surface), and the gaps in the data.
     """
     summary = result.summary
     sentences = [_mean_entropy_sentence(summary), _best_policy_sentence(summary, titles)]
@@ -122,25 +123,52 @@ def _simulated_policies(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _best_policy_sentence(summary: Mapping[str, Any], titles: Mapping[str, str]) -> str:
-    """Names the policy that removes the most bits. In a tie, it is the one that blocks the fewest scripts."""
-    policies = _simulated_policies(summary)
-    if not policies:
+    """Names the policy that beats all others. If none does, says which the one with the fewest bits is tied with."""
+    rows = standings(summary)
+    if not rows:
         return "No policy can be judged on this run."
-    # `mean_delta` is the bits after blocking minus the bits before, so the lowest is the best.
-    best = min(policies, key=lambda policy: (policy["mean_delta"], policy["scripts_blocked"]))
-    if not best["sites_lowered"]:
+    leader = rows[0]
+    if not leader.policy["sites_lowered"]:
         return "No policy removes any bits."
 
-    title = titles[best["policy"]]
-    bits_removed = -best["mean_delta"]
-    bits_left = best["mean_bits_after"]
-    sentence = f"{title} removes the most: {bits_removed:.2f} bits a site on average, which leaves {bits_left:.2f}"
+    title = titles[leader.policy["policy"]]
+    effect = _effect_phrase(leader.policy)
+    if len(rows) == 1:
+        return f"{title} removes {effect}."
+    if summary["best_policy"]:
+        return f"{title} beats every other policy, and removes the most: {effect}."
 
+    title_of_letter = {row.letter: titles[row.policy["policy"]] for row in rows}
+    return (
+        f"No policy is shown to be the best: {title} is tied with {_ties_phrase(leader, title_of_letter)}. "
+        f"On these sites it removes {effect}."
+    )
+
+
+def _effect_phrase(policy: Mapping[str, Any]) -> str:
+    """Says how many bits a policy removes from the upper bound, and what range it leaves."""
+    bits_left = policy["mean_bits_after"]
+    phrase = (
+        f"{-policy['mean_delta']:.2f} bits a site on average, "
+        f"which leaves {policy['mean_bits_low_after']:.2f} to {bits_left:.2f}"
+    )
     # This key exists only if some policy adds noise to values.
-    bits_left_averaged = best.get("mean_bits_after_averaged", 0)
+    bits_left_averaged = policy.get("mean_bits_after_averaged", 0)
     if bits_left_averaged > bits_left + _MIN_VISIBLE_BITS:
-        sentence += f", or {bits_left_averaged:.2f} if its noise is averaged away"
-    return f"{sentence}."
+        phrase += f", or up to {bits_left_averaged:.2f} if its noise is averaged away"
+    return phrase
+
+
+def _ties_phrase(standing: Standing, title_of_letter: Mapping[str, str]) -> str:
+    """Such as `acar and signatures (too few sites to tell), and with heuristics (equal here)`."""
+    phrases = []
+    for reason, letters in standing.ties.items():
+        names = [title_of_letter[letter] for letter in letters[:_MAX_TIES_NAMED]]
+        if len(letters) > _MAX_TIES_NAMED:
+            names.append(f"{len(letters) - _MAX_TIES_NAMED} more")
+        listed = f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+        phrases.append(f"{listed} ({TIE_WORDING[reason].label})")
+    return ", and with ".join(phrases)
 
 
 def _sources_sentence(sources: pd.DataFrame) -> str:
@@ -187,6 +215,11 @@ def methods(summary: Mapping[str, Any]) -> MethodsSection:
     else:
         sentences.append("A call was removed only when its own script was blocked.")
     sentences.append("The 95% intervals cover the choice of sites, not the model's error.")
+    if summary["other_model"]:
+        sentences.append(
+            "We took one defence to beat another only if the interval of their paired difference excluded 0, and the "
+            f"order held under a second population with other figures, the model {summary['other_model']['model']}."
+        )
     return MethodsSection(" ".join(sentences), references)
 
 

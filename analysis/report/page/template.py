@@ -14,7 +14,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
 from fpgauge.analysis.aggregation import NO_POLICY, RunAggregate
-from fpgauge.analysis.compare import Comparison, records
+from fpgauge.analysis.compare import TIE_WORDING, Comparison, records, standings, tie_wordings
 from fpgauge.common.saving import saving
 from fpgauge.common.wording import counted, printable
 from fpgauge.instrumentation import read_js
@@ -55,6 +55,7 @@ def write_report(comparison: Comparison, aggregate: RunAggregate, charts: Sequen
         summary=summary,
         findings=findings(comparison, titles),
         defences=_defence_rows(bits_left, summary),
+        tie_wordings=tie_wordings(summary),
         charts=[(chart, _svg_in_base64(chart, out)) for chart in charts if chart.section],
         rankings=rankings,
         missed=missed(comparison.sources),
@@ -92,6 +93,7 @@ def _environment() -> Environment:
     environment.filters["whole"] = "{:,}".format
     environment.filters["counted"] = counted
     environment.filters["policy"] = policy_label
+    environment.filters["tie_label"] = lambda reason: TIE_WORDING[reason].label
     environment.filters["quoted"] = lambda text: quote(text, errors="replace")
     return environment
 
@@ -119,10 +121,13 @@ def _format_percent(share: float | None) -> str:
 
 
 def _defence_rows(bits_left: pd.DataFrame, summary: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """No defence, and then the policies from the strongest to the weakest, each with its entry in the summary."""
-    no_defence, *weakest_first = records(bits_left)
-    summary_of_policy = {policy["policy"]: policy for policy in summary["policies"]}
-    return [no_defence, *(summary_of_policy[row["policy"]] | row for row in reversed(weakest_first))]
+    """No defence, and then the policies from the fewest bits left, each with its ties and its entry in the summary."""
+    row_of_policy = {row["policy"]: row for row in records(bits_left)}
+    rows = [row_of_policy[NO_POLICY]]
+    for standing in standings(summary):
+        row = row_of_policy[standing.policy["policy"]]
+        rows.append({**standing.policy, **row, "ties": standing.ties_with_reasons})
+    return rows
 
 
 def _svg_in_base64(chart: Chart, out: Path) -> str:

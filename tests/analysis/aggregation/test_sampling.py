@@ -110,7 +110,7 @@ def test_a_sample_has_the_figures_of_a_run_of_only_its_sites(tmp_path, monkeypat
     pd.testing.assert_frame_equal(sampled.sweep, whole.sweep)
     pd.testing.assert_frame_equal(sampled.sources, whole.sources)
     pd.testing.assert_frame_equal(sampled.hosts(), whole.hosts())
-    pd.testing.assert_frame_equal(*(pd.DataFrame(run.order_check["bits_removed"]) for run in (sampled, whole)))
+    assert sampled.population_check.summary() == whole.population_check.summary()
 
 
 def test_a_site_that_is_in_two_parts_is_sampled_in_both(tmp_path, monkeypatch):

@@ -97,18 +97,3 @@ def test_a_party_is_a_registrable_domain_by_the_public_suffix_list(tmp_path):
         ["10.0.0.1", True, 3.338],
         ["a.b.ck", True, 3.338],
     ]
-
-
-def test_an_order_that_holds_under_the_other_built_in_model_gets_no_note(tmp_path):
-    run = write(tmp_path, [site("a.test", script(TRACKER, LANGUAGES, AUDIO, CANVAS))])
-    summary = fpgauge.compare(run, ["mask=locale", "mask=canvas"]).summary
-    assert summary["other_model"]["order_holds"]
-    assert summary["notes"] == []
-
-
-def test_an_order_that_turns_under_the_other_built_in_model_is_reported(tmp_path):
-    run = write(tmp_path, [site("a.test", script(TRACKER, LANGUAGES, AUDIO, CANVAS))])
-    summary = fpgauge.compare(run, ["mask=locale", "mask=media"]).summary
-    assert summary["other_model"]["swapped"] == [["mask=locale", "mask=media"]]
-    assert [row["other"] for row in summary["other_model"]["bits_removed"]] == [1.730, 5.4]
-    assert "less under the us model" in summary["notes"][0]

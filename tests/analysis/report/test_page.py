@@ -78,15 +78,22 @@ def page(browser, out):
         yield page
 
 
-def test_the_findings_name_the_best_policy_the_top_api_and_the_failures(page):
+def test_the_findings_name_a_tie_the_top_api_and_the_failures(page):
     findings = page.inner_text(".answer")
-    assert "third-party removes the most: 1.97 bits" in findings
+    assert "third-party is tied with acar (too few sites to tell). On these sites it removes 1.97 bits" in findings
     assert "with 83%" in findings
     assert "1 site failed" in findings
 
 
 def test_each_defence_is_described(page):
     assert "Blocks every script from another site." in page.inner_text(".defences")
+
+
+def test_the_ranking_gives_each_defences_range_and_ties(page):
+    # Under acar, 20 of the 41 sites still read the time zone, which is sure.
+    acar = page.locator(".defences li").last.inner_text()
+    assert "Tied with A (too few sites to tell)." in acar
+    assert "1.63 to 1.63" in acar
 
 
 def test_the_shares_of_the_apis_add_up(page):

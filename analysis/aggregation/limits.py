@@ -23,6 +23,7 @@ from fpgauge.instrumentation import (
     MEDIA_FEATURES,
     breakpoint_of,
     catalogue,
+    entry_of,
     named_surfaces,
     split_surface,
     with_catalogue_case,
@@ -152,7 +153,12 @@ class ChangeLimits:
 
 def _possible_surfaces(pricer: Pricer, policies: Sequence[Policy]) -> list[str]:
     """Every surface that the model, the catalogue or a policy names. An API's own name stands for its other uses."""
-    names = [*pricer.names, *catalogue().entries, *catalogue().links]
+    model = pricer.model
+    # A variable such as `Codecs` is no surface. Only its parts can be read.
+    names = [name for name in model.variables if name not in model.parts or entry_of(name)]
+    for records in model.parts.values():
+        names += [surface for record in records for surface in record.surfaces]
+    names += [*model.stand_in_of, *catalogue().entries, *catalogue().links]
     names += [f"{MEDIA_FEATURES}({feature}<1)" for feature in DIMENSIONS if feature != "orientation"]
     names.append(f"{MEDIA_FEATURES}(orientation)")
     for policy in policies:
@@ -183,7 +189,7 @@ def _routes_of(surface: str, pricer: Pricer) -> list[_Route]:
     media_breakpoint = pricer.matcher.breakpoint_of(surface)
     if media_breakpoint is None:
         return []
-    # A surface that is only priced as a breakpoint, such as the screen's orientation, is no part of a dimension.
+    # A change to a size acts on a media query's breakpoint, but not on a surface that is only priced by that size.
     is_breakpoint = breakpoint_of(surface) is not None
     return [
         _Route(surface, pricer.matcher.price_code(dimension), dimension if is_breakpoint else surface)

@@ -71,6 +71,7 @@ class Standing:
     policy: Mapping[str, Any]
     """Its entry in the summary's `policies`."""
     beats: list[str] = field(default_factory=list)
+    loses_to: list[str] = field(default_factory=list)
     ties: dict[str, list[str]] = field(default_factory=dict)
     """For each reason, the policies that it is tied with."""
 
@@ -103,6 +104,8 @@ def standings(summary: Mapping[str, Any]) -> list[Standing]:
             row.ties.setdefault(pair["tie_reason"], []).append(other.letter)
         elif pair["winner"] == row.policy["policy"]:
             row.beats.append(other.letter)
+        else:
+            row.loses_to.append(other.letter)
     return rows
 
 

@@ -126,7 +126,7 @@ def _defence_rows(bits_left: pd.DataFrame, summary: Mapping[str, Any]) -> list[d
     rows = [row_of_policy[NO_POLICY]]
     for standing in standings(summary):
         row = row_of_policy[standing.policy["policy"]]
-        rows.append({**standing.policy, **row, "ties": standing.ties_with_reasons})
+        rows.append({**standing.policy, **row, "ties": standing.ties_with_reasons, "loses_to": standing.loses_to})
     return rows
 
 

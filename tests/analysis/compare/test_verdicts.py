@@ -150,6 +150,10 @@ def test_ties_are_not_made_transitive(chain):
     assert rows == [("A", "canvas", ["C"], ["B"]), ("B", "audio", [], ["A", "C"]), ("C", "zone", [], ["B"])]
 
 
+def test_a_beaten_policy_names_the_one_that_it_loses_to(chain):
+    assert [row.loses_to for row in standings(chain.summary)] == [[], [], ["A"]]
+
+
 def test_the_figures_table_has_each_policys_ties(chain):
     table = bits_left_table(chain.summary)
     pd.testing.assert_series_equal(table.tied_with, pd.Series(["", "B", "A, C", "B"], name="tied_with"))

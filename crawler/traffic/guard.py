@@ -175,7 +175,8 @@ class Guard:
             failure = refusal
         except (OSError, UnicodeError) as error:
             status = statuses.PROXY_ERROR if self._upstream else statuses.status_of_socket_error(error)
-            failure = VisitFailed(status, f"{host}: {error or 'timed out'}")
+            # A TimeoutError has no text.
+            failure = VisitFailed(status, f"{host}: {str(error) or 'timed out'}")
         self._remember_failure(host, failure)
         raise failure
 

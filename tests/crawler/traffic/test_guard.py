@@ -1,5 +1,6 @@
 """The private-address guard, and proxies. Every address that a page aims at is a server of the test's own."""
 
+import asyncio
 import base64
 import os
 from types import SimpleNamespace
@@ -7,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 import fpgauge
+from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.crawler.traffic import guard
 from fpgauge.crawler.traffic.addresses import is_private
 from support.command import fpgauge_command
@@ -81,6 +83,17 @@ def test_a_visits_status_says_why_the_guard_did_not_connect(guarded):
         "127.0.0.1": "private_address",
     }
     assert "--allow-private" in guarded.visits.error["127.0.0.1"]
+
+
+def test_a_connection_that_takes_too_long_is_said_to_have_timed_out(monkeypatch):
+    async def never_resolve(host, port):
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(guard, "_resolve", never_resolve)
+    monkeypatch.setattr(guard, "_CONNECT_SECONDS", 0)
+
+    with pytest.raises(VisitFailed, match=r"slow\.test: timed out"):
+        asyncio.run(guard.Guard(upstream=None, browser_args=[])._connect("slow.test", 80))
 
 
 def test_each_kind_of_connection_reaches_a_private_address_when_allowed(tmp_path):

@@ -43,9 +43,11 @@ READ_PIXELS_APIS = _context_apis("getImageData")
 EXPORT_APIS = frozenset({"HTMLCanvasElement.toDataURL", "HTMLCanvasElement.toBlob", "OffscreenCanvas.convertToBlob"})
 _SET_COLOUR_APIS = _context_apis("fillStyle", "strokeStyle")
 _INTERACTIVE_APIS = _context_apis("save", "restore") | {"HTMLCanvasElement.addEventListener"}
+CANVAS_CRITERIA_APIS = DRAW_TEXT_APIS | READ_PIXELS_APIS | EXPORT_APIS | _SET_COLOUR_APIS | _INTERACTIVE_APIS
+"""All the APIs that `fingerprints_canvas` looks at."""
 
 
-def _decoded(json_text: str) -> Any:
+def decoded_json(json_text: str) -> Any:
     """Decodes a call's `args` or `receiver`. A cell that is empty or not JSON is as unknown as `null`."""
     try:
         return json.loads(json_text)
@@ -56,7 +58,7 @@ def _decoded(json_text: str) -> Any:
 @lru_cache(1 << 14)
 def leading_arguments(args: str) -> list[Any]:
     """Decodes a call's arguments from JSON text. None stands for any of the first four that is missing or unknown."""
-    decoded = _decoded(args)
+    decoded = decoded_json(args)
     arguments = decoded if isinstance(decoded, list) else []
     return [*arguments, None, None, None, None]
 
@@ -110,17 +112,17 @@ def fingerprints_canvas(batch: Batch, calls: list[ScriptCall]) -> bool:
         return False
     if any(call.api in _INTERACTIVE_APIS for call in calls):
         return False
-    return any(_reads_back_large_area(batch, call) for call in calls)
+    return any(reads_back_large_area(batch, call) for call in calls)
 
 
-def _reads_back_large_area(batch: Batch, call: ScriptCall) -> bool:
+def reads_back_large_area(batch: Batch, call: ScriptCall) -> bool:
     """Whether a call exports or reads an area of a canvas that is large enough to be a fingerprint."""
     if call.api in EXPORT_APIS:
         # The receiver holds the canvas's width and height. A canvas of unknown size counts as large.
-        canvas_size = _decoded(batch.calls.text("receiver")[call.row])
-        if not isinstance(canvas_size, dict):
+        canvas = decoded_json(batch.calls.text("receiver")[call.row])
+        if not isinstance(canvas, dict):
             return True
-        return _all_sides_are_large(canvas_size.values())
+        return _all_sides_are_large(canvas[side] for side in ("width", "height") if side in canvas)
     if call.api in READ_PIXELS_APIS:
         _left, _top, width, height, *_ = leading_arguments(call.args)
         return _all_sides_are_large([width, height])

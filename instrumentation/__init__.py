@@ -2,6 +2,7 @@
 
 from .catalogue import (
     FONTS as FONTS,
+    FOREIGN_DRAWING as FOREIGN_DRAWING,
     LINK_KINDS as LINK_KINDS,
     MEDIA_FEATURES as MEDIA_FEATURES,
     PART_OF as PART_OF,
@@ -32,7 +33,9 @@ from .surfaces import (
     implied_surfaces as implied_surfaces,
     link_chain as link_chain,
     named_surfaces as named_surfaces,
+    plain_read_back as plain_read_back,
     split_surface as split_surface,
     surfaces_of as surfaces_of,
     with_catalogue_case as with_catalogue_case,
+    without_plain as without_plain,
 )

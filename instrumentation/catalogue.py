@@ -16,6 +16,8 @@ FONTS = "Fonts"
 """The API under which font probes are logged, however the page made them."""
 MEDIA_FEATURES = "CSS Media Features"
 """The API under which the conditions of media queries are logged."""
+FOREIGN_DRAWING = "Foreign Drawing"
+"""The API under which it is logged that one frame's functions were used on another frame's canvas."""
 
 SAME_AS = "same_as"
 """A link to a surface that gives the same value, as from `WorkerNavigator.platform` to `Navigator.platform`."""

@@ -29,6 +29,11 @@ _CRAWL_FILES = (
     "crawl/channel",
     "crawl/markup",
     "crawl/initiators",
+    "crawl/images",
+    "crawl/drawings",
+    "crawl/painting",
+    "crawl/canvases",
+    "crawl/sounds",
     "crawl/unload",
     "crawl/recorder",
 )

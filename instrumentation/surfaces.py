@@ -18,6 +18,7 @@ READ_BACKS = ("HTMLCanvasElement.toDataURL", "AudioBuffer.getChannelData", "WebG
 """The read-backs of a canvas, of sound and of WebGL. Each other read-back has a `SAME_AS` link to one of these."""
 
 _UNKNOWN_SELECTOR = "?"
+_PLAIN_SELECTOR = "plain"
 _CODECS_PRICED_AS = "Navigator.platform"
 # The browser converts a WebGL constant to an unsigned 32-bit integer.
 _WEBGL_CONSTANT_MODULUS = 2**32
@@ -116,6 +117,19 @@ def _media_surface(feature: str, comparison: str, *, scripted: bool) -> str:
     if comparison and scripted:
         selector += f", {SCRIPTED}"
     return f"{MEDIA_FEATURES}({selector})"
+
+
+def plain_read_back(api: str) -> str:
+    """Name the surface of a read-back that holds nothing that the device rendered, such as that of a blank canvas."""
+    return f"{api}({_PLAIN_SELECTOR})"
+
+
+def without_plain(surface: str) -> str:
+    """Give the API of a plain read-back, which is how a flow names it. Any other surface comes back as it is."""
+    api, selector = split_surface(surface)
+    if selector == _PLAIN_SELECTOR and canonical_surface(api) in READ_BACKS:
+        return api
+    return surface
 
 
 def split_surface(surface: str) -> tuple[str, str | None]:

@@ -11,8 +11,9 @@ Terms used throughout this package:
 - A *part* is any other read that reveals only some of a variable, its *whole*: one WebGL parameter, or one codec.
 - To *price* a set of surfaces is to find an upper bound on its joint entropy, in bits.
 
-The steps, in order: `reads` turns calls into reads, `matching` finds the variable for each surface, `surfaces` groups
-reads into the `sets` that `pricer` prices, and `sites` or `estimate` puts the results together.
+The steps, in order: `reads` turns calls into reads, with `read_backs` judging those of a canvas or a sound. `matching`
+finds the variable for each surface, `surfaces` groups reads into the `sets` that `pricer` prices, and `sites` or
+`estimate` puts the results together.
 """
 
 from lazy_loader import attach_stub

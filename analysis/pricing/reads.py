@@ -6,17 +6,16 @@ Most calls read one surface. Some read none or several: `matchMedia` reads one f
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fpgauge.common.arrays import Flags, Ints, factorize, spans
-from fpgauge.instrumentation import catalogue, surfaces_of
+from fpgauge.instrumentation import catalogue, plain_read_back, surfaces_of
+from fpgauge.runs.batch import Batch
 
+from .read_backs import judge_read_backs
 from .surfaces import SurfaceIndex
-
-if TYPE_CHECKING:
-    from fpgauge.runs.batch import Batch
 
 _MAX_CACHED_ARGUMENTS = 1 << 17
 _cached_surfaces_of = lru_cache(_MAX_CACHED_ARGUMENTS)(surfaces_of)
@@ -34,12 +33,14 @@ class Reads:
     """The number of the call's script in the batch."""
     surface: Ints
     """The surface's number in `SurfaceIndex`."""
+    is_unproven: Flags
+    """Flags the read-backs that are not known to be a fingerprint. They add nothing to the lower bound."""
 
     def __getitem__(self, rows: Ints | Flags) -> "Reads":
         """Some of the reads, chosen by row number or by mask."""
         if rows.dtype == bool:
             rows = np.flatnonzero(rows)
-        return Reads(self.call[rows], self.site[rows], self.script[rows], self.surface[rows])
+        return Reads(self.call[rows], self.site[rows], self.script[rows], self.surface[rows], self.is_unproven[rows])
 
 
 class _CallKinds(NamedTuple):
@@ -51,7 +52,7 @@ class _CallKinds(NamedTuple):
     """For each kind, the surfaces that it reads."""
 
 
-def reads_of(batch: "Batch", surfaces: SurfaceIndex, paper_only: bool = False) -> Reads:
+def reads_of(batch: Batch, surfaces: SurfaceIndex, paper_only: bool = False) -> Reads:
     """Lists the reads of a batch, in the order of its calls.
 
     Args:
@@ -59,7 +60,14 @@ def reads_of(batch: "Batch", surfaces: SurfaceIndex, paper_only: bool = False) -
         surfaces: The index that numbers the surfaces. New ones are added to it.
         paper_only: Whether to keep only the paper's APIs and canvas read-backs.
     """
-    kind_of_call, surface_names = _call_kinds(batch)
+    kinds = _call_kinds(batch)
+    call_is_unproven = np.zeros(len(kinds.kind_of_call), bool)
+    if not surfaces.pricer.model.legacy_rules:
+        read_backs = judge_read_backs(batch)
+        kinds = _with_plain_kinds(batch, kinds, read_backs.plain)
+        call_is_unproven[read_backs.unproven] = True
+
+    kind_of_call, surface_names = kinds
     numbers_by_kind = [surfaces.read_by(tuple(names), paper_only) for names in surface_names]
 
     # The surface numbers of all kinds in one array, in which those of kind i start at `starts[i]`.
@@ -74,6 +82,7 @@ def reads_of(batch: "Batch", surfaces: SurfaceIndex, paper_only: bool = False) -
             site=batch.call_site,
             script=batch.call_script,
             surface=surface_numbers[starts[kind_of_call]],
+            is_unproven=call_is_unproven,
         )
 
     positions, call_of_read = spans(starts, kind_of_call)
@@ -82,10 +91,39 @@ def reads_of(batch: "Batch", surfaces: SurfaceIndex, paper_only: bool = False) -
         site=batch.call_site[call_of_read],
         script=batch.call_script[call_of_read],
         surface=surface_numbers[positions],
+        is_unproven=call_is_unproven[call_of_read],
     )
 
 
-def _call_kinds(batch: "Batch") -> _CallKinds:
+def surfaces_as_read(surfaces: SurfaceIndex, reads: Reads, flow_sites: Ints, flow_surfaces: Ints) -> Ints:
+    """Finds what each flow is priced as: its own surface, or the plain read-back if its site read only that.
+
+    Args:
+        surfaces: The index that numbers the surfaces.
+        reads: All the reads of a batch.
+        flow_sites: Shape (flows,): each flow's site number.
+        flow_surfaces: Shape (flows,): the number of the surface that each flow names.
+
+    Returns:
+        Shape (flows,): surface numbers.
+    """
+    named_surfaces = surfaces.named_by_flows(reads.surface)
+    is_plain = named_surfaces != reads.surface
+    if not is_plain.any():
+        return flow_surfaces
+
+    # One integer stands for each (site, surface as a flow names it).
+    surface_count = len(surfaces.names)
+    read_keys = reads.site * surface_count + named_surfaces
+    flow_keys = flow_sites * surface_count + flow_surfaces
+    has_only_plain_reads = np.isin(flow_keys, read_keys[is_plain]) & ~np.isin(flow_keys, read_keys[~is_plain])
+
+    plain_surface_of = np.arange(surface_count)
+    plain_surface_of[named_surfaces[is_plain]] = reads.surface[is_plain]
+    return np.where(has_only_plain_reads, plain_surface_of[flow_surfaces], flow_surfaces)
+
+
+def _call_kinds(batch: Batch) -> _CallKinds:
     """Groups a batch's calls by API, and also by arguments where those select the API's answer."""
     apis = batch.calls.text("api")
     args = batch.calls.text("args")
@@ -106,6 +144,16 @@ def _call_kinds(batch: "Batch") -> _CallKinds:
     for api_code, args_json in zip(api_codes.tolist(), args.decode(args_codes), strict=True):
         surface_names.append(_cached_surfaces_of(apis.values[api_code], args_json))
     return _CallKinds(kind_of_call, surface_names)
+
+
+def _with_plain_kinds(batch: Batch, kinds: _CallKinds, plain_calls: Ints) -> _CallKinds:
+    """Moves the plain read-backs, given as call rows, into one new kind for each of their APIs."""
+    apis = batch.calls.text("api")
+    api_codes, new_kind_of_call = np.unique(apis.codes[plain_calls], return_inverse=True)
+    kind_of_call = kinds.kind_of_call.copy()
+    kind_of_call[plain_calls] = len(kinds.surface_names) + new_kind_of_call
+    new_names = [[plain_read_back(api)] for api in apis.decode(api_codes)]
+    return _CallKinds(kind_of_call, kinds.surface_names + new_names)
 
 
 def _selects_by_arguments(api: str) -> bool:

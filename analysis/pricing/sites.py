@@ -71,7 +71,10 @@ class PricedBatch:
     bits: Floats
     """Shape (sites,): each site's upper bound."""
     is_sure: Flags
-    """Shape (priced reads,): the reads that count for the lower bound. With `--sent`, those shown to be sent."""
+    """Shape (priced reads,): the reads that count for the lower bound.
+
+    They are all but the unproven read-backs, and with `--sent` only those shown to be sent.
+    """
 
     @classmethod
     def of(cls, batch: Batch, surfaces: SurfaceIndex, paper_only: bool = False) -> "PricedBatch":
@@ -87,7 +90,7 @@ class PricedBatch:
         priced_reads = reads[surface_has_price[reads.surface]]
         sets = surfaces.sets(priced_reads.site, priced_reads.surface, batch.site_count)
         bits = surfaces.pricer.bits(sets)
-        return cls(batch, surfaces, reads, priced_reads, sets, bits, is_sure=np.ones(len(priced_reads.site), bool))
+        return cls(batch, surfaces, reads, priced_reads, sets, bits, is_sure=~priced_reads.is_unproven)
 
     @cached_property
     def bits_low(self) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpgauge.common.arrays import Floats, Ints, factorize
-from fpgauge.instrumentation import entry_of, link_chain, split_surface
+from fpgauge.instrumentation import entry_of, link_chain, split_surface, without_plain
 
 from .lower_bound import LowerBound
 from .matching import IS_BREAKPOINT, IS_FONT, IS_UNPRICED
@@ -30,7 +30,7 @@ def in_paper(surface: str) -> bool:
     entry = entry_of(surface)
     if entry and entry.paper:
         return True
-    return link_chain(surface)[-1] == _CANVAS_READ_BACK
+    return link_chain(without_plain(surface))[-1] == _CANVAS_READ_BACK
 
 
 class SurfaceIndex:
@@ -95,6 +95,10 @@ class SurfaceIndex:
     def price_codes(self) -> Ints:
         """Shape (surfaces,): the price code of each surface, as `Matcher.price_code` gives it."""
         return self.map_names(self.pricer.matcher.price_code)
+
+    def named_by_flows(self, surfaces: Ints) -> Ints:
+        """Turns surface numbers into those by which a flow names them. It names a plain read-back by its API alone."""
+        return np.asarray(self.map_names(self._number_without_plain)[surfaces])
 
     def sets(self, groups: Ints, surfaces: Ints, count: int, known_fonts_only: bool = False) -> SurfaceSets:
         """Collects each group's reads into a set. Repeated, volatile and unpriced reads add nothing.
@@ -189,6 +193,9 @@ class SurfaceIndex:
     @cached_property
     def _lower_bound(self) -> LowerBound:
         return LowerBound(self.pricer)
+
+    def _number_without_plain(self, surface: str) -> int:
+        return self.number(without_plain(surface))
 
     def _read_by(self, names: tuple[str, ...], paper_only: bool) -> list[int]:
         """`read_by` without the cache."""

@@ -124,7 +124,8 @@ class SimulatedPolicy:
         all_reads = flows.all_reads
         is_sent = flows.sent_reads(all_reads.priced_reads, surviving_flows)
         is_shown = flows.shown_reads(all_reads.priced_reads, surviving_flows)
-        effect = self._apply_to_all_reads(replace(all_reads, is_sure=is_shown), removed, is_counted=is_sent)
+        is_sure = all_reads.is_sure & is_shown
+        effect = self._apply_to_all_reads(replace(all_reads, is_sure=is_sure), removed, is_counted=is_sent)
         is_in_priced = flows.sent_reads(all_reads.priced_reads)
         return _capped(replace(effect, kept=effect.kept[is_in_priced]), priced)
 

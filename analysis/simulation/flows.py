@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fpgauge.analysis.pricing import PricedBatch, Reads
+from fpgauge.analysis.pricing import PricedBatch, Reads, surfaces_as_read
 from fpgauge.analysis.statistics import DECIMALS
 from fpgauge.blocking.policy import Policy
 from fpgauge.blocking.rule import UrlRule
@@ -37,7 +37,8 @@ class Flows:
         self._site = batch.site_numbers(batch.flows)
         surface_names = self._table.text("surface")
         surface_numbers = np.array([priced.surfaces.number(name) for name in surface_names.values], np.intp)
-        self._surface = surface_numbers[surface_names.codes]
+        self._named_surface = surface_numbers[surface_names.codes]
+        self._surface = surfaces_as_read(priced.surfaces, priced.reads, self._site, self._named_surface)
         self._is_sure = ~self._table.text("evidence").is_in([UNKNOWN])
         self.is_traced = np.isin(np.arange(batch.site_count), batch.site_numbers(batch.traces))
 
@@ -51,10 +52,11 @@ class Flows:
         Returns:
             A flag for each of `reads`.
         """
+        read_surfaces = self.all_reads.surfaces.named_by_flows(reads.surface)
         # One integer stands for each (site, surface).
         surface_count = len(self.all_reads.surfaces.names)
-        read_keys = reads.site * surface_count + reads.surface
-        flow_keys = self._site * surface_count + self._surface
+        read_keys = reads.site * surface_count + read_surfaces
+        flow_keys = self._site * surface_count + self._named_surface
         if counted_flows is not None:
             flow_keys = flow_keys[counted_flows]
         has_flow = pd.Index(read_keys).isin(flow_keys)
@@ -80,7 +82,7 @@ class Flows:
         reads = priced.reads[self.sent_reads(priced.reads)]
         priced_reads = priced.priced_reads[self.sent_reads(priced.priced_reads)]
         sets = priced.surfaces.sets(priced_reads.site, priced_reads.surface, priced.batch.site_count)
-        is_sure = self.shown_reads(priced_reads)
+        is_sure = self.shown_reads(priced_reads) & ~priced_reads.is_unproven
         return replace(
             priced, reads=reads, priced_reads=priced_reads, sets=sets, bits=self.bits_sent(), is_sure=is_sure
         )

@@ -119,7 +119,7 @@ class Call:
     order: int = 0
     """The position of the first such call among the site's first calls."""
     receiver: str = "null"
-    """For a canvas export, the canvas's size as JSON text."""
+    """For a read-back, JSON text about its canvas or sound, such as what was drawn. docs/runs.md has the fields."""
     visit: int = 1
     page: int = 1
     after_consent: bool = False

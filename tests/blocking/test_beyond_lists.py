@@ -6,7 +6,7 @@ import pytest
 import fpgauge
 from fpgauge.lists.signatures import read_signatures
 from support.command import fpgauge_command
-from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, ZONE, after, draws, script, site, write
+from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, READ_CANVAS, ZONE, after, draws, script, site, write
 from support.web import Web
 
 pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
@@ -51,7 +51,7 @@ def test_the_threshold_plot_has_the_means_over_sites(entropy_run, tmp_path):
 def test_entropy_blocks_live_through_a_baseline(tmp_path):
     pages = {
         "a.test/": "<script src=/big.js></script><script src=/small.js></script>",
-        "a.test/big.js": "document.createElement('canvas').toDataURL()",
+        "a.test/big.js": READ_CANVAS,
         "a.test/small.js": "new Date().getTimezoneOffset()",
     }
     with Web(pages) as web:

@@ -16,7 +16,7 @@ import fpgauge
 from fpgauge.blocking.blockers import Badger, DuckDuckGo, Filters
 from support.cases import CASES
 from support.outside import data_file
-from support.runs import BITS, CANVAS, after, script, site, write
+from support.runs import BITS, CANVAS, READ_CANVAS, after, script, site, write
 from support.ubo import PageRequest, requests_from, ubo_blocks
 from support.web import Web
 
@@ -323,7 +323,7 @@ def cloaked(tmp_path_factory):
     pages = {
         "shop.test/": "<script src=//metrics.shop.test/t.js></script><script src=/own.js></script>",
         "shop.test/own.js": "0",
-        "metrics.shop.test/t.js": "document.createElement('canvas').toDataURL()",
+        "metrics.shop.test/t.js": READ_CANVAS,
     }
     policy = "filters=" + save(folder / "list.txt", "||tracker.test^$third-party")
     with dns_server() as resolver, Web(pages) as web:

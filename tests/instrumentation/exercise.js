@@ -92,6 +92,7 @@
     isPointInPath: [1, 1],
     drawImage: [offscreen(), 0, 0],
     putImageData: [new ImageData(1, 1), 0, 0],
+    createBuffer: [1, 8, 8000],
     getChannelData: [0],
     copyFromChannel: [new Float32Array(8), 0],
     getFloatFrequencyData: [new Float32Array(8)],

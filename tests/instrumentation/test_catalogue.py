@@ -20,6 +20,8 @@ EXERCISE_PAGE = """<body>
         document.documentElement.clientWidth;
         document.body.clientHeight;
         new OffscreenCanvas(1, 1).getContext('2d').measureText('a');
+        const frame = document.body.appendChild(document.createElement('iframe')).contentWindow;
+        frame.HTMLCanvasElement.prototype.getContext.call(document.createElement('canvas'), '2d');
         new Worker('exercise.js');
         CSS.paintWorklet.addModule('paint.js');
         document.fonts.check('9px Lato');

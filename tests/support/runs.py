@@ -20,6 +20,9 @@ LANGUAGES = "Navigator.languages"
 # bits. A module that adds them up says `pytestmark = pytest.mark.usefixtures("builtin_2_by_default")`.
 BITS = {CANVAS: 8.546, AUDIO: 5.4, ZONE: 3.338, LANGUAGES: 5.918}
 
+READ_CANVAS = "{ const c = document.createElement('canvas'); c.getContext('2d').fillText('a', 0, 9); c.toDataURL(); }"
+"""JavaScript that costs the bits of `CANVAS` in a crawl. A blank canvas would not."""
+
 
 class CallSpec(NamedTuple):
     """One call that a made-up script makes."""

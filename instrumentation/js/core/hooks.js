@@ -25,16 +25,20 @@
 
 /** @typedef {Observe & {trace: CaptureStack | undefined}} Observer Its `trace` is undefined if it needs no stacks. */
 
+/** @typedef {(self: any, args: any[]) => string} DescribeReceiver Gives JSON about the `this` of a finished call. */
+/** @typedef {Record<string, DescribeReceiver>} Describers By API. */
+
 /**
  * Hooks every API of the catalogue that this realm has.
  * @param {Entry[]} entries
  * @param {Observer} observe
+ * @param {Describers} describers For the APIs whose receiver the observer wants to know about.
  * @returns {string[]} The names of the APIs that this realm lacks.
  */
-function hookCatalogue(entries, observe) {
+function hookCatalogue(entries, observe, describers = {}) {
   const absentApis = [];
   for (const entry of entries) {
-    const isPresent = hookEntry(entry, observe);
+    const isPresent = hookEntry(entry, observe, describers[entry.api]);
     if (!isPresent) absentApis.push(entry.api);
   }
   const listenerEntries = entries.filter((entry) => entry.hook === "listener" && membersOf(entry.type));
@@ -46,9 +50,10 @@ function hookCatalogue(entries, observe) {
  * Hooks one API, in the way that its entry asks for.
  * @param {Entry} entry
  * @param {Observer} observe
+ * @param {DescribeReceiver} [describeReceiver]
  * @returns {boolean} Whether this realm has the API.
  */
-function hookEntry(entry, observe) {
+function hookEntry(entry, observe, describeReceiver) {
   if (entry.hook === "extension") return hookWebGlExtension(entry, observe);
   const owner = memberOwner(entry.type);
   if (!owner) return false;
@@ -59,10 +64,6 @@ function hookEntry(entry, observe) {
       return true;
     case "watch":
       return watchCalls(owner, entry.member, () => observe(entry.api, "[]", false, ""));
-    case "sized": {
-      const around = observingHook(entry, observe, canvasSizeDescriber(entry.type));
-      return wrapMethodOrGetter(owner, entry.member, around);
-    }
     case "set":
       return wrap(owner, entry.member, "set", observingHook(entry, observe));
     case "handler": {
@@ -71,7 +72,8 @@ function hookEntry(entry, observe) {
       return wrap(owner, entry.member, "set", around) && wrapMethodOrGetter(owner, entry.member, around);
     }
     default:
-      return wrapEntry(entry, owner, observingHook(entry, observe));
+      // This includes "sized": an export of a whole canvas, which only a replay and the importers treat differently.
+      return wrapEntry(entry, owner, observingHook(entry, observe, describeReceiver));
   }
 }
 
@@ -106,7 +108,7 @@ function wrapEntry(entry, owner, around) {
  * Makes the usual hook, which calls the native function and then tells the observer.
  * @param {Entry} entry
  * @param {Observer} observe
- * @param {(self: any) => string} [describeReceiver] Gives JSON about the call's `this`.
+ * @param {DescribeReceiver} [describeReceiver]
  * @returns {TracingAround}
  */
 function observingHook(entry, observe, describeReceiver) {
@@ -119,7 +121,7 @@ function observingHook(entry, observe, describeReceiver) {
     const result = apply(native, self, args);
 
     const argsJson = jsonOfArgument ? jsonArray(jsonOfArgument) : "[]";
-    const receiverJson = describeReceiver ? describeReceiver(self) : "";
+    const receiverJson = describeReceiver ? describeReceiver(self, args) : "";
     // A method such as readPixels answers by filling an array.
     const value = result === undefined ? firstBufferView(args) : result;
     observe(api, argsJson, selects, receiverJson, value, pageStack);
@@ -139,17 +141,6 @@ function firstBufferView(args) {
     if (isView(args[i])) return args[i];
   }
   return undefined;
-}
-
-/**
- * Makes a function that gives a canvas's size as JSON.
- * @param {string} interfaceName "HTMLCanvasElement" or "OffscreenCanvas".
- * @returns {(canvas: any) => string}
- */
-function canvasSizeDescriber(interfaceName) {
-  const widthOf = saveMember(interfaceName, "width");
-  const heightOf = saveMember(interfaceName, "height");
-  return (canvas) => `{"width":${widthOf(canvas)},"height":${heightOf(canvas)}}`;
 }
 
 /**

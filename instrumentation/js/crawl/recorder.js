@@ -1,5 +1,6 @@
-// The crawl's entry point: installs the hooks, and sends the crawler what they see. It takes the hooks from core/ and
-// initiators.js, stack keys from stacks.js, the messages from channel.js, and the unload notes from unload.js.
+// The crawl's entry point: installs the hooks, and sends the crawler what they see. It takes the hooks from core/,
+// initiators.js, canvases.js and sounds.js, stack keys from stacks.js, the messages from channel.js, and the unload
+// notes from unload.js.
 //
 // A "row" stands for all calls of one API with the same arguments and receiver from the same scripts. A row's first
 // call is sent at once, since the page may be gone in a moment. Its repeats are only counted, and sent in batches.
@@ -63,10 +64,11 @@ function startRecording({ secret, handshake, entries }) {
   onArgumentTruncated = () => channel.reportCap("arguments");
 
   try {
-    // Fonts and initiators come first: they save native functions that the catalogue goes on to wrap.
+    // The catalogue comes last: the other hooks save native functions that it goes on to wrap.
     hookFonts(observe);
     hookInitiators(createCreationReporter(channel));
-    const absentApis = hookCatalogue(entries, observe);
+    const describers = { ...hookCanvases(observe), ...hookSounds() };
+    const absentApis = hookCatalogue(entries, observe, describers);
     // This message is never relayed, since the crawler ties the realm's id to the window that logs it.
     console.debug(secret, `["ready","${realmId}",${quote(absentApis)}]`);
   } catch (error) {

@@ -9,6 +9,7 @@ import pytest
 import fpgauge
 from support.command import fpgauge_command
 from support.outside import ROOT, npm_file
+from support.runs import READ_CANVAS
 from support.web import Web, redirect
 
 TRACKER_URL = "https://tracker.test/t.js"
@@ -79,7 +80,7 @@ RELOADING_BANNER = banner(
 )
 DEAD_BANNER = banner("<button>Accept all</button><button>Reject all</button>")
 PAGES = {
-    "tracker.test/t.js": "document.createElement('canvas').toDataURL(); screen.width",
+    "tracker.test/t.js": f"{READ_CANVAS} screen.width",
     # This is no dialog, and a click on its button would show as a read.
     "none.test/": "<p>A recipe for cookies.<button onclick='screen.height'>Accept</button>",
     # The dialog stays, and the page goes on reading while the crawler tries it.

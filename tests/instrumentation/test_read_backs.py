@@ -1,0 +1,248 @@
+"""A read-back is priced by what was drawn or rendered on its object, and no detour hides a drawing."""
+
+import base64
+import io
+import json
+
+import pytest
+from PIL import Image
+
+import fpgauge
+from support.outside import LIBRARIES, npm_file
+from support.runs import AUDIO, BITS, CANVAS
+from support.web import Reply, Web
+
+MODEL = "builtin-2"
+SVG = "<svg xmlns='http://www.w3.org/2000/svg' width='32' height='32'><text y='20'>Cwm</text></svg>"
+
+# Every case can use these. Each read is charged to the case's own script, as the helpers make none.
+HELPERS = """
+const context = (width = 64, height = 32, kind = '2d', options) =>
+  Object.assign(document.createElement('canvas'), {width, height}).getContext(kind, options);
+const written = () => { const c = context(); c.fillText('Cwm', 2, 20); return c; };
+const loaded = async (src, image = new Image()) => { image.src = src; await image.decode(); return image; };
+const copied = (source) => { const c = context(); c.drawImage(source, 0, 0); return c; };
+const blobUrl = async (url) => URL.createObjectURL(await (await fetch(url)).blob());
+const frame = () => document.body.appendChild(document.createElement('iframe')).contentWindow;
+const red = () => { const c = context(); c.fillStyle = 'red'; return c; };
+const worker = (code) => new Worker(URL.createObjectURL(new Blob([code])));
+const reply = (from) => new Promise((resolve) => from.onmessage = (event) => resolve(event.data));
+const pause = () => new Promise((resolve) => setTimeout(resolve, 300));
+"""
+EXPORT = "c.canvas.toDataURL()"
+READ = "c.getImageData(0, 0, 32, 32)"
+
+
+def png_bytes():
+    file = io.BytesIO()
+    Image.new("RGB", (32, 32), "teal").save(file, "PNG")
+    return file.getvalue()
+
+
+PNG_URL = f"data:image/png;base64,{base64.b64encode(png_bytes()).decode()}"
+
+PLAIN = {
+    "webp": "Object.assign(document.createElement('canvas'), {width: 1, height: 1}).toDataURL('image/webp')",
+    "webp-with-context": "context(1, 1).canvas.toDataURL('image/webp')",
+    "pixel": "const c = red(); c.fillRect(0, 0, 1, 1); c.getImageData(0, 0, 1, 1)",
+    "blob": "const c = red(); c.fillRect(0, 0, 9, 9); c.canvas.toBlob(() => {})",
+    "offscreen": "const c = new OffscreenCanvas(1, 1).getContext('2d'); c.fillRect(0, 0, 1, 1); c.canvas.convertToBlob()",
+    "own-bytes": f"const c = context(); c.putImageData(new ImageData(4, 4), 0, 0); {READ}",
+    "map": f"written().fillText('Amsterdam Centraal', 0, 9); const c = copied(await loaded('/tile.png')); {READ}",
+    "data-tile": f"const c = copied(await loaded('{PNG_URL}')); {READ}",
+    "blob-tile": f"const c = copied(await loaded(await blobUrl('/tile.png'))); {READ}",
+    "other-hosts-tile": f"""const image = Object.assign(new Image(), {{crossOrigin: ''}});
+        const c = copied(await loaded('//tiles.test/tile', image)); {READ}""",
+    "reused-for-tiles": f"""const tile = await loaded('/tile.png'); const c = copied(tile);
+        c.clearRect(0, 0, 64, 32); c.drawImage(tile, 0, 0, 32, 32); c.drawImage(tile, 32, 0); {READ}""",
+    "copy-of-plain": f"const a = red(); a.fillRect(0, 0, 5, 5); const c = copied(a.canvas); {EXPORT}",
+    "in-own-frame": "frame().document.createElement('canvas').toDataURL('image/webp')",
+}
+
+RENDERED = {
+    "text": f"const c = written(); {EXPORT}",
+    "webp-of-text": "written().canvas.toDataURL('image/webp')",
+    "pixel-by-pixel": "const c = written(); for (let x = 0; x < 64; x++) c.getImageData(x, 15, 1, 1)",
+    "shrunk": "const c = context(1, 1); c.drawImage(written().canvas, 0, 0, 1, 1); c.getImageData(0, 0, 1, 1)",
+    "resized": f"const c = written(); c.canvas.width = 1; {EXPORT}",
+    "cleared": f"const c = written(); c.clearRect(0, 0, 64, 32); {EXPORT}",
+    "copied-twice": f"const c = copied(copied(written().canvas).canvas); {EXPORT}",
+    "pattern": f"const c = context(); c.fillStyle = c.createPattern(written().canvas, ''); c.fillRect(0, 0, 9, 9); {READ}",
+    "bitmap": f"const c = copied(await createImageBitmap(written().canvas)); {READ}",
+    "transferred-bitmap": f"""const a = new OffscreenCanvas(64, 32).getContext('2d'); a.fillText('Cwm', 0, 9);
+        const c = context(64, 32, 'bitmaprenderer'); c.transferFromImageBitmap(a.canvas.transferToImageBitmap());
+        {EXPORT}""",
+    "placeholder": """const canvas = document.createElement('canvas');
+        canvas.transferControlToOffscreen().getContext('2d').fillText('Cwm', 0, 9); canvas.toDataURL()""",
+    "from-worker": f"""const code = `const a = new OffscreenCanvas(9, 9); a.getContext('2d').fillText('Cwm', 0, 9);
+        postMessage(a.transferToImageBitmap())`; const c = copied(await reply(worker(code))); {READ}""",
+    "video-frame": f"const c = copied(new VideoFrame(written().canvas, {{timestamp: 0}})); {READ}",
+    "captured-stream": f"""const video = document.createElement('video');
+        video.srcObject = written().canvas.captureStream(); await pause(); const c = copied(video); {READ}""",
+    "webgl": f"const c = context(64, 32, 'webgl'); {EXPORT}",
+    "copy-of-webgl": f"const c = copied(context(64, 32, 'webgl2').canvas); {READ}",
+    "svg": f"const c = copied(await loaded('/text.svg')); {READ}",
+    "svg-named-png": f"const c = copied(await loaded('/svg.png')); {READ}",
+    "svg-data": f"const c = copied(await loaded(`data:image/svg+xml,{SVG}`)); {READ}",
+    "svg-blob": f"const c = copied(await loaded(await blobUrl('/text.svg'))); {READ}",
+    "svg-blob-of-two-types": f"""const blob = new Blob([`{SVG}`], {{type: 'image/png;a=b,image/svg+xml'}});
+        const c = copied(await loaded(URL.createObjectURL(blob))); {READ}""",
+    "scaled-tile": f"const c = context(); c.drawImage(await loaded('/tile.png'), 0, 0, 20, 20); {READ}",
+    "dense-tile": f"""const image = Object.assign(new Image(), {{srcset: '/tile.png 1.3x'}});
+        const c = copied(await loaded('/tile.png', image)); {READ}""",
+    "blended-tiles": f"const tile = await loaded('/tile.png'); const c = copied(tile); c.drawImage(tile, 1, 1); {READ}",
+    "curve": f"const c = context(); c.fill(new Path2D('M0 0 Q 30 5 9 30')); {READ}",
+    "clip": f"const c = red(); c.ellipse(9, 9, 9, 5, 1, 0, 7); c.clip(); c.fillRect(0, 0, 32, 32); {READ}",
+    "half-pixel": f"const c = red(); c.fillRect(0.3, 0, 1, 1); {READ}",
+    "half-pixel-cleared": f"const c = red(); c.fillRect(0, 0, 9, 9); c.clearRect(0.3, 0, 1, 1); {READ}",
+    "number-in-object": f"const c = red(); c.fillRect({{valueOf: () => 0.3}}, 0, 1, 1); {READ}",
+    "rotated": f"const c = red(); c.rotate(0.3); c.fillRect(0, 0, 9, 9); {READ}",
+    "shadow": f"const c = red(); c.shadowColor = 'blue'; c.shadowBlur = 5; c.fillRect(0, 0, 9, 9); {READ}",
+    "filter": f"const c = red(); c.filter = 'blur(2px)'; c.fillRect(0, 0, 9, 9); {READ}",
+    "blend-mode": f"const c = red(); c.globalCompositeOperation = 'hue'; c.fillRect(0, 0, 9, 9); {READ}",
+    "translucent": f"const c = context(); c.fillStyle = '#f008'; c.fillRect(0, 0, 9, 9); {READ}",
+    "gradient": f"const c = context(); c.fillStyle = c.createLinearGradient(0, 0, 9, 9); c.fillRect(0, 0, 9, 9); {READ}",
+    "wide-gamut": f"const c = context(9, 9, '2d', {{colorSpace: 'display-p3'}}); c.fillRect(0, 0, 9, 9); {READ}",
+    "unlisted-method": f"const c = context(); c.drawFocusIfNeeded(document.body); {READ}",
+    "drawn-by-a-frame": f"""const c = context();
+        frame().CanvasRenderingContext2D.prototype.fillText.call(c, 'Cwm', 0, 9); {EXPORT}""",
+    "read-by-a-frame": "frame().HTMLCanvasElement.prototype.toDataURL.call(written().canvas)",
+    "copied-from-a-frame": f"""const a = frame().document.createElement('canvas').getContext('2d');
+        a.fillText('Cwm', 0, 9); const c = copied(a.canvas); {READ}""",
+    "webgl-by-a-frame": """const canvas = document.createElement('canvas');
+        frame().HTMLCanvasElement.prototype.getContext.call(canvas, 'webgl'); canvas.toDataURL()""",
+    "passed-off-as-a-frames": """const c = context(); const {canvas} = c; const other = frame();
+        Object.setPrototypeOf(c, other.CanvasRenderingContext2D.prototype);
+        other.HTMLCanvasElement.prototype.getContext.call(canvas, '2d'); c.fillText('Cwm', 0, 9); canvas.toDataURL()""",
+    # As WordPress does it: a flag is drawn joined and parted, and the two images are compared.
+    "emoji-test": """const c = context(300, 150);
+        for (const text of ['🇺🇳', '🇺\\u200b🇳']) {
+          c.clearRect(0, 0, 300, 150); c.fillText(text, 0, 0); c.getImageData(0, 0, 300, 150);
+        }""",
+    "signature-elsewhere": f"""written().fillText('Cwm fjordbank glyphs vext quiz', 0, 9);
+        const c = red(); c.fillRect(0.5, 0, 9, 9); {READ}""",
+    "signature-erased": f"""const c = context(); c.fillText('Cwm fjordbank glyphs vext quiz', 0, 9);
+        c.canvas.width = 64; {READ}""",
+}
+
+OFFLINE_TONE = "const audio = new OfflineAudioContext(1, 5000, 44100); const tone = new OscillatorNode(audio);"
+LIVE_ANALYSER = "const audio = new AudioContext(); const analyser = audio.createAnalyser();"
+OWN_SOUND = {
+    "created-buffer": "new AudioContext().createBuffer(1, 99, 44100).getChannelData(0).fill(0.5)",
+    "constructed-buffer": "new AudioBuffer({length: 9, sampleRate: 8000}).copyFromChannel(new Float32Array(9), 0)",
+}
+RENDERED_SOUND = {
+    "visualiser": f"""{LIVE_ANALYSER} audio.createMediaElementSource(new Audio()).connect(analyser);
+        analyser.getByteFrequencyData(new Uint8Array(9))""",
+    "synthesiser": f"""{LIVE_ANALYSER} audio.createOscillator().connect(audio.createDynamicsCompressor()).connect(analyser);
+        analyser.getFloatFrequencyData(new Float32Array(9))""",
+    "offline-tone": f"""{OFFLINE_TONE} tone.connect(audio.destination); tone.start();
+        (await audio.startRendering()).getChannelData(0)""",
+    "buffer-of-a-frame": """const audio = new (frame().OfflineAudioContext)(1, 99, 44100);
+        AudioBuffer.prototype.getChannelData.call(await audio.startRendering(), 0)""",
+}
+FINGERPRINTS = {
+    "unknown-text": f"const c = context(); c.fillText('Pack my box with jugs', 0, 9); {EXPORT}",
+    "constructed-graph": f"""{OFFLINE_TONE} tone.connect(new DynamicsCompressorNode(audio)).connect(audio.destination);
+        tone.start(); (await audio.startRendering()).getChannelData(0)""",
+}
+CASES = PLAIN | RENDERED | OWN_SOUND | RENDERED_SOUND | FINGERPRINTS
+FINGERPRINTERS = ["fingerprintjs5", "fingerprintjs0", "thumbmark"]
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """A crawl of one site for each case and for each fingerprinting library."""
+    pages = {"tiles.test/tile": Reply(png_bytes(), headers={"Content-Type": "image/png"})}
+    for name, code in CASES.items():
+        pages[f"{name}.test/"] = f"<body>{name}<script type=module>{HELPERS}{code}</script>"
+        pages[f"{name}.test/tile.png"] = png_bytes()
+        pages[f"{name}.test/text.svg"] = SVG
+        pages[f"{name}.test/svg.png"] = Reply(SVG, headers={"Content-Type": "image/svg+xml"})
+    for name in FINGERPRINTERS:
+        bundle, call = LIBRARIES[name]
+        pages[f"{name}.test/"] = f"<!doctype html><body><script src=/library.js></script><script>{call}</script>"
+        pages[f"{name}.test/library.js"] = npm_file(bundle).read_bytes()
+
+    folder = tmp_path_factory.mktemp("run")
+    with Web(pages) as web:
+        web.crawl([f"{name}.test" for name in CASES], folder / "cases", dwell=0.6, concurrency=4)
+        web.crawl([f"{name}.test" for name in FINGERPRINTERS], folder / "libraries", dwell=3, timeout=60)
+    return {kind: fpgauge.load_run(folder / kind) for kind in ("cases", "libraries")}
+
+
+def bounds(run, name):
+    explanation = fpgauge.explain(run["cases"], f"{name}.test", model=MODEL)
+    return explanation.bits_low, explanation.bits
+
+
+def test_every_case_runs_without_an_error(run):
+    visits = run["cases"].visits
+    errors = {visit.site: list(visit.page_errors) for visit in visits.itertuples() if len(visit.page_errors)}
+    assert errors == {}
+
+
+@pytest.mark.parametrize("name", PLAIN)
+def test_a_plain_canvas_costs_the_browsers_identity_and_no_sure_bit(run, name):
+    identity_bits = fpgauge.entropy(["Navigator.userAgent"], MODEL).bits
+    assert bounds(run, name) == (0, pytest.approx(identity_bits))
+
+
+@pytest.mark.parametrize("name", RENDERED)
+def test_anything_that_the_device_may_have_rendered_keeps_the_upper_bound_only(run, name):
+    assert bounds(run, name) == (0, pytest.approx(BITS[CANVAS]))
+
+
+@pytest.mark.parametrize("name", OWN_SOUND)
+def test_the_pages_own_samples_cost_nothing(run, name):
+    calls = run["cases"].calls
+    assert calls[calls.site == f"{name}.test"].api.str.startswith("AudioBuffer.").any()
+    assert bounds(run, name) == (0, 0)
+
+
+@pytest.mark.parametrize("name", RENDERED_SOUND)
+def test_other_sound_keeps_the_upper_bound_only(run, name):
+    assert bounds(run, name) == (0, pytest.approx(BITS[AUDIO]))
+
+
+@pytest.mark.parametrize(("name", "surface"), [("unknown-text", CANVAS), ("constructed-graph", AUDIO)])
+def test_a_fingerprint_counts_in_both_bounds(run, name, surface):
+    assert bounds(run, name) == pytest.approx((BITS[surface], BITS[surface]))
+
+
+@pytest.mark.parametrize(
+    ("library", "surface"),
+    [
+        ("fingerprintjs5", CANVAS),
+        ("fingerprintjs5", AUDIO),
+        ("fingerprintjs0", CANVAS),
+        ("thumbmark", CANVAS),
+        ("thumbmark", AUDIO),
+    ],
+)
+def test_a_library_keeps_its_bits_in_both_bounds(run, library, surface):
+    # With this model, no other read of the library can stand in for the one that is tested.
+    one_figure = only_variable(surface)
+    explanation = fpgauge.explain(run["libraries"], f"{library}.test", model=one_figure)
+    assert (explanation.bits_low, explanation.bits) == pytest.approx((BITS[surface], BITS[surface]))
+
+
+def only_variable(surface):
+    """A model that has the built-in figure for one surface, and nothing else."""
+    return fpgauge.Model("one figure", {surface: fpgauge.load_model(MODEL).variables[surface]}, estimates=[])
+
+
+@pytest.mark.parametrize(
+    ("name", "receiver"),
+    [
+        ("webp", {"width": 1, "height": 1, "drawn": []}),
+        ("map", {"drawn": ["image"]}),
+        ("cleared", {"width": 64, "height": 32, "drawn": ["erased_text"]}),
+        ("visualiser", {"sound": "live", "nodes": ["MediaElementAudioSourceNode"]}),
+        ("constructed-graph", {"sound": "offline", "nodes": ["DynamicsCompressorNode", "OscillatorNode"]}),
+    ],
+)
+def test_the_run_says_what_the_object_held(run, name, receiver):
+    calls = run["cases"].calls
+    described = calls[(calls.site == f"{name}.test") & (calls.receiver != "null")]
+    assert [json.loads(text) for text in described.receiver] == [receiver]

@@ -127,3 +127,21 @@ def _run_until(event, command, environment):
             assert event.wait(_PAGE_TIMEOUT_SECONDS), "Firefox did not run the page"
         finally:
             process.terminate()
+
+
+def report_from_firefox(web):
+    """Opens the page `127.0.0.1/` of a `Web` in a new Firefox, and returns the JSON that it posts to `/report`."""
+    program = shutil.which("firefox-esr")
+    require(Path(program) if program else None, "needs firefox-esr")
+    report_arrived = threading.Event()
+
+    def receive_report(_request):
+        report_arrived.set()
+        return "done"
+
+    web.pages["127.0.0.1/report"] = receive_report
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        _write_prefs(profile, COMMON_PREFS)
+        command = [program, "--headless", "--no-remote", "--profile", profile, f"http://127.0.0.1:{web.port}/"]
+        _run_until(report_arrived, command, os.environ | {"HOME": profile})
+    return json.loads(web.bodies["127.0.0.1/report"])

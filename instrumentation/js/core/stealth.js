@@ -6,7 +6,8 @@
 const PROXY_SOURCE = "function () { [native code] }";
 
 const nativeToString = Function.prototype.toString;
-const nativeStackGetter = descriptorOf(new NativeError(), "stack").get;
+/** Undefined in Firefox, where the study's client also runs, and where an error inherits its `stack`. */
+const nativeStackGetter = descriptorOf(new NativeError(), "stack")?.get;
 const domExceptionName = saveMember("DOMException", "name");
 const isError = NativeError.isError ?? isObject;
 const ancestorWindows = realm.document ? [realm.top, realm.parent] : [];

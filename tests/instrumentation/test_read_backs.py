@@ -96,6 +96,8 @@ RENDERED = {
     "half-pixel": f"const c = red(); c.fillRect(0.3, 0, 1, 1); {READ}",
     "half-pixel-cleared": f"const c = red(); c.fillRect(0, 0, 9, 9); c.clearRect(0.3, 0, 1, 1); {READ}",
     "number-in-object": f"const c = red(); c.fillRect({{valueOf: () => 0.3}}, 0, 1, 1); {READ}",
+    "after-many-rectangles": f"""const c = red(); for (let i = 0; i < 2000; i++) c.fillRect(0, 0, 1, 1);
+        c.fillRect(0.3, 0, 1, 1); {READ}""",
     "rotated": f"const c = red(); c.rotate(0.3); c.fillRect(0, 0, 9, 9); {READ}",
     "shadow": f"const c = red(); c.shadowColor = 'blue'; c.shadowBlur = 5; c.fillRect(0, 0, 9, 9); {READ}",
     "filter": f"const c = red(); c.filter = 'blur(2px)'; c.fillRect(0, 0, 9, 9); {READ}",

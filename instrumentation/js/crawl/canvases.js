@@ -116,7 +116,7 @@ function canvasDescriber(interfaceName, isOwn) {
  * @returns {Drawing}
  */
 function startDrawing(canvas, sizeOf, marks) {
-  const drawing = { canvas, marks, painted: null };
+  const drawing = { canvas, marks, checkedCalls: 0, painted: null };
   weakMapSet(drawings, canvas, drawing);
   weakMapSet(sizerOfCanvas, canvas, sizeOf);
   return drawing;

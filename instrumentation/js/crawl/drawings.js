@@ -20,9 +20,13 @@ const MARK = {
   other_context: 1 << 11,
   other_member: 1 << 12,
   unseen: 1 << 13,
+  unchecked: 1 << 14,
 };
 const MARK_NAMES = Object.keys(MARK);
 const MARK_BITS = Object.values(MARK);
+
+/** Reading a context's state costs more than drawing does, so it is read for only this many calls on one canvas. */
+const MAX_CHECKED_CALLS = 1000;
 
 const { min: smallerOf, max: largerOf } = Math;
 const { isInteger } = Number;
@@ -33,8 +37,23 @@ const { isInteger } = Number;
  * @typedef {object} Drawing
  * @property {any} canvas
  * @property {number} marks Bits of `MARK`.
+ * @property {number} checkedCalls See `skipsChecks`.
  * @property {Box | null} painted Holds every rectangle, image and block of pixels since the canvas was last cleared.
  */
+
+/**
+ * Whether to skip the costly checks of a call: because the canvas has a mark that they could only repeat, or because
+ * it has used up its checks, which leaves the mark `unchecked`.
+ * @param {Drawing} drawing
+ * @param {number} settlingMarks Any one of these makes the checks needless.
+ */
+function skipsChecks(drawing, settlingMarks) {
+  if (drawing.marks & (settlingMarks | MARK.unchecked)) return true;
+  drawing.checkedCalls++;
+  if (drawing.checkedCalls <= MAX_CHECKED_CALLS) return false;
+  drawing.marks |= MARK.unchecked;
+  return true;
+}
 
 /**
  * Gives the box of a rectangle, or undefined unless all four arguments are whole numbers.

@@ -56,8 +56,7 @@ function createPainters(interfaceName, sources) {
 
   /** @type {Painter} */
   function fillRect(drawing, context, args) {
-    // A busy canvas soon has this mark, and then the checks would only cost time.
-    if (drawing.marks & MARK.shape) return;
+    if (skipsChecks(drawing, MARK.shape)) return;
     const box = wholePixelBox(args[0], args[1], args[2], args[3]);
     const style = fillStyleOf(context);
     // The browser spells an opaque sRGB colour as #rrggbb, and no other style.
@@ -74,7 +73,7 @@ function createPainters(interfaceName, sources) {
   function clearRect(drawing, context, args) {
     const box = wholePixelBox(args[0], args[1], args[2], args[3]);
     if (box && coversCanvas(box, sources.canvasSize(drawing.canvas))) noteCleared(drawing);
-    if (drawing.marks & MARK.shape) return;
+    if (skipsChecks(drawing, MARK.shape)) return;
     // The edges of any other rectangle are anti-aliased.
     if (!box || hasEffect(context)) drawing.marks |= MARK.shape;
   }
@@ -143,8 +142,7 @@ function createImagePainter(sources, hasEffect) {
     const sourceDrawing = sources.drawingOf(source);
     if (sourceDrawing) drawing.marks |= sourceDrawing.marks;
 
-    // A game draws thousands of sprites in a frame. It soon has one of these marks, and is spared the checks.
-    if (drawing.marks & (MARK.other_source | MARK.scaled | MARK.blended | MARK.effect)) return;
+    if (skipsChecks(drawing, MARK.other_source | MARK.scaled | MARK.blended | MARK.effect)) return;
 
     const size = sourceDrawing ? sources.canvasSize(source) : sources.rasterSize(source);
     if (!size) {

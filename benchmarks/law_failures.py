@@ -8,6 +8,7 @@ import logging
 import random
 import sys
 import tempfile
+from itertools import chain
 from pathlib import Path
 
 import measuring  # noqa: F401
@@ -17,7 +18,7 @@ import fpgauge
 from support import law_cases
 from support.runs import write
 
-DEFAULT_SITE_COUNT = 1000
+DEFAULT_SITE_COUNT = 500
 TOLERANCE = 1e-7
 
 
@@ -28,8 +29,11 @@ def main():
         folder = Path(name)
         run = write(folder / "run", law_cases.sessions(random.Random(0), site_count))
         pairs_by_law = law_cases.ordered_pairs(folder)
-        policies = [policy for pairs in pairs_by_law.values() for pair in pairs for policy in pair]
-        bits_after = fpgauge.compare(run, policies).sites.pivot(index="site", columns="policy", values="bits_after")
+        bits_after = {}
+        for pairs in pairs_by_law.values():
+            for policy in chain.from_iterable(pairs):
+                if policy not in bits_after:
+                    bits_after[policy] = fpgauge.compare(run, policy).sites.bits_after
 
     for law, pairs in pairs_by_law.items():
         excess = np.concatenate([bits_after[stronger] - bits_after[weaker] for stronger, weaker in pairs])

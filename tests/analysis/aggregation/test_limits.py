@@ -15,7 +15,9 @@ from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, ZONE, script, site, wri
 
 MODEL = "builtin-2"
 TRACKER = "https://tracker.test/t.js"
-# docs/method.md gives this figure for all the surfaces that builtin-2 prices.
+# A feature test on a canvas costs the user agent, so a mask of the canvas can remove that too.
+CANVAS_ROUTES_BITS = BITS[CANVAS] + fpgauge.load_model(MODEL).variables["Navigator.userAgent"].bits
+# What all the surfaces that builtin-2 prices come to.
 ALL_SURFACES_BITS = 76.1
 
 
@@ -27,12 +29,12 @@ def most_extra_bits(spec, other_spec):
 @pytest.mark.parametrize(
     ("spec", "other_spec", "bits"),
     [
-        (None, f"mask={CANVAS}", BITS[CANVAS]),
-        (None, f"mask={AUDIO},{CANVAS}", BITS[AUDIO] + BITS[CANVAS]),
+        (None, f"mask={CANVAS}", CANVAS_ROUTES_BITS),
+        (None, f"mask={AUDIO},{CANVAS}", BITS[AUDIO] + CANVAS_ROUTES_BITS),
         ("acar", f"acar+mask={AUDIO}", BITS[AUDIO]),
         (f"mask={CANVAS}", f"mask={CANVAS}+mask={AUDIO}", BITS[AUDIO]),
         (f"acar+mask={AUDIO}", "acar", 0),
-        ("mask=canvas", f"mask={CANVAS}", 0),
+        ("mask=media", f"mask={AUDIO}", 0),
         ("budget=7", "acar", 7),
     ],
 )
@@ -52,7 +54,7 @@ def test_two_functions_with_one_name_are_not_taken_for_one_rule():
 def test_a_change_for_some_realms_does_not_count_as_hiding_its_value(tmp_path):
     preset = tmp_path / "windows-only.toml"
     preset.write_text(f'title = "W"\n[[change]]\neffect = "constant"\nsurfaces = ["{CANVAS}"]\nrealms = ["window"]\n')
-    assert most_extra_bits(f"browser={preset}", f"mask={CANVAS}") == pytest.approx(BITS[CANVAS])
+    assert most_extra_bits(f"browser={preset}", f"mask={CANVAS}") == pytest.approx(CANVAS_ROUTES_BITS)
 
 
 @pytest.mark.slow

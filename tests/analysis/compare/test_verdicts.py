@@ -51,8 +51,9 @@ def test_a_policy_wins_if_the_interval_excludes_0_and_the_order_holds(compare):
     assert verdict(result) == ("canvas", "", True)
     assert result.pairs.other_mean[0] == 3 - 7
     assert result.summary["best_policy"] == "canvas"
+    # The run doesn't say what was rendered, so the audio is not in the lower bound.
     assert best_policy_sentence(result) == (
-        "canvas beats every other policy, and removes the most: 8.00 bits a site on average, which leaves 5.00 to 5.00."
+        "canvas beats every other policy, and removes the most: 8.00 bits a site on average, which leaves 0.00 to 5.00."
     )
 
 
@@ -162,7 +163,7 @@ def test_the_figures_table_has_each_policys_ties(chain):
 def test_the_terminal_shows_each_policys_range_and_ties(chain, capsys, tmp_path):
     show_comparison(chain, tmp_path)
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
-    assert "A canvas 9.00 to 17.20 C B (too few sites to tell)" in lines
+    assert "A canvas 8.20 to 17.20 C B (too few sites to tell)" in lines
 
 
 def test_the_terminal_shows_no_noise_table_for_a_browser_without_noise(compare, capsys, tmp_path):
@@ -172,5 +173,5 @@ def test_the_terminal_shows_no_noise_table_for_a_browser_without_noise(compare, 
     show_comparison(compare([[CANVAS, AUDIO, ZONE]], [f"browser={preset}"]), tmp_path)
 
     printed = capsys.readouterr().out
-    assert "It leaves 5.00 to 8.00 bits on average." in printed
+    assert "It leaves 3.00 to 8.00 bits on average." in printed
     assert "If noise" not in printed

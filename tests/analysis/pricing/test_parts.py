@@ -79,7 +79,7 @@ MANY_ANSWERS = (
     *("getParameter", "getShaderPrecisionFormat", "getSupportedExtensions", "getInternalformatParameter"),
     *("GPUAdapter.", "isPointInPath", "Text Metrics", "getLayoutMap", "Screen.left", "Screen.top", "jsHeapSizeLimit"),
     *("baseLatency", "getVoices", "getSupportedConstraints", "getCapabilities", "MediaRecorder.mimeType"),
-    *("FeaturePolicy.features", "formFactors"),
+    *("FeaturePolicy.features", "formFactors", "(plain)"),
 )
 
 

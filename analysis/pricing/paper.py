@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from fpgauge.analysis.bounds import chow_liu_bounds
-from fpgauge.common.arrays import Flags, Floats, Ints, spans
+from fpgauge.common.arrays import Flags, Floats, Ints
 from fpgauge.instrumentation import PART_OF, READ_BACKS, SAME_AS, canonical_surface, entry_of, link_chain, split_surface
 
 from .matching import Matcher, VariablePart
 from .paper_parts import PartNodes
 from .pricer import BITS_DECIMALS, Pricer
 from .sets import SurfaceSets
-from .sites import Marginals, PricedBatch, SiteGroupBits
+from .sites import PricedBatch
 from .surfaces import SurfaceIndex
 
 _PLATFORM = "Navigator.platform"
@@ -108,38 +108,11 @@ class PaperBatch(PricedBatch):
     Equation 1 is not monotone, so a part can score more than the whole site does.
     """
 
-    def bits_with_only(self, kept: Flags, restore: bool = True) -> Floats:
-        """Shape (sites,): the price of each site's kept reads. No other read is ever restored."""
-        reads = self.priced_reads[kept]
-        return self._price(reads.site, reads.surface, self.batch.site_count)
+    def _capped(self, bits: Floats, sites: Ints) -> Floats:
+        """Nothing is capped, so a group's `bits_added` is below 0 where its site scores more without it."""
+        return bits
 
-    def bits_by_group(self, group_of_script: Ints) -> SiteGroupBits:
-        """As in `PricedBatch`, but a group's bits are not capped at those of its site."""
-        site_groups = self._site_groups(group_of_script, self.priced_reads)
-        return SiteGroupBits(site_groups.site, site_groups.group, self.surfaces.pricer.bits(site_groups.sets))
-
-    def marginals(self, group_of_script: Ints, sites: Flags | None = None) -> Marginals:
-        """As in `PricedBatch`, but `bits_added` is below 0 where the site scores more without the group."""
-        reads = self.priced_reads
-        if sites is not None:
-            reads = reads[sites[reads.site]]
-        site_groups = self._site_groups(group_of_script, reads)
-
-        # Keep each (site, site group, surface) once. The rows come sorted, so each site has one span of them.
-        rows = np.column_stack([reads.site, site_groups.site_group_of_read, reads.surface])
-        site, reader, surface = np.unique(rows, axis=0).T
-        site_starts = np.searchsorted(site, np.arange(self.batch.site_count + 1))
-
-        # Pair each site group with every read of its site, and drop those that it made itself.
-        positions, site_group = spans(site_starts, site_groups.site)
-        is_by_another = reader[positions] != site_group
-        others_surfaces = surface[positions[is_by_another]]
-        bits_without = self._price(site_group[is_by_another], others_surfaces, len(site_groups.site))
-
-        bits_alone = self.surfaces.pricer.bits(site_groups.sets)
-        bits_added = self.bits[site_groups.site] - bits_without
-        return Marginals(site_groups.site, site_groups.group, bits_alone, bits_added)
-
-    def _price(self, groups: Ints, surfaces: Ints, count: int) -> Floats:
-        """Shape (count,): the price of each group's reads, which are given as for `SurfaceIndex.sets`."""
-        return self.surfaces.pricer.bits(self.surfaces.sets(groups, surfaces, count))
+    def _bits_of_part(self, groups: Ints, surface_of_read: Ints, is_kept: Flags, group_count: int) -> Floats:
+        """Prices exactly the kept reads. No other read is ever restored."""
+        sets = self.surfaces.sets(groups[is_kept], surface_of_read[is_kept], group_count)
+        return self.surfaces.pricer.bits(sets)

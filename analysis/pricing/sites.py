@@ -127,10 +127,10 @@ class PricedBatch:
         is_considered = lost_a_read[reads.site] if restore else lost_a_read[reads.site] & kept
         rows = np.flatnonzero(is_considered)
         groups = index_among_affected[reads.site[rows]]
-        new_bits = bits_of_part(self.surfaces, groups, reads.surface[rows], kept[rows], len(affected_sites))
+        new_bits = self._bits_of_part(groups, reads.surface[rows], kept[rows], len(affected_sites))
 
         bits = self.bits.copy()
-        bits[affected_sites] = np.minimum(bits[affected_sites], new_bits)
+        bits[affected_sites] = self._capped(new_bits, affected_sites)
         return bits
 
     def bits_by_group(self, group_of_script: Ints) -> SiteGroupBits:
@@ -160,7 +160,7 @@ class PricedBatch:
             reads = reads[sites[reads.site]]
         site_groups = self._site_groups(group_of_script, reads)
 
-        bits_added = np.maximum(self.bits[site_groups.site] - self._bits_without_each(site_groups), 0)
+        bits_added = self.bits[site_groups.site] - self._bits_without_each(site_groups)
         return Marginals(
             site_groups.site, site_groups.group, bits_alone=self._bits_alone(site_groups), bits_added=bits_added
         )
@@ -174,8 +174,16 @@ class PricedBatch:
         return _SiteGroups(reads, site_group_of_read, site, group, sets)
 
     def _bits_alone(self, site_groups: _SiteGroups) -> Floats:
-        """Shape (site groups,): the price of each one's own set, capped at that of its site."""
-        return np.minimum(self.surfaces.pricer.bits(site_groups.sets), self.bits[site_groups.site])
+        """Shape (site groups,): the price of each one's own set."""
+        return self._capped(self.surfaces.pricer.bits(site_groups.sets), site_groups.site)
+
+    def _capped(self, bits: Floats, sites: Ints) -> Floats:
+        """Caps the price of a part of each of `sites` at that of the whole site, which holds for any part too."""
+        return np.minimum(bits, self.bits[sites])
+
+    def _bits_of_part(self, groups: Ints, surface_of_read: Ints, is_kept: Flags, group_count: int) -> Floats:
+        """Shape (groups,): the price of each group's kept reads. The arguments are as for `bits_of_part`."""
+        return bits_of_part(self.surfaces, groups, surface_of_read, is_kept, group_count)
 
     def _bits_without_each(self, site_groups: _SiteGroups) -> Floats:
         """Shape (site groups,): the price of what the other groups of its site read."""
@@ -188,7 +196,8 @@ class PricedBatch:
         # Pair each site group with every read of its site. The reads that it made itself are the removed ones.
         positions, site_group = spans(site_starts, site_groups.site)
         is_by_another = reader[positions] != site_group
-        return bits_of_part(self.surfaces, site_group, surface[positions], is_by_another, len(site_groups.site))
+        bits = self._bits_of_part(site_group, surface[positions], is_by_another, len(site_groups.site))
+        return self._capped(bits, site_groups.site)
 
 
 def default_script_bits(batch: Batch) -> Floats:

@@ -242,7 +242,7 @@ def _with_flows(explanation: Explanation, flows: Flows, part: Part) -> Explanati
         return explanation
     return replace(
         explanation,
-        bits_sent=float(flows.bits_sent()[0]),
+        bits_sent=float(flows.bits_sent[0]),
         recipients=flows.recipients().drop_columns("site").to_pandas(),
         flows=part.read("flows").drop_columns("site").to_pandas(),
     )

@@ -75,7 +75,7 @@ class FlowColumns:
     @classmethod
     def of(cls, all_reads: PricedBatch, flows: Flows) -> Self:
         """Computes the columns for the sites of one batch."""
-        return cls(bits_read=all_reads.bits, bits_sent=flows.bits_sent(), bits_sent_sure=flows.bits_sent_sure())
+        return cls(bits_read=all_reads.bits, bits_sent=flows.bits_sent, bits_sent_sure=flows.bits_sent_sure())
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ could neither show it nor rule it out. The other flows are sure.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -67,14 +68,15 @@ class Flows:
         sure_flows = self._is_sure if counted_flows is None else self._is_sure & counted_flows
         return np.asarray(self.sent_reads(reads, sure_flows) & self.is_traced[reads.site])
 
+    @cached_property
     def bits_sent(self) -> Floats:
-        """Returns the entropy that each site may send, unknown flows included. Shape (sites,)."""
+        """The entropy that each site may send, unknown flows included. Shape (sites,)."""
         return self.all_reads.bits_with_only(self.sent_reads(self.all_reads.priced_reads))
 
     def bits_sent_sure(self) -> Floats:
         """Returns the entropy that each site was shown to send, which is 0 if it is untraced. Shape (sites,)."""
         bits = self.all_reads.bits_with_only(self.shown_reads(self.all_reads.priced_reads))
-        return np.minimum(bits, self.bits_sent())
+        return np.minimum(bits, self.bits_sent)
 
     def only_sent(self) -> PricedBatch:
         """Returns the batch as if its sites read only what they may send. Its lower bound has what they surely do."""
@@ -83,9 +85,7 @@ class Flows:
         priced_reads = priced.priced_reads[self.sent_reads(priced.priced_reads)]
         sets = priced.surfaces.sets(priced_reads.site, priced_reads.surface, priced.batch.site_count)
         is_sure = self.shown_reads(priced_reads) & ~priced_reads.is_unproven
-        return replace(
-            priced, reads=reads, priced_reads=priced_reads, sets=sets, bits=self.bits_sent(), is_sure=is_sure
-        )
+        return replace(priced, reads=reads, priced_reads=priced_reads, sets=sets, bits=self.bits_sent, is_sure=is_sure)
 
     def surviving(self, policy: Policy, gone_scripts: Flags) -> Flags:
         """Finds the flows that a policy leaves: their sender still runs, and their request is not refused.
@@ -138,7 +138,7 @@ class Flows:
 
         # A recipient can't get more than its site sends in all.
         is_counted = self._carries_a_counted_read()
-        bits = np.minimum(self._bits_by_group(pair_of_flow, len(pairs), is_counted), self.bits_sent()[site_of_pair])
+        bits = np.minimum(self._bits_by_group(pair_of_flow, len(pairs), is_counted), self.bits_sent[site_of_pair])
         sure_bits = np.minimum(self._bits_by_group(pair_of_flow, len(pairs), is_counted & self._is_sure), bits)
         first_party_flows = np.bincount(pair_of_flow, weights=self._goes_to_first_party())
         table = pa.table(

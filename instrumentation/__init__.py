@@ -17,6 +17,7 @@ from .media import (
     MediaCondition as MediaCondition,
     media_conditions as media_conditions,
 )
+from .routes import Route as Route, routes as routes, shared_objects as shared_objects
 from .script import (
     CrawlBundle as CrawlBundle,
     bundle as bundle,

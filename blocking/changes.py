@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import msgspec
 from msgspec import Meta
@@ -30,6 +30,11 @@ BROWSER = "browser"
 
 Realm = Literal["window", "dedicated_worker", "shared_worker", "service_worker", "worklet"]
 """Where a script runs, as a run's `calls` table records it. Every frame is a `window`."""
+WINDOW: Realm = "window"
+
+FrameKind = Literal["top", "same_site", "cross_site", "blank"]
+"""The top page, a frame of its site or of another, or a frame at `about:blank`, `about:srcdoc`, `blob:` or `data:`."""
+FRAME_KINDS: tuple[FrameKind, ...] = get_args(FrameKind)
 
 COARSENINGS = {
     "screen": ("Screen.width", "Screen.height", "Screen.availWidth", "Screen.availHeight"),
@@ -45,7 +50,7 @@ _MAX_AMOUNT_DIGITS = 9
 _MASK_SEPARATOR = re.compile(r",(?![^(]*\))")
 
 
-class Change(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class Change(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """What a defence does to some reads. A preset's `[[change]]` has these keys."""
 
     effect: Literal["left", "constant", "mapped", "noise", "random"]
@@ -54,7 +59,12 @@ class Change(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     surfaces: tuple[str, ...] = ()
     """Surfaces, APIs or families. Each takes in every other way to the same value."""
     apis: tuple[str, ...] = ()
-    """Surfaces or APIs that stand only for themselves."""
+    """Surfaces or APIs that stand only for themselves.
+
+    An API takes in all its selectors, unless it is written with empty brackets: `Date.toLocaleString()` leaves
+    `Date.toLocaleString(locale)`. A media feature, as in `CSS Media Features(width)`, takes in all its breakpoints.
+    `Window.matchMedia(width)` means only those that are asked through `matchMedia`.
+    """
     realms: tuple[Realm, ...] = ()
     """Only reads in these realms are meant. By default, those in all."""
     scripts: str = ""
@@ -67,6 +77,10 @@ class Change(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The surfaces that the reported value is made from."""
     checked: bool = False
     """Whether the change was seen in the real browser."""
+    frames: tuple[FrameKind, ...] = ()
+    """Of the reads in the realm `window`, only those in these kinds of frame are meant. By default, those in all."""
+    varies: Literal["", "read", "page", "site", "start"] = ""
+    """For noise, how often it is drawn anew: with each read, page, site or start of the browser. It has no price."""
 
     def __post_init__(self) -> None:
         if not self.surfaces and not self.apis:
@@ -75,6 +89,16 @@ class Change(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         expected_count = 1 if self.effect == MAPPED else 0
         if len(mappings) != expected_count:
             raise ValueError("a mapped change needs one of values, steps and becomes, and no other takes any")
+
+    @property
+    def spares_frames(self) -> bool:
+        """Whether the change leaves some kind of frame alone."""
+        return bool(self.frames) and set(self.frames) != set(FRAME_KINDS)
+
+    @property
+    def holds_everywhere(self) -> bool:
+        """Whether the change holds in every realm and frame, and for every script."""
+        return not self.scripts and not self.realms and not self.spares_frames
 
     @property
     def maps_numbers(self) -> bool:

@@ -106,7 +106,7 @@ class ChangeLimits:
             fits = self._fitting_routes(change)
             if change.effect not in (CONSTANT, RANDOM, NOISE):
                 may_answer |= fits
-            elif not change.scripts and not change.realms:
+            elif change.holds_everywhere:
                 is_hidden |= fits & ~may_answer
         return is_hidden
 

@@ -140,7 +140,9 @@ def _browser_notes(config: ComparisonConfig) -> Iterator[str]:
             "A browser's figures are its defences applied to what Chromium's crawl saw, not a crawl with that browser. "
             "They leave out what a site learns from the choice of browser itself."
         )
-    unchecked_titles = dict.fromkeys(preset.title for preset in presets if not preset.checked_against)
+    unchecked_titles = dict.fromkeys(
+        preset.title for preset in presets if not preset.checked_against and not preset.measured
+    )
     if unchecked_titles:
         yield f"These presets rest on reading alone, and were not checked by running: {', '.join(unchecked_titles)}."
 

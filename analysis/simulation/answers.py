@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, combinations
 
+import msgspec
 import numpy as np
 
 from fpgauge.analysis.model import can_coarsen
@@ -17,10 +18,11 @@ from fpgauge.blocking.changes import BROWSER, COARSEN, CONSTANT, MASK, NOISE, RA
 from fpgauge.blocking.policy import Policy
 from fpgauge.common.arrays import Flags, Ints
 from fpgauge.common.errors import InputError
-from fpgauge.instrumentation import breakpoint_of, with_catalogue_case
+from fpgauge.instrumentation import breakpoint_of, canonical_surface, implied_surfaces, with_catalogue_case
 
+from .frame_kinds import is_surely_in_frames
 from .number_maps import VariableMap
-from .scopes import SurfaceScope, check_names
+from .scopes import MATCH_MEDIA, SurfaceScope, as_read, check_names
 
 NO_CHANGE = -1
 
@@ -85,7 +87,7 @@ class PolicyChanges:
             for change in defence.changes:
                 where = defence.name if defence.kind == BROWSER else MASK
                 check_names([*change.surfaces, *change.apis, *change.becomes], pricer.model, where)
-                unpriced_names += self._add(change)
+                unpriced_names += self._add(change, first_number)
             self._changes_of_defence[defence] = self.changes[first_number:]
 
         self.notes = []
@@ -95,27 +97,47 @@ class PolicyChanges:
                 f"{policy.name}: the model can't price what {names} would become, so they keep their bits."
             )
 
-    def _add(self, change: Change) -> list[str]:
+    def _add(self, change: Change, first_of_defence: int) -> list[str]:
         """Takes a change in, as far as the model can price it. Returns the names for which it can't."""
         price_code = self._pricer.matcher.price_code
         if any(price_code(with_catalogue_case(name)) == IS_UNPRICED for name in change.becomes):
             names = [with_catalogue_case(name) for name in (*change.surfaces, *change.apis)]
             return [name for name in names if price_code(name) >= IS_FONT]
 
+        unpriced_names = _inseparable_apis(change, self._pricer)
+        if unpriced_names:
+            other_apis = tuple(name for name in change.apis if name not in unpriced_names)
+            if not other_apis and not change.surfaces:
+                return unpriced_names
+            change = msgspec.structs.replace(change, apis=other_apis)
+
         numbered = NumberedChange(len(self.changes), change, SurfaceScope(change))
         self.changes.append(numbered)
-        unpriced_names = []
         for variable in _mapped_variables(change, self._pricer):
             name = self._pricer.names[variable]
             if can_coarsen(self._pricer.model, name):
-                self.maps.append(VariableMap(variable, change, numbered.number))
+                self._add_map(variable, numbered, first_of_defence)
             else:
                 unpriced_names.append(name)
         return unpriced_names
 
+    def _add_map(self, variable: int, numbered: NumberedChange, first_of_defence: int) -> None:
+        """Changes of one defence that report the same numbers share a map, so that neither counts as a leak."""
+        change = numbered.change
+        for known in self.maps:
+            is_alike = (known.variable, known.change.values, known.change.steps) == (
+                variable,
+                change.values,
+                change.steps,
+            )
+            if is_alike and min(known.change_numbers) >= first_of_defence:
+                known.change_numbers.add(numbered.number)
+                return
+        self.maps.append(VariableMap(variable, change, {numbered.number}))
+
     def covers(self, surface: str) -> bool:
         """Whether any change acts on a surface, in some realm and for some script."""
-        return any(numbered.scope.covers(surface) for numbered in self.changes)
+        return any(numbered.scope.covers_through_match_media(surface) for numbered in self.changes)
 
     def partial_defences(self) -> list[list[Defence]]:
         """Lists the policy's kinds of defence one at a time, and all but one. The whole leaves no more than these.
@@ -161,9 +183,9 @@ class PolicyChanges:
                 elif change.becomes:
                     replaced_by[rows] = numbered.number
                 for column, variable_map in enumerate(self.maps):
-                    if variable_map.change_number == numbered.number:
+                    if numbered.number in variable_map.change_numbers:
                         is_mapped[rows, column] = variable[rows] == variable_map.variable
-                        maps_everywhere[column] = not change.scripts and not change.realms
+                        maps_everywhere[column] |= change.holds_everywhere
         return Answers(read_rows, variable, is_hidden, replaced_by, is_mapped, maps_everywhere, changed_count)
 
     def _one_row_for_each_dimension(self, priced: PricedBatch) -> tuple[Ints, Ints]:
@@ -194,6 +216,10 @@ class PolicyChanges:
         for numbered in changes:
             is_covered = priced.surfaces.map_names(numbered.scope.covers, bool)
             fits = is_covered[reads.surface]
+            if numbered.scope.names_match_media:
+                is_asked_by_script = priced.batch.calls.text("api").is_in([MATCH_MEDIA])[reads.call]
+                is_covered_if_asked = priced.surfaces.map_names(numbered.scope.covers_through_match_media, bool)
+                fits |= is_asked_by_script & is_covered_if_asked[reads.surface]
             if numbered.change.surfaces:
                 # A change to the screen's width also fits the width's half of a breakpoint on the aspect ratio.
                 fits |= is_breakpoint & is_covered[tested_surfaces]
@@ -203,11 +229,13 @@ class PolicyChanges:
             yield numbered, rows
 
     def _is_in_scope(self, change: Change, priced: PricedBatch, reads: Reads) -> Flags:
-        """Which reads were made in one of a change's realms, and by one of its scripts."""
+        """Which reads were made in one of a change's realms and frames, and by one of its scripts."""
         is_in_scope = np.ones(len(reads.site), bool)
         if change.realms:
             call_is_in_realm = priced.batch.calls.text("realm").is_in(change.realms)
             is_in_scope &= call_is_in_realm[reads.call]
+        if change.spares_frames and len(reads.site):
+            is_in_scope &= is_surely_in_frames(priced.batch, reads.call, change.frames)
         if change.scripts and len(reads.site):
             is_meant_script = removal(self._policy.scopes[change.scripts], priced.batch, cascade=False).blocked
             is_in_scope &= is_meant_script[reads.script]
@@ -223,8 +251,26 @@ def _mapped_variables(change: Change, pricer: Pricer) -> list[int]:
     """The variables whose numbers a change maps."""
     if not change.maps_numbers:
         return []
-    codes = [pricer.matcher.price_code(with_catalogue_case(name)) for name in (*change.surfaces, *change.apis)]
+    price_code = pricer.matcher.price_code
+    codes = [price_code(with_catalogue_case(name)) for name in change.surfaces]
+    for surface in chain.from_iterable(as_read(name.removesuffix("()")) for name in change.apis):
+        code = price_code(surface)
+        # The limit of the heap is priced as the memory, but a table of its numbers says nothing of the memory's.
+        if code >= 0 and canonical_surface(surface) == canonical_surface(pricer.names[code]):
+            codes.append(code)
     return [code for code in dict.fromkeys(codes) if code >= 0]
+
+
+def _inseparable_apis(change: Change, pricer: Pricer) -> list[str]:
+    """The names such as `Date.toLocaleString()` that mean one value of an answer measured as a whole."""
+    covers = SurfaceScope(change).covers
+    inseparable = []
+    for name in change.apis:
+        api = with_catalogue_case(name).removesuffix("()")
+        is_whole = pricer.matcher.implied_surfaces(api) == [api] and not pricer.model.legacy_rules
+        if is_whole and name.endswith("()") and not all(map(covers, implied_surfaces(api))):
+            inseparable.append(name)
+    return inseparable
 
 
 def _check_coarsenings(defences: list[Defence], pricer: Pricer) -> None:

@@ -17,12 +17,13 @@ _MAX_CACHED_PRICERS = 256
 
 @dataclass(frozen=True)
 class VariableMap:
-    """One change's mapping of the numbers of one of the model's variables."""
+    """A mapping of the numbers of one of the model's variables."""
 
     variable: int
     change: Change
-    change_number: int
-    """The change's position among all the changes of its policy."""
+    """The first change that makes it."""
+    change_numbers: set[int]
+    """The positions, among all the changes of the policy, of those of one defence that report the same numbers."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Which surfaces the names in a change stand for."""
 
+import re
 from collections.abc import Collection
 
 from fpgauge.analysis.model import Model
@@ -7,6 +8,7 @@ from fpgauge.blocking.changes import Change
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import did_you_mean
 from fpgauge.instrumentation import (
+    MEDIA_FEATURES,
     PART_OF,
     SAME_AS,
     SCRIPTED,
@@ -18,21 +20,38 @@ from fpgauge.instrumentation import (
     with_catalogue_case,
 )
 
+MATCH_MEDIA = "Window.matchMedia"
+# What follows a feature's name in a selector, as in `width<768, scripted`.
+_AFTER_FEATURE = re.compile(r"[<=?,].*", re.DOTALL)
+
 
 class SurfaceScope:
     """The surfaces that one change acts on, in whichever realm and for whichever script."""
 
     def __init__(self, change: Change) -> None:
         self._values = {name for given in change.surfaces for name in _names_of_value(given)}
-        self._apis = {with_catalogue_case(name) for name in change.apis}
+        self._apis: set[str] = set()
+        self._through_match_media: set[str] = set()
+        for name in change.apis:
+            api, _ = split_surface(with_catalogue_case(name))
+            names = self._through_match_media if api == MATCH_MEDIA else self._apis
+            names.update(_without_scripted(surface) for surface in as_read(name))
+
+    @property
+    def names_match_media(self) -> bool:
+        """Whether the change names a media feature only as `matchMedia` reads it."""
+        return bool(self._through_match_media)
+
+    def covers_through_match_media(self, surface: str) -> bool:
+        """Whether the change acts on a surface if a script asks `matchMedia` for it. A style sheet may be spared."""
+        return _is_named(surface, self._through_match_media) or self.covers(surface)
 
     def covers(self, surface: str) -> bool:
         """Whether the change names a surface or its API, or a value that the surface gives all or part of.
 
         A surface that is only priced as another one is not covered with it: hiding the platform leaves the codecs.
         """
-        api, _ = split_surface(surface)
-        if surface in self._apis or api in self._apis:
+        if _is_named(surface, self._apis):
             return True
         for linked_surface in link_chain(_without_scripted(surface), (SAME_AS, PART_OF)):
             linked_api, _ = split_surface(linked_surface)
@@ -41,6 +60,26 @@ class SurfaceScope:
             if any(name.lower() in self._values for name in names):
                 return True
         return False
+
+
+def as_read(name: str) -> list[str]:
+    """Spells a name in a change as a run spells reads: `Window.matchMedia(hover)` is `CSS Media Features(hover)`."""
+    name = with_catalogue_case(name)
+    api, selector = split_surface(name)
+    if api == MATCH_MEDIA:
+        name = f"{MEDIA_FEATURES}({selector.lower()})" if selector else MEDIA_FEATURES
+    return named_surfaces(name)
+
+
+def _is_named(surface: str, apis: set[str]) -> bool:
+    """Whether some names from a change's `apis` take in a surface."""
+    api, selector = split_surface(surface)
+    names = [api, _without_scripted(surface)]
+    if selector is None:
+        names.append(f"{api}()")
+    elif api == MEDIA_FEATURES:
+        names.append(f"{api}({_AFTER_FEATURE.sub('', selector)})")
+    return any(name in apis for name in names)
 
 
 def _names_of_value(name: str) -> set[str]:

@@ -16,6 +16,7 @@ import pytest
 import fpgauge
 from fpgauge.study.plans import load_plan
 from fpgauge.study.store import Store
+from support.runs import AUDIO, script, site, write
 from support.web import Web
 
 HERE = Path(__file__).parent
@@ -103,6 +104,16 @@ def test_a_model_is_saved_again_with_every_figure(stored, name):
 def test_a_model_gives_the_same_bits(stored, name):
     model = fpgauge.load_model(stored / name)
     assert fpgauge.entropy(["Screen.width", "Screen.height"], model).bits == 2.520352545
+
+
+def test_a_preset_of_the_first_format_gives_the_same_bits(tmp_path):
+    sizes = ["Navigator.hardwareConcurrency", "Screen.width", "Screen.availWidth"]
+    own = script("https://a.test/a.js", "Date.toLocaleString", *sizes, AUDIO, "Navigator.languages")
+    run = write(tmp_path, [site("a.test", own, script("https://t.test/t.js", "Navigator.platform"))])
+
+    (row,) = fpgauge.compare(run, f"browser={HERE / 'formats-1' / 'preset.toml'}", model="builtin-2").sites.itertuples()
+
+    assert (row.bits_after, row.bits_after_averaged) == pytest.approx((7.237736, 12.637736), abs=1e-6)
 
 
 def test_a_plan_has_every_field(stored):

@@ -112,6 +112,14 @@ class FrameAttachedEvent(TypedDict):
     stack: NotRequired[StackTrace]
 
 
+class FrameDetachedEvent(TypedDict):
+    """`Page.frameDetached`."""
+
+    frameId: str
+    reason: str
+    """Either "remove", or "swap" if the frame only moves to another process."""
+
+
 class NavigatedFrame(TypedDict):
     """A frame with its new document."""
 

@@ -3,6 +3,7 @@
 The *top page* is the document in the tab's main frame.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from fpgauge.common.hosts import host_of, same_site
@@ -136,6 +137,25 @@ class Frames:
         """Returns the document of a frame, or the top page if the frame is unknown."""
         frame = self._frames.get(frame_id) or self.attach(self.main_id)
         return frame.document
+
+    def is_within(self, frame_id: str, outer_id: str, window_ids: Collection[str]) -> bool:
+        """Whether a frame is another one, or nested in it.
+
+        Args:
+            frame_id: The frame in question.
+            outer_id: The other frame.
+            window_ids: The top frames of the tab and its pop-ups. A pop-up is not within its opener.
+        """
+        outer_frame = self._frames.get(outer_id)
+        windows = [self._frames.get(window_id) for window_id in window_ids]
+        frame = self._frames.get(frame_id)
+        while frame is not None:
+            if frame is outer_frame:
+                return True
+            if frame in windows:
+                return False
+            frame = frame.parent
+        return False
 
     def parent_document(self, frame_id: str) -> Document:
         """Returns the document of a frame's parent, or the top page if the frame is unknown or has no parent."""

@@ -10,6 +10,7 @@ from .events import (
     ContextCreatedEvent,
     ExceptionEvent,
     FrameAttachedEvent,
+    FrameDetachedEvent,
     FrameEvent,
     FrameNavigatedEvent,
     ScriptParsedEvent,
@@ -82,6 +83,7 @@ class Recorder:
             "Runtime.exceptionThrown": self._on_exception,
             "Debugger.scriptParsed": self._on_script_parsed,
             "Page.frameAttached": self._on_frame_attached,
+            "Page.frameDetached": self._on_frame_detached,
             "Page.frameNavigated": self._on_frame_navigated,
             "Page.navigatedWithinDocument": self._on_url_changed,
             "Page.loadEventFired": self._on_load_fired,
@@ -195,6 +197,34 @@ class Recorder:
         initiators = self.provenance.stacks.of_trace(target, event.get("stack"))
         self.frames.attach(event["frameId"], event["parentFrameId"], initiators)
 
+    def _on_frame_detached(self, target: Target, event: FrameDetachedEvent) -> None:
+        """Stops waiting for what a removed frame was loading."""
+        if event["reason"] == "remove":
+            for request_id in self._unfinished_loads_within(event["frameId"]):
+                self.loads.note_end(request_id)
+
+    def _forget_loads_of_old_document(self, frame_id: str) -> None:
+        """Stops waiting for what a frame's last document, and the frames in it, were loading."""
+        for request_id in self._unfinished_loads_within(frame_id):
+            load = self.loads.by_id[request_id]
+            is_own_navigation = load.frame_id == frame_id and load.hops[0].resource_type == "document"
+            if not is_own_navigation:
+                self.loads.note_end(request_id)
+
+    def _unfinished_loads_within(self, frame_id: str) -> list[str]:
+        """The ids of the awaited requests that die with a frame's document.
+
+        Their end may never be reported: the debugger leaves a document's process as soon as the frame does.
+        """
+        window_ids = [target.id for target in self.targets.values() if target.type == "page"]
+        request_ids = []
+        for request_id in self.loads.unfinished_ids:
+            load = self.loads.by_id[request_id]
+            outlives_document = load.target.realm_kind in ("shared_worker", "service_worker")
+            if not outlives_document and self.frames.is_within(load.frame_id, frame_id, window_ids):
+                request_ids.append(request_id)
+        return request_ids
+
     def _on_frame_navigated(self, target: Target, event: FrameNavigatedEvent) -> None:
         """Gives a frame its new document, with the scripts that sent the frame there."""
         frame = event["frame"]
@@ -207,6 +237,7 @@ class Recorder:
             initiators = self.provenance.initiators.of_url(frame["url"])
             redirects = []
         self.frames.navigate(frame["id"], frame["url"], initiators, redirects)
+        self._forget_loads_of_old_document(frame["id"])
 
         if frame["id"] != self.frames.main_id:
             return

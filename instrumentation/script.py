@@ -31,6 +31,7 @@ _CRAWL_FILES = (
     "crawl/initiators",
     "crawl/images",
     "crawl/drawings",
+    "crawl/pixels",
     "crawl/painting",
     "crawl/canvases",
     "crawl/sounds",

@@ -5,7 +5,7 @@ import io
 import json
 
 import pytest
-from PIL import Image
+from PIL import ExifTags, Image, ImageCms
 
 import fpgauge
 from support.outside import LIBRARIES, npm_file
@@ -33,13 +33,33 @@ EXPORT = "c.canvas.toDataURL()"
 READ = "c.getImageData(0, 0, 32, 32)"
 
 
-def png_bytes():
+def tile_bytes(image_format="PNG", opacity=None, **save_options):
+    """A teal image of 32 by 32 pixels. With `opacity`, it has an alpha channel, which is that in the last pixel."""
+    image = Image.new("RGB", (32, 32), "teal")
+    if opacity is not None:
+        image = image.convert("RGBA")
+        image.putpixel((31, 31), (0, 128, 128, opacity))
     file = io.BytesIO()
-    Image.new("RGB", (32, 32), "teal").save(file, "PNG")
+    image.save(file, image_format, **save_options)
     return file.getvalue()
 
 
-PNG_URL = f"data:image/png;base64,{base64.b64encode(png_bytes()).decode()}"
+def reads_tile(image_format="PNG", **options):
+    """The code that copies a tile from a data URL to a canvas, and reads it back. The options are `tile_bytes`'s."""
+    encoded = base64.b64encode(tile_bytes(image_format, **options)).decode()
+    return f"const c = copied(await loaded('data:image/{image_format.lower()};base64,{encoded}')); {READ}"
+
+
+def quarter_turn():
+    exif = Image.Exif()
+    exif[ExifTags.Base.Orientation] = 6
+    return exif
+
+
+def profile_with_red_and_green_swapped():
+    srgb = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    return srgb.replace(b"rXYZ", b"?XYZ").replace(b"gXYZ", b"rXYZ").replace(b"?XYZ", b"gXYZ")
+
 
 PLAIN = {
     "webp": "Object.assign(document.createElement('canvas'), {width: 1, height: 1}).toDataURL('image/webp')",
@@ -49,7 +69,9 @@ PLAIN = {
     "offscreen": "const c = new OffscreenCanvas(1, 1).getContext('2d'); c.fillRect(0, 0, 1, 1); c.canvas.convertToBlob()",
     "own-bytes": f"const c = context(); c.putImageData(new ImageData(4, 4), 0, 0); {READ}",
     "map": f"written().fillText('Amsterdam Centraal', 0, 9); const c = copied(await loaded('/tile.png')); {READ}",
-    "data-tile": f"const c = copied(await loaded('{PNG_URL}')); {READ}",
+    "data-tile": reads_tile(),
+    "turned-tile": reads_tile(exif=quarter_turn()),
+    "tile-with-a-hole": reads_tile(opacity=0),
     "blob-tile": f"const c = copied(await loaded(await blobUrl('/tile.png'))); {READ}",
     "other-hosts-tile": f"""const image = Object.assign(new Image(), {{crossOrigin: ''}});
         const c = copied(await loaded('//tiles.test/tile', image)); {READ}""",
@@ -91,6 +113,13 @@ RENDERED = {
     "dense-tile": f"""const image = Object.assign(new Image(), {{srcset: '/tile.png 1.3x'}});
         const c = copied(await loaded('/tile.png', image)); {READ}""",
     "blended-tiles": f"const tile = await loaded('/tile.png'); const c = copied(tile); c.drawImage(tile, 1, 1); {READ}",
+    "jpeg-tile": reads_tile("JPEG"),
+    "tile-with-a-profile": reads_tile(icc_profile=profile_with_red_and_green_swapped()),
+    "translucent-tile": reads_tile(opacity=254),
+    "translucent-bytes": f"""const c = context(); const pixels = new ImageData(4, 4); pixels.data[63] = 1;
+        c.putImageData(pixels, 0, 0); {READ}""",
+    "after-many-bytes": f"""const c = context(); const pixels = new ImageData(1024, 1024);
+        for (let i = 0; i < 17; i++) c.putImageData(pixels, 0, 0); {READ}""",
     "curve": f"const c = context(); c.fill(new Path2D('M0 0 Q 30 5 9 30')); {READ}",
     "clip": f"const c = red(); c.ellipse(9, 9, 9, 5, 1, 0, 7); c.clip(); c.fillRect(0, 0, 32, 32); {READ}",
     "half-pixel": f"const c = red(); c.fillRect(0.3, 0, 1, 1); {READ}",
@@ -155,10 +184,10 @@ FINGERPRINTERS = ["fingerprintjs5", "fingerprintjs0", "thumbmark"]
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     """A crawl of one site for each case and for each fingerprinting library."""
-    pages = {"tiles.test/tile": Reply(png_bytes(), headers={"Content-Type": "image/png"})}
+    pages = {"tiles.test/tile": Reply(tile_bytes(), headers={"Content-Type": "image/png"})}
     for name, code in CASES.items():
         pages[f"{name}.test/"] = f"<body>{name}<script type=module>{HELPERS}{code}</script>"
-        pages[f"{name}.test/tile.png"] = png_bytes()
+        pages[f"{name}.test/tile.png"] = tile_bytes()
         pages[f"{name}.test/text.svg"] = SVG
         pages[f"{name}.test/svg.png"] = Reply(SVG, headers={"Content-Type": "image/svg+xml"})
     for name in FINGERPRINTERS:
@@ -239,6 +268,8 @@ def only_variable(surface):
     [
         ("webp", {"width": 1, "height": 1, "drawn": []}),
         ("map", {"drawn": ["image"]}),
+        ("tile-with-a-profile", {"drawn": ["image", "colour_space"]}),
+        ("translucent-tile", {"drawn": ["image", "translucent"]}),
         ("cleared", {"width": 64, "height": 32, "drawn": ["erased_text"]}),
         ("visualiser", {"sound": "live", "nodes": ["MediaElementAudioSourceNode"]}),
         ("constructed-graph", {"sound": "offline", "nodes": ["DynamicsCompressorNode", "OscillatorNode"]}),

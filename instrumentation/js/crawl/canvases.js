@@ -1,6 +1,6 @@
 // Follows what is drawn on each canvas, so that a read-back can be logged with it. It takes the saved built-ins from
 // natives.js, the ways to wrap a function from wrappers.js, the record of a canvas from drawings.js, what each method
-// adds to that from painting.js, and the sizes of raster images from images.js.
+// adds to that from painting.js, and what an image holds from images.js and pixels.js.
 //
 // Each realm has records only of its own canvases. But a page can apply one frame's `fillText` to another frame's
 // context, and then the canvas's own realm sees nothing. So the realm that does see it logs FOREIGN_DRAWING.
@@ -46,6 +46,7 @@ function hookCanvases(observe) {
     drawingOf: (canvas) => weakMapGet(drawings, canvas),
     canvasSize: (canvas) => weakMapGet(sizerOfCanvas, canvas)(canvas),
     rasterSize: createRasterSizer(),
+    imageMarks: createImageExaminer(),
   };
   for (let i = 0; i < CANVAS_INTERFACES.length; i++) {
     if (!membersOf(CANVAS_INTERFACES[i])) continue;
@@ -116,7 +117,7 @@ function canvasDescriber(interfaceName, isOwn) {
  * @returns {Drawing}
  */
 function startDrawing(canvas, sizeOf, marks) {
-  const drawing = { canvas, marks, checkedCalls: 0, painted: null };
+  const drawing = { canvas, marks, checkedCalls: 0, checkedPixels: 0, painted: null };
   weakMapSet(drawings, canvas, drawing);
   weakMapSet(sizerOfCanvas, canvas, sizeOf);
   return drawing;

@@ -21,12 +21,15 @@ const MARK = {
   other_member: 1 << 12,
   unseen: 1 << 13,
   unchecked: 1 << 14,
+  translucent: 1 << 15,
 };
 const MARK_NAMES = Object.keys(MARK);
 const MARK_BITS = Object.values(MARK);
 
 /** Reading a context's state costs more than drawing does, so it is read for only this many calls on one canvas. */
 const MAX_CHECKED_CALLS = 1000;
+/** Likewise, only this many of the pixels that are copied to one canvas are examined: 256 map tiles. */
+const MAX_CHECKED_PIXELS = 1 << 24;
 
 const { min: smallerOf, max: largerOf } = Math;
 const { isInteger } = Number;
@@ -38,6 +41,7 @@ const { isInteger } = Number;
  * @property {any} canvas
  * @property {number} marks Bits of `MARK`.
  * @property {number} checkedCalls See `skipsChecks`.
+ * @property {number} checkedPixels See `skipsPixels`.
  * @property {Box | null} painted Holds every rectangle, image and block of pixels since the canvas was last cleared.
  */
 
@@ -51,6 +55,20 @@ function skipsChecks(drawing, settlingMarks) {
   if (drawing.marks & (settlingMarks | MARK.unchecked)) return true;
   drawing.checkedCalls++;
   if (drawing.checkedCalls <= MAX_CHECKED_CALLS) return false;
+  drawing.marks |= MARK.unchecked;
+  return true;
+}
+
+/**
+ * Whether to skip examining a block of pixels: because the canvas has more than plain marks anyway, or because it has
+ * used up its checks, which leaves the mark `unchecked`.
+ * @param {Drawing} drawing
+ * @param {Size} size
+ */
+function skipsPixels(drawing, size) {
+  if (drawing.marks & ~(MARK.rectangle | MARK.pixels | MARK.image)) return true;
+  drawing.checkedPixels += size.width * size.height;
+  if (drawing.checkedPixels <= MAX_CHECKED_PIXELS) return false;
   drawing.marks |= MARK.unchecked;
   return true;
 }

@@ -3,7 +3,8 @@
 //
 // The browser treats an image as SVG by its MIME type alone, whatever its URL ends in.
 
-const RASTER_TYPES = ["image/png", "image/jpeg", "image/webp", "image/gif", "image/avif", "image/bmp"];
+/** JPEG, WebP and AVIF are left out: they may store YUV, which a GPU turns into RGB in its own way. */
+const RASTER_TYPES = ["image/png", "image/gif", "image/bmp"];
 /** The types of further URLs are not kept, so those images count as unknown. */
 const MAX_TYPED_URLS = 10000;
 

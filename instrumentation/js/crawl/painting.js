@@ -1,5 +1,5 @@
 // Says which marks each member of a 2D context leaves on its canvas. It takes the saved built-ins from natives.js, the
-// record of a canvas from drawings.js, and the sizes of raster images from images.js.
+// record of a canvas from drawings.js, and what an image holds from images.js and pixels.js.
 //
 // Only the members that are listed here are understood. Any other, such as one that a later browser adds, leaves the
 // mark `other_member`.
@@ -31,6 +31,7 @@ const NO_SHADOW = "rgba(0, 0, 0, 0)";
  * @property {(canvas: any) => Drawing | undefined} drawingOf Undefined for anything but a canvas with a record.
  * @property {(canvas: any) => Size} canvasSize
  * @property {(source: any) => Size | undefined} rasterSize
+ * @property {(image: any, size: Size) => number} imageMarks None if a raster image's pixels are exact.
  */
 
 /**
@@ -119,14 +120,17 @@ function createEffectTest(interfaceName) {
  * @returns {Painter}
  */
 function createPixelPainter() {
-  const colourSpaceOf = saveMember("ImageData", "colorSpace");
-  const pixelFormatOf = saveMember("ImageData", "pixelFormat") ?? (() => "rgba-unorm8");
+  const marksOf = createImageDataExaminer();
+  const widthOf = saveMember("ImageData", "width");
+  const heightOf = saveMember("ImageData", "height");
   const everywhere = { left: -Infinity, top: -Infinity, right: Infinity, bottom: Infinity };
 
   return (drawing, _context, args) => {
-    const isConverted = colourSpaceOf(args[0]) !== "srgb" || pixelFormatOf(args[0]) !== "rgba-unorm8";
-    drawing.marks |= isConverted ? MARK.colour_space : MARK.pixels;
+    const imageData = args[0];
+    const size = { width: widthOf(imageData), height: heightOf(imageData) };
+    drawing.marks |= MARK.pixels;
     addPainted(drawing, everywhere);
+    if (!skipsPixels(drawing, size)) drawing.marks |= marksOf(imageData, size);
   };
 }
 
@@ -160,6 +164,7 @@ function createImagePainter(sources, hasEffect) {
     // Translucent pixels are mixed with those below, and each GPU rounds the result in its own way.
     if (overlapsPainted(drawing, box)) drawing.marks |= MARK.blended;
     addPainted(drawing, box);
+    if (!sourceDrawing && !skipsPixels(drawing, size)) drawing.marks |= sources.imageMarks(source, size);
   };
 }
 

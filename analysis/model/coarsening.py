@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,12 +34,14 @@ def can_coarsen(model: Model, surface: str) -> bool:
 
 
 class Coarsener:
-    """Makes coarser versions of one model. Versions that map a surface alike share the estimates for it."""
+    """Makes coarser versions of one model. Versions that map a surface alike share its estimates and tables."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
         self._cached_column = lru_cache(_MAX_CACHED_ESTIMATES)(self._column)
         self._cached_information = lru_cache(_MAX_CACHED_ESTIMATES)(self._information)
+        self._cached_variable = cache(self._coarsened_variable)
+        self._cached_table = cache(self._coarsened_table)
 
     def coarsened(self, maps: Mapping[str, NumberMap]) -> Model:
         """The model of the same population, after each client's numbers are mapped.
@@ -52,12 +54,17 @@ class Coarsener:
         model = self._model
         variables = dict(model.variables)
         for surface, number_map in maps.items():
-            variables[surface] = self._coarsened_variable(surface, number_map)
+            variables[surface] = self._cached_variable(surface, number_map)
+
+        tables = []
+        for number, table in enumerate(model.tables):
+            maps_of_table = tuple((surface, maps[surface]) for surface in table.numbers if surface in maps)
+            tables.append(self._cached_table(number, maps_of_table))
         return replace(
             model,
             variables=variables,
             estimates=[self._coarsened_pair(pair, maps, variables) for pair in model.estimates],
-            tables=[self._coarsened_table(number, maps) for number in range(len(model.tables))],
+            tables=tables,
         )
 
     def _coarsened_variable(self, surface: str, number_map: NumberMap) -> Variable:
@@ -104,12 +111,12 @@ class Coarsener:
         new_code_of_code, numbers = _merge_numbers(table.numbers[surface], number_map)
         return _Column(new_code_of_code[table.columns[surface]].tolist(), numbers)
 
-    def _coarsened_table(self, table_number: int, maps: Mapping[str, NumberMap]) -> Counts:
+    def _coarsened_table(self, table_number: int, maps: tuple[tuple[str, NumberMap], ...]) -> Counts:
         table = self._model.tables[table_number]
         columns = dict(table.columns)
         numbers = dict(table.numbers)
-        for surface in maps.keys() & table.numbers.keys():
-            column = self._cached_column(table_number, surface, maps[surface])
+        for surface, number_map in maps:
+            column = self._cached_column(table_number, surface, number_map)
             columns[surface] = column.codes
             numbers[surface] = column.numbers
         return Counts(columns, table.counts, numbers)

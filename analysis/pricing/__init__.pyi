@@ -21,3 +21,4 @@ from .supersets import (
     restoring_switches as restoring_switches,
 )
 from .surfaces import SurfaceIndex as SurfaceIndex, in_paper as in_paper
+from .table_store import TableStore as TableStore

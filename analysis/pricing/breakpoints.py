@@ -23,9 +23,10 @@ from fpgauge.analysis.model import Model
 from fpgauge.common.arrays import Flags, Floats, Ints, distinct_rows, factorize
 from fpgauge.instrumentation import DIMENSIONS, Breakpoint
 
-from .cells import CellTable, CutAxis
+from .cells import CutAxis
 from .matching import Matcher
 from .sets import SurfaceSets
+from .table_store import TableStore
 
 DimensionNames = tuple[str, ...]
 """A breakpoint's one or two dimensions, by their names in the catalogue."""
@@ -70,14 +71,16 @@ class _SplitBreakpoints(NamedTuple):
 
 
 class BreakpointPricer:
-    """Prices breakpoints with one model. `entropies` and `information` are those of its `Pricer`."""
+    """Prices breakpoints with one model. The other arguments are those of its `Pricer`."""
 
-    def __init__(self, model: Model, matcher: Matcher, entropies: Floats, information: Floats) -> None:
+    def __init__(
+        self, model: Model, matcher: Matcher, entropies: Floats, information: Floats, tables: TableStore
+    ) -> None:
         self._model = model
         self._entropies = entropies
         self._information = information
         self._names = list(model.variables)
-        self._cell_tables = [CellTable(table) for table in model.tables]
+        self._cell_tables = [tables.cell_table(table) for table in model.tables]
 
         self._variable_of_dimension = _dimension_variables(matcher)
         dimensions = list(self._variable_of_dimension.values())

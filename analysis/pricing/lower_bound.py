@@ -18,7 +18,6 @@ from fpgauge.analysis.estimators import plug_in_entropy
 from fpgauge.analysis.model import Counts, Model, PublishedJoint
 from fpgauge.common.arrays import Flags, Floats
 
-from .joints import JointTable
 from .matching import VariablePart
 from .pricer import BITS_DECIMALS, Pricer
 from .sets import SurfaceSets
@@ -43,7 +42,7 @@ class LowerBound:
         for table in pricer.model.tables:
             position = {name: pricer.position[name] for name in _own_columns(pricer.model, table)}
             if len(position) > 1:
-                self._tables.append(JointTable(table, position))
+                self._tables.append(pricer.tables.joint_table(table, position))
 
     def bits(self, sets: SurfaceSets) -> Floats:
         """The lower bound of each set.

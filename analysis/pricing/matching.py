@@ -293,6 +293,7 @@ class Matcher:
         return link_chain(surface)
 
 
+@lru_cache(_MAX_CACHED_NAMES)
 def _plain_spelling(surface: str) -> str:
     """One spelling for calls that a browser takes alike: it ignores an extension's case, and a media type's spaces."""
     api, selector = split_surface(surface)

@@ -16,6 +16,7 @@ from .joints import JointTable
 from .matching import Matcher, VariablePart
 from .parts import PartPricer
 from .sets import SurfaceSets
+from .table_store import TableStore
 
 BITS_DECIMALS = 9
 """Bits are rounded to this many decimals, so that equal bounds are equal whatever the order of their sums."""
@@ -42,6 +43,7 @@ class Pricer:
         font_prices: Prices font probes. None if the model has no data on single fonts.
         breakpoint_pricer: Prices the breakpoints of media queries.
         part_pricer: Prices the parts of variables.
+        tables: Counts entropies from the model's tables.
     """
 
     matcher_type = Matcher
@@ -52,20 +54,23 @@ class Pricer:
         entropies: Floats | None = None,
         information: Floats | None = None,
         table_error: float = 0.0,
+        tables: TableStore | None = None,
     ) -> None:
-        """Prepares a model. The optional arguments move its figures to one end of their confidence intervals.
+        """Prepares a model. The next three arguments move its figures to one end of their confidence intervals.
 
         Args:
             model: The model.
             entropies: Shape (variables,): entropies to use in place of the model's.
             information: Shape (variables, variables), with NaN for a missing pair: likewise for mutual information.
             table_error: Bits to add to each entropy that is counted from one of the model's tables. May be negative.
+            tables: A store to share with the pricers of similar models, which saves time.
         """
         self.model = model
         self.matcher = self.matcher_type(model)
         self.names = list(model.variables)
         self.position = self.matcher.position
         self._table_error = table_error
+        self.tables = tables or TableStore()
 
         variables = model.variables.values()
         self._is_published = np.array([variable.kind == PUBLISHED for variable in variables])
@@ -84,7 +89,7 @@ class Pricer:
         self._linked_information = self.information[np.ix_(self._linked_variables, self._linked_variables)]
 
         self.font_prices = FontPrices(model.fonts) if model.fonts and self.matcher.has_fonts else None
-        self.breakpoint_pricer = BreakpointPricer(model, self.matcher, self.entropies, self.information)
+        self.breakpoint_pricer = BreakpointPricer(model, self.matcher, self.entropies, self.information, self.tables)
         self.part_pricer = PartPricer(model, self.matcher, self.entropies, self.information, table_error)
 
     def bits(self, sets: SurfaceSets, tighter: bool = True) -> Floats:
@@ -245,7 +250,7 @@ class Pricer:
             for table in self.model.tables:
                 if all(name in table.columns for name in names):
                     position = {name: self.position[name] for name in names}
-                    api_tables.append(JointTable(table, position))
+                    api_tables.append(self.tables.joint_table(table, position))
                     break
         return api_tables
 

@@ -118,8 +118,7 @@ class PricedBatch:
             Shape (sites,): the lowest bound that `supersets.py` finds. None is above that of all the reads, in `bits`.
         """
         reads = self.priced_reads
-        lost_a_read = np.zeros(self.batch.site_count, bool)
-        lost_a_read[reads.site[np.flatnonzero(~kept)]] = True
+        lost_a_read = self._sites_with(~kept)
         affected_sites = np.flatnonzero(lost_a_read)
 
         # Only the affected sites are priced, numbered from 0 among themselves.
@@ -132,6 +131,26 @@ class PricedBatch:
         bits = self.bits.copy()
         bits[affected_sites] = self._capped(new_bits, affected_sites)
         return bits
+
+    def bits_low_with_only(self, kept: Flags, bits: Floats) -> Floats:
+        """Finds each site's lower bound with only some of its reads.
+
+        Args:
+            kept: Shape (priced reads,): which of `priced_reads` to count.
+            bits: Shape (sites,): the result of `bits_with_only`.
+
+        Returns:
+            Shape (sites,), in bits.
+        """
+        # Only the sites that lost a sure read are priced again, numbered from 0 among themselves.
+        is_affected = self._sites_with(self.is_sure & ~kept)
+        index_among_affected = np.cumsum(is_affected) - 1
+        reads = self.priced_reads[kept & self.is_sure & is_affected[self.priced_reads.site]]
+
+        bits_low = np.minimum(self.bits_low, bits)
+        groups = index_among_affected[reads.site]
+        bits_low[is_affected] = self.surfaces.bits_low(groups, reads.surface, bits[is_affected])
+        return bits_low
 
     def bits_by_group(self, group_of_script: Ints) -> SiteGroupBits:
         """Prices each group of scripts on each site by itself.
@@ -164,6 +183,10 @@ class PricedBatch:
         return Marginals(
             site_groups.site, site_groups.group, bits_alone=self._bits_alone(site_groups), bits_added=bits_added
         )
+
+    def _sites_with(self, is_chosen: Flags) -> Flags:
+        """Shape (sites,): which sites have any of some priced reads."""
+        return self.batch.any_by_site(self.priced_reads.site, is_chosen)
 
     def _site_groups(self, group_of_script: Ints, reads: Reads) -> _SiteGroups:
         """Divides reads by their site and their script's group."""

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpgauge.common.arrays import Flags, Floats, Ints, spans
+from fpgauge.common.arrays import Flags, Floats, Ints, factorize, spans
 
 from .surfaces import SurfaceIndex
 
@@ -74,7 +74,8 @@ def lowest_bits(reads: SwitchedReads, group_count: int, price: TrialPricer, try_
     """
     search = _SwitchState(reads, group_count, price)
     best_bits = search.price_trials(np.arange(group_count), np.full((group_count, 2), NO_SWITCH))
-    is_open = np.ones(group_count, bool)
+    # No bound is below 0, so a group that has nothing left needs no search.
+    is_open = best_bits > 0
     while is_open[search.group_of_switch].any():
         # A trial is an open group with one of its switches flipped.
         switches = np.flatnonzero(is_open[search.group_of_switch])
@@ -193,8 +194,16 @@ def restoring_switches(surfaces: SurfaceIndex, kept: SwitchedReads, groups: Ints
     )
     width = switch_count + len(surfaces.names)
     kept_keys = kept.group * width + identity_of_surface[kept.surface]
-    is_kept_too = np.isin(groups * width + identity_of_surface[removed], kept_keys)
+    is_kept_too = _is_among(groups * width + identity_of_surface[removed], kept_keys)
     return np.where(is_linked[switches] & ~is_kept_too, switches, NO_SWITCH)
+
+
+def _is_among(keys: Ints, known_keys: Ints) -> Flags:
+    """`np.isin`, several times as fast on large, scattered keys."""
+    # Codes are given in the order of first use, so those of the known keys are the lowest.
+    codes, _ = factorize(np.concatenate([known_keys, keys]))
+    known_codes, key_codes = np.split(codes, [len(known_keys)])
+    return np.asarray(key_codes <= known_codes.max(initial=-1))
 
 
 def restoring_switch_count(surfaces: SurfaceIndex) -> int:

@@ -135,9 +135,8 @@ class SimulatedPolicy:
         bits_after_blocking = priced.bits_with_only(is_made & is_counted)
         if self.policy.blocks_only:
             kept = is_made & is_counted
-            sure_reads = priced.priced_reads[kept & priced.is_sure]
             bits = bits_after_blocking
-            bits_low = priced.surfaces.bits_low(sure_reads.site, sure_reads.surface, bits)
+            bits_low = priced.bits_low_with_only(kept, bits)
             return Effect(removed, kept, bits, bits_low, bits, bits, masked_reads={})
 
         left = self._change_and_price(priced, is_made, is_counted, noise_hides=True)

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from fpgauge.analysis.model import Coarsener
-from fpgauge.analysis.pricing import Pricer, SurfaceIndex, SurfaceSets
+from fpgauge.analysis.pricing import Pricer, SurfaceIndex, SurfaceSets, TableStore
 from fpgauge.blocking.changes import Change
 from fpgauge.common.arrays import Flags, Floats, Ints, distinct_rows
 
@@ -50,6 +50,7 @@ class MappedPricers:
         self._pricer = pricer
         self._maps = maps
         self._coarsener = Coarsener(pricer.model)
+        self._tables = TableStore()
         self._cached_index = lru_cache(_MAX_CACHED_PRICERS)(self._index)
 
     def bits(self, sets: SurfaceSets, in_force: Flags) -> Floats:
@@ -99,4 +100,4 @@ class MappedPricers:
         if not changes_of_variable:
             return SurfaceIndex(self._pricer)
         number_maps = {name: _InTurn(changes) for name, changes in changes_of_variable.items()}
-        return SurfaceIndex(Pricer(self._coarsener.coarsened(number_maps)))
+        return SurfaceIndex(Pricer(self._coarsener.coarsened(number_maps), tables=self._tables))

@@ -15,7 +15,7 @@ from fpgauge.common.errors import InputError
 from fpgauge.common.wording import did_you_mean
 from fpgauge.instrumentation import DIMENSIONS, catalogue, entry_of, named_surfaces, with_catalogue_case
 
-from .description import SURFACE_COLUMNS, SurfaceDescription, describe
+from .description import SURFACE_COLUMNS, describe
 from .interval import bound_interval
 from .matching import VariablePart
 from .pricer import BITS_DECIMALS, Pricer
@@ -68,23 +68,6 @@ class ForestEdge(TypedDict):
     basis: str
 
 
-class EstimateFields(TypedDict):
-    """The fields of `Estimate`, with lists of rows in place of its two DataFrames."""
-
-    bits: float
-    chow_liu_bits: float
-    naive_bits: float
-    interval: tuple[float, float]
-    measured_bits: float
-    published_bits: float
-    filled_bits: float
-    hubs: list[str]
-    unpriced: list[str]
-    surfaces: list[SurfaceDescription]
-    tree: list[ForestEdge]
-    bits_low: float
-
-
 def entropy(surfaces: Iterable[str], model: str | Path | Model | None = None) -> Estimate:
     """Prices a set of surfaces, as in `entropy(["Screen.width", "Fonts(calibri)"]).bits`.
 
@@ -101,20 +84,20 @@ def entropy(surfaces: Iterable[str], model: str | Path | Model | None = None) ->
     import pandas as pd
 
     fields = estimate_fields(surfaces, model)
-    with_data_frames: dict[str, Any] = {
-        **fields,
-        "surfaces": pd.DataFrame(fields["surfaces"], columns=SURFACE_COLUMNS),
-        "tree": pd.DataFrame(fields["tree"], columns=list(ForestEdge.__annotations__)),
-    }
-    return Estimate(**with_data_frames)
+    fields["surfaces"] = pd.DataFrame(fields["surfaces"], columns=SURFACE_COLUMNS)
+    fields["tree"] = pd.DataFrame(fields["tree"], columns=list(ForestEdge.__annotations__))
+    return Estimate(**fields)
 
 
-def estimate_fields(surfaces: Iterable[str], model: str | Path | Model | None) -> EstimateFields:
+def estimate_fields(surfaces: Iterable[str], model: str | Path | Model | None) -> dict[str, Any]:
     """Does the work of `entropy` without pandas, which takes longer to import than a set takes to price.
 
     Args:
         surfaces: As for `entropy`.
         model: As for `entropy`.
+
+    Returns:
+        The fields of `Estimate` by name, with lists of rows in place of its two DataFrames.
 
     Raises:
         InputError: As for `entropy`.
@@ -132,20 +115,20 @@ def estimate_fields(surfaces: Iterable[str], model: str | Path | Model | None) -
 
     published_bits = min(float(pricer.published_bits(single_set)[0]), bits)
     descriptions = [describe(pricer, name) for name in names]
-    return EstimateFields(
-        bits=bits,
-        chow_liu_bits=float(pricer.bits(single_set, tighter=False)[0]),
-        naive_bits=_naive_bits(pricer, single_set),
-        interval=bound_interval(pricer, single_set),
-        measured_bits=round(bits - published_bits, BITS_DECIMALS),
-        published_bits=round(published_bits, BITS_DECIMALS),
-        filled_bits=float(pricer.filled_bits(single_set)[0]),
-        hubs=[hub for hub in pricer.model.hubs if was_added[pricer.position[hub]]],
-        unpriced=[row["surface"] for row in descriptions if row["kind"] == UNPRICED],
-        surfaces=descriptions,
-        tree=_forest_edges(pricer, in_forest),
-        bits_low=_bits_low(index, names, bits),
-    )
+    return {
+        "bits": bits,
+        "chow_liu_bits": float(pricer.bits(single_set, tighter=False)[0]),
+        "naive_bits": _naive_bits(pricer, single_set),
+        "interval": bound_interval(pricer, single_set),
+        "measured_bits": round(bits - published_bits, BITS_DECIMALS),
+        "published_bits": round(published_bits, BITS_DECIMALS),
+        "filled_bits": float(pricer.filled_bits(single_set)[0]),
+        "hubs": [hub for hub in pricer.model.hubs if was_added[pricer.position[hub]]],
+        "unpriced": [row["surface"] for row in descriptions if row["kind"] == UNPRICED],
+        "surfaces": descriptions,
+        "tree": _forest_edges(pricer, in_forest),
+        "bits_low": _bits_low(index, names, bits),
+    }
 
 
 def _surface_names(pricer: Pricer, texts: Iterable[str]) -> list[str]:

@@ -176,7 +176,7 @@ def _capped(effect: Effect, before: PricedBatch) -> Effect:
     return replace(
         effect,
         bits=bits,
-        bits_low=np.minimum.reduce([effect.bits_low, before.bits_low, bits]),
+        bits_low=np.minimum(effect.bits_low, before.bits_low),
         bits_averaged=np.minimum(effect.bits_averaged, before.bits),
         bits_after_blocking=np.minimum(effect.bits_after_blocking, before.bits),
     )

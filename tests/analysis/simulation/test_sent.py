@@ -3,10 +3,9 @@
 import pytest
 
 import fpgauge
-from fpgauge.runs.folder import part_numbers
-from fpgauge.runs.records import Flow, Trace, journal_line
-from fpgauge.runs.writer import write_run
-from support.runs import AUDIO, BITS, CANVAS, ZONE, after, script, site, write
+from fpgauge.runs.records import Flow
+from support.runs import AUDIO, BITS, CANVAS, ZONE, after, script, site
+from support.traced_runs import traced_run
 
 pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
 
@@ -18,19 +17,6 @@ OWN_SCRIPT = "https://a.test/own.js"
 def flow(surface, evidence, recipient="sink.test"):
     """A flow from a.test's first script."""
     return Flow("a.test", surface, recipient, f"https://{recipient}/in", OWN_SCRIPT, evidence, "", 0, "xhr", TOP, TOP)
-
-
-def traced_run(path, sessions, flows, traced_sites):
-    """Stores a run of one part with its flows, and returns its folder."""
-    run = write(path, sessions)
-    traces = [Trace(host, 4, 3, 3) for host in traced_sites]
-    with write_run(run.path) as writer:
-        writer.save_manifest({**run.manifest, "trace": {"complete": True}})
-        (part,) = part_numbers(run.path)
-        writer.begin_trace(part)
-        writer.append_trace(part, journal_line({"flows": flows, "traces": traces}))
-        writer.seal_trace(part)
-    return run.path
 
 
 @pytest.fixture

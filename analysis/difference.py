@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fpgauge.blocking.defended import defended_run_notes
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
 from fpgauge.instrumentation import PART_OF, breakpoint_of, link_chain
@@ -198,7 +199,7 @@ def _summary(a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, pricer: Pricer) 
 
 def _notes(a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, options: dict[str, list[Any]]) -> list[str]:
     """What could explain a change, other than the sites themselves."""
-    notes = []
+    notes = [*defended_run_notes(a.run, "The first run"), *defended_run_notes(b.run, "The second run")]
     for name, (value_a, value_b) in options.items():
         notes.append(f"{typed_name(name)} differs: {value_a!r} in the first run, and {value_b!r} in the second.")
     if a.run.manifest.get("source") != b.run.manifest.get("source"):

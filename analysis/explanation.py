@@ -1,5 +1,6 @@
 """`explain`: one site, script by script."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fpgauge.blocking.changes import MASK
+from fpgauge.blocking.defended import defended_run_notes
 from fpgauge.blocking.policy import Policies, Policy
 from fpgauge.common.addresses import parse_address
 from fpgauge.common.arrays import Ints
@@ -20,6 +22,8 @@ from fpgauge.runs.reader import Part, Run, load_run, parts
 from .model import Model, load_model
 from .pricing import SURFACE_COLUMNS, PricedBatch, describe
 from .simulation import ComparisonConfig, Effect, Flows, first_copies
+
+log = logging.getLogger(__name__)
 
 # For a misspelt site, so many names of about its length are searched for a suggestion.
 _MAX_CANDIDATES = 20_000
@@ -88,6 +92,9 @@ def explain(
         status = batch.visits.text("status")[0]
         error = batch.visits.text("error")[0]
         raise InputError(f"{site} did not load ({status}: {error}), so it has no bits to explain.")
+
+    for note in defended_run_notes(config.run):
+        log.warning("%s", note)
 
     priced = config.price(batch)
     effects = {simulation.policy: simulation.apply(priced) for simulation in config.simulations}

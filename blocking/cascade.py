@@ -37,12 +37,18 @@ def removal(policy: Policy, batch: Batch, cascade: bool) -> Removal:
         policy: The policy whose rules to apply.
         batch: The sites to apply them to.
         cascade: Whether to follow the cascade. Without it, a call is removed only when its own script is blocked, as
-            in the paper.
+            in the paper. A real defence always has the cascade that it was seen to have.
     """
     by_rule = {name: rule.blocks(batch) & batch.is_blockable for name, rule in policy.rules.items()}
     blocked = np.zeros(len(batch.script_site), bool)
     for blocked_by_rule in by_rule.values():
         blocked |= blocked_by_rule
+    if policy.seen and policy.rules:
+        gone = policy.seen.removes(batch)
+        removed_calls = _calls_involving(batch, gone)
+        with_removed_caller = np.flatnonzero(removed_calls & ~gone[batch.call_script])
+        removed_calls[with_removed_caller] = ~policy.seen.were_made_anyway(batch, with_removed_caller)
+        return Removal(by_rule, blocked, removed_scripts=gone, removed_calls=removed_calls)
     if not cascade or not policy.rules:
         return Removal(by_rule, blocked, removed_scripts=blocked, removed_calls=blocked[batch.call_script])
 

@@ -15,6 +15,7 @@ from .changes import BROWSER, NOISE, Defence, parse_coarsenings, parse_masks
 from .kinds import BROWSERS, DEFAULT_POLICIES, KINDS_BY_NAME, AnswerKind, kind_of
 from .presets import Preset, load_preset
 from .rule import FunctionRule, Rule, Script, UrlRule
+from .seen import SeenBlocking
 from .terms import MAX_FILE_NAME_LENGTH, PolicyTerm, parse_bits, split_terms
 from .url_rules import OnlyThirdParty
 
@@ -46,6 +47,8 @@ class Policy:
     policy that picks those scripts."""
     about: list[str] = field(default_factory=list)
     """Sentences that describe the policy in the report."""
+    seen: SeenBlocking | None = None
+    """For a real defence, what it was seen to block, and on which sites it was run. It is then the only rule."""
 
     @property
     def all_rules(self) -> list[Rule]:
@@ -69,6 +72,11 @@ class Policy:
     def blocks_only(self) -> bool:
         """Whether the policy does nothing but block scripts, so that a crawl can enforce it."""
         return not self.defences and self.budget is None
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether its preset comes from running a real defence."""
+        return bool(self.seen or (self.browser and self.browser.measured))
 
     @property
     def has_noise(self) -> bool:
@@ -126,6 +134,8 @@ class Policy:
         browser_name, list_path = _split_browser_argument(argument)
         preset = load_preset(browser_name)
         self.about.append(f"{preset.title}. {preset.about}".strip())
+        if preset.measured:
+            self.about.append("Only its changes to answers, and not what it blocks.")
         if list_path.lower() == "none":
             changes_for_all_scripts = [change for change in preset.changes if not change.scripts]
             self.browser = replace(preset, blocks="", changes=changes_for_all_scripts)

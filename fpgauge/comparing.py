@@ -59,7 +59,8 @@ def compare(
         taxonomy: The Topics taxonomy, if it is not beside that list.
         min_vertical_sites: The smallest vertical to draw. By default 50 sites.
         thresholds: For some families, how many surfaces a page load must read to count in `surface-frequency`.
-        live: Runs of the same sites that were crawled with `block=`, to check the predictions against.
+        live: Runs of the same sites that were crawled with `block=`, to check the predictions against; or with
+            `extension=` or `inject=`, to compare that defence with the policies.
         title: The report's title.
         sent: Count only the reads that leave the page. The run must be traced.
         column: The columns of `verticals` that hold the hosts or the verticals, by name or number.

@@ -42,6 +42,8 @@ class RunCounts:
     """For each (policy, masked name), the priced reads that it hides."""
     scripts_blocked_by_both: Counter[tuple[str, str]] = field(default_factory=Counter)
     """For each (policy, later policy), the scripts that both block."""
+    scripts_with_known_effect: Counter[str] = field(default_factory=Counter)
+    """For each policy, the scripts of the sites on which its effect is known."""
     nanobits_removed_by_blocking: Counter[str] = field(default_factory=Counter)
     """For each policy, what its blocking alone removes. Whole numbers add up to the same sum in any order."""
 
@@ -83,7 +85,9 @@ class RunCounts:
         effect_of_policy = dict(zip(policy_names, effects, strict=True))
         for policy, effect in effect_of_policy.items():
             nanobits = np.rint((priced.bits - effect.bits_after_blocking) * NANOBITS_IN_A_BIT).astype(np.int64)
-            self.nanobits_removed_by_blocking[policy] = int(nanobits.sum())
+            self.nanobits_removed_by_blocking[policy] = int(nanobits[effect.is_known].sum())
+            is_counted = priced.batch.is_blockable & effect.is_known[priced.batch.script_site]
+            self.scripts_with_known_effect[policy] = int(is_counted.sum())
             for rule, matched_scripts in effect.removal.by_rule.items():
                 self.scripts_by_rule[policy, rule] = int(matched_scripts.sum())
             for masked_name, reads in effect.masked_reads.items():

@@ -58,7 +58,7 @@ class ChangeLimits:
             if in_paper(surface) or not paper_apis:
                 for implied_surface in pricer.matcher.implied_surfaces(surface):
                     self._routes += _routes_of(implied_surface, pricer)
-        self._routes_of_change: dict[Change, Flags] = {}
+        self._routes_of_change: dict[tuple[Change, bool], Flags] = {}
 
     def most_bits(self) -> float:
         """Returns the most bits that any site can have."""
@@ -103,23 +103,26 @@ class ChangeLimits:
         # The first change that fits a read holds, so an earlier one that gives an answer keeps the route open.
         may_answer = np.zeros(len(self._routes), bool)
         for change in defence.changes:
-            fits = self._fitting_routes(change)
             if change.effect not in (CONSTANT, RANDOM, NOISE):
-                may_answer |= fits
+                may_answer |= self._fitting_routes(change)
             elif change.holds_everywhere:
-                is_hidden |= fits & ~may_answer
+                is_hidden |= self._fitting_routes(change, by_every_api=True) & ~may_answer
         return is_hidden
 
-    def _fitting_routes(self, change: Change) -> Flags:
-        """Shape (routes,): those that a change acts on, in some realm and for some script."""
-        if change not in self._routes_of_change:
-            covers = SurfaceScope(change).covers
+    def _fitting_routes(self, change: Change, by_every_api: bool = False) -> Flags:
+        """Shape (routes,): those that a change acts on, in some realm and for some script.
+
+        With `by_every_api`, a media feature counts only if the change holds for style sheets as well as `matchMedia`.
+        """
+        if (change, by_every_api) not in self._routes_of_change:
+            scope = SurfaceScope(change)
+            covers = scope.covers if by_every_api else scope.covers_through_match_media
             fits = []
             for route in self._routes:
                 fits_dimension = bool(change.surfaces) and route.dimension != route.surface and covers(route.dimension)
                 fits.append(fits_dimension or covers(route.surface))
-            self._routes_of_change[change] = np.array(fits, bool)
-        return self._routes_of_change[change]
+            self._routes_of_change[change, by_every_api] = np.array(fits, bool)
+        return self._routes_of_change[change, by_every_api]
 
     def _variables_of(self, is_chosen: Flags) -> Flags:
         """Shape (variables,): those that the chosen routes lead to."""

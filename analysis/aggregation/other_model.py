@@ -26,7 +26,10 @@ MIN_SHARE_DIFFERING = 0.5
 
 @dataclass(frozen=True)
 class BitsRemoved:
-    """The bits that each policy removes from some sites, under both models. Each array has shape (sites,)."""
+    """The bits that each policy removes from some sites, under both models. Each array has shape (sites,).
+
+    It has NaN for a site on which a real defence's effect is not known.
+    """
 
     own: dict[str, Floats]
     other: dict[str, Floats]
@@ -85,7 +88,7 @@ class PopulationCheck:
 
     def own_mean(self, first: str, second: str) -> float:
         """Returns the sample's mean of the first policy's bits less the second's, under the own model."""
-        return mean_over_sites(self.removed.own[second] - self.removed.own[first])
+        return _mean_where_known(self.removed.own[second] - self.removed.own[first])
 
     def order(self, first: str, second: str, own_mean: float) -> OtherOrder:
         """Compares two policies under the other population.
@@ -99,10 +102,10 @@ class PopulationCheck:
             return OtherOrder(math.nan, holds=None)
         own_gaps = self.removed.own[second] - self.removed.own[first]
         other_gaps = self.removed.other[second] - self.removed.other[first]
-        other_mean = mean_over_sites(other_gaps)
+        other_mean = _mean_where_known(other_gaps)
 
         # The sample of a large run may lack the few sites on which two policies differ.
-        sample_shows_order = mean_over_sites(own_gaps) * own_mean > 0
+        sample_shows_order = _mean_where_known(own_gaps) * own_mean > 0
         if not sample_shows_order:
             return OtherOrder(other_mean, holds=None)
         if other_mean * own_mean <= 0:
@@ -119,7 +122,7 @@ class PopulationCheck:
         swapped = []
         for first, second in combinations(self.removed.own, 2):
             own_mean = self.own_mean(first, second)
-            if not own_mean:
+            if not own_mean or math.isnan(own_mean):
                 continue
             other = self.order(first, second, own_mean)
             outcomes.add(other.holds)
@@ -134,8 +137,10 @@ class PopulationCheck:
 
         bits_removed = []
         for name, own_bits in self.removed.own.items():
-            other_mean = mean_over_sites(self.removed.other[name]) if name in self.removed.other else None
-            bits_removed.append(MeanBitsRemoved(policy=name, own=mean_over_sites(own_bits), other=other_mean))
+            if np.isnan(own_bits).all():
+                continue
+            other_mean = _mean_where_known(self.removed.other[name]) if name in self.removed.other else None
+            bits_removed.append(MeanBitsRemoved(policy=name, own=_mean_where_known(own_bits), other=other_mean))
         return OrderCheck(
             model=self.model,
             sites=len(next(iter(self.removed.own.values()))),
@@ -165,9 +170,10 @@ class OtherModel:
         own = {}
         other = {}
         for name, effect in zip(self._config.simulated_names, effects, strict=True):
-            own[name] = priced.bits - effect.bits
+            own[name] = np.where(effect.is_known, priced.bits - effect.bits, np.nan)
             if name in self._simulations:
-                other[name] = repriced.bits - self._simulations[name].apply(repriced, effect.removal, flows).bits
+                other_effect = self._simulations[name].apply(repriced, effect.removal, flows)
+                other[name] = np.where(effect.is_known, repriced.bits - other_effect.bits, np.nan)
 
         reads = priced.priced_reads
         api_of_read = priced.batch.calls.text("api").codes[reads.call].astype(np.intp)
@@ -192,6 +198,12 @@ class OtherModel:
             bits_differing=sum(batch.bits_differing for batch in batches),
         )
         return PopulationCheck(self._surfaces.pricer.model.name, removed)
+
+
+def _mean_where_known(values: Floats) -> float:
+    """The mean of the values that are not NaN, or NaN if there are none."""
+    known_values = values[~np.isnan(values)]
+    return mean_over_sites(known_values) if len(known_values) else math.nan
 
 
 def _variable_behind(surface: str, pricer: Pricer) -> Variable | None:

@@ -26,7 +26,7 @@ from .sample_figures import SampleCollector, SamplePricer
 from .sampling import Sampler
 from .script_details import SiteDetails, highest_sites
 from .site_columns import FlowColumns, PolicyColumns, SiteColumns, concatenate
-from .sources import SOURCE_COLUMNS, sources_table
+from .sources import NO_POLICY, SOURCE_COLUMNS, sources_table
 from .verticals import with_one_spelling
 
 # A smaller run is done before other processes would pay off.
@@ -171,6 +171,9 @@ class _PartCollector:
         sample = self._sample.figures()
         repriced_sites = sum(piece.sites for piece in sample)
         source_sums = _joined([piece.sources for piece in sample], SOURCE_COLUMNS)
+        site_counts = Counter({NO_POLICY: repriced_sites})
+        for piece in sample:
+            site_counts.update(piece.sites_of_policy)
         population_check = None
         other_model = self._sample_pricer.other_model
         if other_model and sample:
@@ -189,7 +192,7 @@ class _PartCollector:
             parties=LargeTable(self._parties.tables),
             sent=_joined([part.sent for part in parts], []),
             repriced_sites=repriced_sites,
-            sources=sources_table(source_sums, max(1, repriced_sites)),
+            sources=sources_table(source_sums, site_counts),
             vertical_pieces=[part.verticals for part in parts if part.verticals is not None],
             details=self._details,
             population_check=population_check,

@@ -22,6 +22,8 @@ class SampleFigures:
     """The figures of one batch of sampled sites."""
 
     sites: int
+    sites_of_policy: dict[str, int]
+    """For each policy, on how many of them its effect is known."""
     sources: pa.Table
     sweep: SweepSums
     other_model: BitsRemoved | None
@@ -41,6 +43,7 @@ class SamplePricer:
         effect_of_policy = dict(zip(self._config.simulated_names, effects, strict=True))
         return SampleFigures(
             sites=priced.batch.site_count,
+            sites_of_policy={name: int(effect.is_known.sum()) for name, effect in effect_of_policy.items()},
             sources=source_sums(priced, effect_of_policy),
             sweep=self.sweep.sums(priced, effects, sent_flows),
             other_model=self.other_model.bits_removed(priced, effects) if self.other_model else None,

@@ -14,14 +14,14 @@ from fpgauge.blocking.cascade import Removal
 from fpgauge.common.arrays import Flags, Ints
 from fpgauge.runs.batch import NO_SITE, Batch
 from fpgauge.runs.columns import TableColumns
-from fpgauge.runs.reader import Part
+from fpgauge.runs.reader import PartInMemory
 from fpgauge.runs.records import SCHEMAS
 
 # The tables of a batch, each with the columns that are left behind: they are slow to read, and no price needs them.
 _COLUMNS_LEFT_OUT = {
     "visits": ("url", "final_url", "error", "page_errors", "text", "screenshot"),
     "scripts": (),
-    "calls": ("script_url", "stack_urls", "frame_url"),
+    "calls": ("script_url", "stack_urls"),
     "flows": (),
     "traces": (),
 }
@@ -66,18 +66,7 @@ class SampledRows:
 
     def batch(self) -> Batch:
         """Returns the sites as a batch of their own."""
-        return Batch(_PartInMemory(self.tables))
-
-
-class _PartInMemory(Part):
-    """Stands in for a stored part, as far as a batch needs one."""
-
-    def __init__(self, tables: dict[str, pa.Table]) -> None:
-        self._tables = tables
-
-    def read(self, table: str, columns: Sequence[str] | None = None, *, encoded: bool = False) -> pa.Table:
-        """As `Part.read`. Text stays plain, and the batch encodes what it uses."""
-        return self._tables[table].select(columns) if columns else self._tables[table]
+        return Batch(PartInMemory(self.tables))
 
 
 def _copy_rows(batch: Batch, table: str, rows: Ints) -> pa.Table:

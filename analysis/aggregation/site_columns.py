@@ -80,7 +80,10 @@ class FlowColumns:
 
 @dataclass(frozen=True)
 class PolicyColumns:
-    """What one policy does to each site. Every array has shape (sites,). A column that is None is left out."""
+    """What one policy does to each site. Every array has shape (sites,). A column that is None is left out.
+
+    The bits are NaN on a site that a real defence was not run on, or that failed with it.
+    """
 
     bits_after: Floats
     """The upper bound of the entropy that the policy leaves."""
@@ -95,12 +98,28 @@ class PolicyColumns:
     def of(cls, batch: Batch, effect: Effect, has_noise: bool) -> Self:
         """Computes the columns for the sites of one batch."""
         site_of_blocked = batch.script_site[effect.removal.blocked]
+
+        def where_known(bits: Floats) -> Floats:
+            return np.where(effect.is_known, bits, np.nan)
+
         return cls(
-            bits_after=effect.bits,
+            bits_after=where_known(effect.bits),
             scripts_blocked=_count_by_site(site_of_blocked, batch),
-            bits_after_averaged=effect.bits_averaged if has_noise else None,
-            bits_low_after=effect.bits_low,
+            bits_after_averaged=where_known(effect.bits_averaged) if has_noise else None,
+            bits_low_after=where_known(effect.bits_low),
         )
+
+    @property
+    def is_known(self) -> Flags:
+        """Shape (sites,): the sites that have figures."""
+        return ~np.isnan(self.bits_after)
+
+    def only(self, sites: Flags) -> Self:
+        """The columns of some of the sites."""
+        if sites.all():
+            return self
+        columns: dict[str, Any] = {name: None if cells is None else cells[sites] for name, cells in vars(self).items()}
+        return type(self)(**columns)
 
     @classmethod
     def unknown(cls, site_count: int, has_noise: bool) -> Self:
@@ -181,6 +200,7 @@ def sites_table(
             cells = np.column_stack([values[rows] for values in values_by_policy])
             columns[column.name] = cells.ravel()
     columns["scripts_blocked"] = pd.array(columns["scripts_blocked"], dtype="Int32")
+    columns["scripts_blocked"][np.isnan(columns["bits_after"])] = pd.NA
     columns["delta_bits"] = change_in_bits(columns["bits_before"], columns["bits_after"])
 
     first_columns = {name: columns[name] for name in _FIRST_COLUMNS}

@@ -94,7 +94,8 @@ def source_sums(priced: PricedBatch, effects: Mapping[str, Effect]) -> pa.Table:
         before.sum_by("api", batch.calls.text("api").take(before.reads.call), None),
     ]
     for policy, effect in effects.items():
-        after = _attribute(priced, policy, effect.kept, effect.bits)
+        is_counted = effect.kept & effect.is_known[priced.priced_reads.site]
+        after = _attribute(priced, policy, is_counted, np.where(effect.is_known, effect.bits, 0))
         scripts = after.reads.script
         tables.append(after.sum_by("party", batch.script_domains.take(scripts), batch.third_party_script[scripts]))
     return pa.concat_tables(tables)
@@ -106,12 +107,12 @@ def _without_query(urls: DictionaryColumn) -> DictionaryColumn:
     return DictionaryColumn.of(distinct_urls).take(urls.codes)
 
 
-def sources_table(sums: pd.DataFrame, site_count: int) -> pd.DataFrame:
+def sources_table(sums: pd.DataFrame, site_counts: Mapping[str, int]) -> pd.DataFrame:
     """Joins the `source_sums` of all parts.
 
     Args:
         sums: Their rows.
-        site_count: How many sites they cover.
+        site_counts: How many sites they cover, for each policy and for `NO_POLICY`.
 
     Returns:
         A row for each source with any bits. `bits` is the mean over the sites, and `share` adds up to 1 for each
@@ -121,6 +122,6 @@ def sources_table(sums: pd.DataFrame, site_count: int) -> pd.DataFrame:
     table = sums.groupby(_KEY_COLUMNS, as_index=False, dropna=False).sum()
     total_bits = table.groupby(["policy", "by"])["bits"].transform("sum")
     table["share"] = (table["bits"] / total_bits).round(_DECIMALS)
-    table["bits"] = (table["bits"] / site_count).round(_DECIMALS)
+    table["bits"] = (table["bits"] / table["policy"].map(site_counts)).round(_DECIMALS)
     table = table[table["bits"] > 0]
     return table.sort_values(["policy", "by", "bits", "name"], ascending=[True, True, False, True], ignore_index=True)

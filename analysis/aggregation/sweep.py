@@ -19,7 +19,8 @@ THRESHOLDS = (0, 5, 10, 15, 20, 25, 30, 40, 50)
 class SweepSums:
     """Sums over one batch. Each array has an item for each threshold, and then one for each compared policy."""
 
-    sites: int
+    sites: Ints
+    """Those on which the effect is known."""
     scripts_blocked: Ints
     bits_removed: Floats
 
@@ -40,26 +41,28 @@ class EntropySweep:
         effects = [simulation.apply(priced, flows=flows) for simulation in self._simulations]
         effects += compared_effects
         return SweepSums(
-            sites=priced.batch.site_count,
+            sites=np.array([effect.is_known.sum() for effect in effects]),
             scripts_blocked=np.array([effect.removal.blocked.sum() for effect in effects]),
-            bits_removed=np.array([(priced.bits - effect.bits).sum() for effect in effects]),
+            bits_removed=np.array([(priced.bits - effect.bits)[effect.is_known].sum() for effect in effects]),
         )
 
     def table(self, batches: Sequence[SweepSums]) -> pd.DataFrame | None:
         """Returns the means for a site, or None without batches. The compared policies' rows have no threshold."""
         if not batches:
             return None
-        sites = sum(batch.sites for batch in batches)
+        sites = np.sum([batch.sites for batch in batches], axis=0)
+        divisor = np.maximum(sites, 1)
         scripts_blocked = sum(batch.scripts_blocked for batch in batches)
         bits_removed = sum(batch.bits_removed for batch in batches)
         swept_names = [simulation.policy.name for simulation in self._simulations]
         no_thresholds = [np.nan] * len(self._compared_names)
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "policy": swept_names + self._compared_names,
                 "threshold": [*THRESHOLDS, *no_thresholds],
-                "scripts_blocked": np.round(scripts_blocked / sites, DECIMALS),
-                "bits_removed": np.round(bits_removed / sites, DECIMALS),
+                "scripts_blocked": np.round(scripts_blocked / divisor, DECIMALS),
+                "bits_removed": np.round(bits_removed / divisor, DECIMALS),
                 "sites": sites,
             }
         )
+        return table[table["sites"] > 0]

@@ -68,7 +68,7 @@ def build_comparison(
         live: The result of `live_table`. It has no rows without live runs.
         title: The report's title. By default the run's own, or the name of its folder.
     """
-    notes = collect_notes(config, aggregate)
+    notes = collect_notes(config, aggregate, live)
     limits = ChangeLimits(config.pricer, config.policies, config.paper_apis)
     policies = policies_table(config, aggregate, limits)
     pairs = pairs_table(config, aggregate, limits)
@@ -77,7 +77,8 @@ def build_comparison(
     if len(live):
         sites = _sites_in_pieces(config, aggregate).whole()
         live = _with_unpriced_surfaces(live, sites)
-        notes += _add_observed_bits(sites, live)
+        if not config.sent:
+            notes += _add_observed_bits(sites, live)
     else:
         sites = _whole_if_small(_sites_in_pieces(config, aggregate), aggregate)
     parties = _whole_if_small(aggregate.parties, aggregate)

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from fpgauge.analysis.aggregation import RunAggregate
 from fpgauge.analysis.live import live_notes
 from fpgauge.analysis.model import BROWSER_AND_PLATFORM
 from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.analysis.statistics import SMALLEST_CHANGE
 from fpgauge.blocking.changes import MASK
+from fpgauge.blocking.defended import defended_run_notes
 from fpgauge.blocking.policy import Policy
 from fpgauge.common.wording import counted
 from fpgauge.runs.records import PROVENANCE
@@ -29,14 +32,20 @@ _CAP_EXPLANATIONS = {
 }
 
 
-def collect_notes(config: ComparisonConfig, aggregate: RunAggregate) -> list[str]:
+def collect_notes(config: ComparisonConfig, aggregate: RunAggregate, live_table: pd.DataFrame) -> list[str]:
     """Returns the notes on the run, its visits, the model, the policies and the live runs, in that order."""
     notes = [*_run_notes(config), *_visit_notes(aggregate), *_model_notes(aggregate)]
     # Two policies that share a rule would say the same of it twice.
-    notes += dict.fromkeys(_policy_notes(config, aggregate))
-    for live in config.live_runs:
-        notes += live_notes(config.run, live)
+    notes += dict.fromkeys([*_policy_notes(config, aggregate), *_live_run_notes(config, aggregate, live_table)])
     return notes
+
+
+def _live_run_notes(config: ComparisonConfig, aggregate: RunAggregate, live_table: pd.DataFrame) -> Iterator[str]:
+    bits_before = aggregate.sites.bits_before
+    for live in config.live_runs:
+        checks = live_table[live_table["policy"] == live.policy.name]
+        columns = aggregate.policies.get(live.policy.name)
+        yield from live_notes(config, live, checks, bits_before, columns.bits_after if columns else bits_before)
 
 
 def _run_notes(config: ComparisonConfig) -> Iterator[str]:
@@ -47,6 +56,7 @@ def _run_notes(config: ComparisonConfig) -> Iterator[str]:
         yield "The crawl is not finished: these figures cover the sites done so far."
     if manifest.get("block"):
         yield f"This run was crawled while blocking {manifest['block']['policy']}, so 'before' is after that."
+    yield from defended_run_notes(config.run)
     if config.cascade and PROVENANCE in manifest.get("lacks", ()):
         yield f"{manifest['source']} data doesn't say who loaded a script, so --cascade removes too little."
     if config.follows_paper:
@@ -134,15 +144,19 @@ def _browser_notes(config: ComparisonConfig) -> Iterator[str]:
     """The limits of the figures for browser presets."""
     for simulation in config.simulations:
         yield from simulation.notes
-    presets = [simulation.policy.browser for simulation in config.simulations if simulation.policy.browser]
+    presets = []
+    for policy in (simulation.policy for simulation in config.simulations):
+        if policy.browser and policy.browser.unknowns:
+            routes = counted(len(policy.browser.unknowns), "route")
+            yield f"The probe of {policy.browser.title} could not classify {routes}, whose reads keep their bits."
+        if policy.browser and not policy.is_measured:
+            presets.append(policy.browser)
     if presets:
         yield (
             "A browser's figures are its defences applied to what Chromium's crawl saw, not a crawl with that browser. "
             "They leave out what a site learns from the choice of browser itself."
         )
-    unchecked_titles = dict.fromkeys(
-        preset.title for preset in presets if not preset.checked_against and not preset.measured
-    )
+    unchecked_titles = dict.fromkeys(preset.title for preset in presets if not preset.checked_against)
     if unchecked_titles:
         yield f"These presets rest on reading alone, and were not checked by running: {', '.join(unchecked_titles)}."
 
@@ -151,7 +165,7 @@ def _no_effect_notes(policy: Policy, aggregate: RunAggregate) -> Iterator[str]:
     """The rules and masks of a policy that do nothing on this run. A misspelt list or name would look the same."""
     counts = aggregate.counts
     for rule in policy.rules:
-        if not counts.scripts_by_rule[policy.name, rule]:
+        if not counts.scripts_by_rule[policy.name, rule] and not policy.seen:
             yield f"{rule} matches no script of this run."
 
     hides_some_read = False

@@ -14,6 +14,7 @@ from fpgauge.analysis.aggregation import NO_DEFENCE, ChangeLimits, OtherOrder, R
 from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.analysis.statistics import HIGH_BITS, SMALLEST_CHANGE, change_in_bits, mean_over_sites, summarize_change
 from fpgauge.blocking.policy import Policy
+from fpgauge.common.errors import InputError
 
 from .verdicts import tie_reason
 
@@ -41,6 +42,8 @@ class PolicyRow:
     unavailable: str = ""
     """Why the run can't show this policy's effect."""
     mean_bits_low_after: float = math.nan
+    sites: float = math.nan
+    """How many sites its figures cover. For a real defence, only those that loaded with it too."""
 
 
 @dataclass(frozen=True)
@@ -79,10 +82,10 @@ def policies_table(config: ComparisonConfig, aggregate: RunAggregate, limits: Ch
 
     table = pd.DataFrame([asdict(row) for row in rows])
     # Int64 can hold whole numbers beside the empty cells of an unavailable policy.
-    table = table.astype({"sites_lowered": "Int64", "scripts_blocked": "Int64", "sites_touched": "Int64"})
+    table = table.astype(dict.fromkeys(["sites_lowered", "scripts_blocked", "sites_touched", "sites"], "Int64"))
     if config.has_noise:
         averaged_means = {
-            name: mean_over_sites(columns.bits_after_averaged)
+            name: mean_over_sites(columns.bits_after_averaged[columns.is_known])
             for name, columns in aggregate.policies.items()
             if columns.bits_after_averaged is not None
         }
@@ -92,8 +95,9 @@ def policies_table(config: ComparisonConfig, aggregate: RunAggregate, limits: Ch
 
 def _policy_row(policy: Policy, aggregate: RunAggregate, limits: ChangeLimits) -> PolicyRow:
     name = policy.name
-    bits_before = aggregate.sites.bits_before
-    columns = aggregate.policies[name]
+    is_known = aggregate.policies[name].is_known
+    bits_before = aggregate.sites.bits_before[is_known]
+    columns = aggregate.policies[name].only(is_known)
     delta_bits = change_in_bits(bits_before, columns.bits_after)
     most_removed = limits.most_extra_bits(NO_DEFENCE, policy)
     # Only under the paper's method can a policy add bits.
@@ -117,6 +121,7 @@ def _policy_row(policy: Policy, aggregate: RunAggregate, limits: ChangeLimits) -
         sites_touched=int(np.count_nonzero(columns.scripts_blocked)),
         bits_per_script=bits_removed / scripts_blocked if scripts_blocked else math.nan,
         mean_bits_low_after=mean_over_sites(columns.bits_low_after),
+        sites=len(bits_before),
     )
 
 
@@ -128,8 +133,11 @@ def pairs_table(config: ComparisonConfig, aggregate: RunAggregate, limits: Chang
 
 
 def _pair_row(first: Policy, second: Policy, aggregate: RunAggregate, limits: ChangeLimits) -> PairRow:
-    first_columns = aggregate.policies[first.name]
-    second_columns = aggregate.policies[second.name]
+    is_known = aggregate.policies[first.name].is_known & aggregate.policies[second.name].is_known
+    if not is_known.any():
+        raise InputError(f"No site loaded with both {first.name} and {second.name}, so compare them one at a time.")
+    first_columns = aggregate.policies[first.name].only(is_known)
+    second_columns = aggregate.policies[second.name].only(is_known)
     differences = change_in_bits(second_columns.bits_after, first_columns.bits_after)
     difference = summarize_change(
         differences, lowest=-limits.most_extra_bits(second, first), highest=limits.most_extra_bits(first, second)

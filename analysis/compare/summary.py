@@ -5,6 +5,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
+import msgspec
 import numpy as np
 import pandas as pd
 
@@ -141,12 +142,15 @@ def _describe_policy(policy: Policy) -> JsonObject:
             "title": policy.browser.title,
             "version": policy.browser.version,
             "checked_against": policy.browser.checked_against,
+            "measured": msgspec.to_builtins(policy.browser.measured),
         }
     return {
         "about": " ".join(policy.about),
         "lists": [asdict(file) for file in policy.files],
         "rules_left_out": dict(rules_left_out),
         "browser": browser,
+        "measured": policy.is_measured,
+        "crawled": policy.seen is not None,
     }
 
 

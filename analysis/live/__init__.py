@@ -1,3 +1,4 @@
-"""A simulated policy checked against a crawl that really blocked with it."""
+"""A policy checked against a crawl that really enforced it: by blocking, or by running a defence."""
 
-from .prediction import live_notes as live_notes, live_summary as live_summary, live_table as live_table
+from .notes import live_notes as live_notes
+from .prediction import live_summary as live_summary, live_table as live_table

@@ -1,10 +1,11 @@
-"""A simulated policy's prediction beside a live run, which is a crawl that really blocked with that policy."""
+"""A simulated policy's prediction beside a live run, which is a crawl that really enforced that policy."""
 
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, field, fields
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from fpgauge.analysis.pricing import PricedBatch, Reads
@@ -12,10 +13,11 @@ from fpgauge.analysis.simulation import ComparisonConfig, LiveRun, SimulatedPoli
 from fpgauge.analysis.statistics import DECIMALS
 from fpgauge.common.errors import InputError
 from fpgauge.runs.batch import Batch
-from fpgauge.runs.conditions import BLOCKING, BOOKKEEPING, REACH, differences, typed_name
 from fpgauge.runs.reader import Part, Run, parts
+from fpgauge.runs.site_index import SiteIndex
 
 from .breakage import PageChange, PageState, judge_breakage, page_states
+from .observation import Observation, observe
 
 # A prediction within so many bits of the observation agrees with it.
 AGREEMENT_BITS = 0.1
@@ -34,6 +36,7 @@ class _ObservedSite:
 
     page_states: list[PageState]
     bits: float = math.nan
+    bits_with_predicted: float = math.nan
     reads: set[ScriptRead] = field(default_factory=set)
 
 
@@ -53,17 +56,20 @@ class PredictionCheck:
     """The other surfaces that were read although the prediction lacks them."""
     missing_surfaces: str
     """Predicted surfaces that were not read."""
+    fallback_bits: float
+    """What the fallback and the unexpected surfaces would add to the prediction."""
 
 
 COLUMNS = [
     "site",
     "policy",
-    *(column.name for column in fields(PredictionCheck)),
+    *(column.name for column in fields(PredictionCheck) if column.name != "fallback_bits"),
     "live_status",
     *PageChange._fields,
     *(f"{name}_noise" for name in PageChange._fields),
     "broken",
     "unpriced_surfaces",
+    "fallback_bits",
 ]
 
 
@@ -87,41 +93,45 @@ def live_table(config: ComparisonConfig) -> pd.DataFrame:
 
 
 def _check_live_run(config: ComparisonConfig, live: LiveRun) -> Iterator[dict[str, object]]:
-    """Yields the rows of one live run."""
-    observed_sites = _observe(config, live.run)
+    """Yields the rows of one live run, in the order of the plain run. It reads both a part at a time."""
+    index = SiteIndex(live.run)
     # The prediction always has the cascade, since real blocking does.
     simulation = SimulatedPolicy(live.policy, config.pricer, cascade=True)
 
     for part in parts(config.run):
-        unblocked_states = page_states(part, observed_sites)
         priced = config.price(_shared_visits(part, config.run, live.run))
+        if not priced.batch.site_count:
+            continue
         effect = simulation.apply(priced)
+        observed_sites: dict[str, _ObservedSite] = {}
+        for live_part in index.parts_with(priced.batch.site_names):
+            observed_sites |= {site: _ObservedSite(states) for site, states in page_states(live_part).items()}
+            live_batch = _shared_visits(live_part, live.run, config.run)
+            if live_batch.site_count:
+                _add_observation(observed_sites, observe(config, simulation, priced, effect, live_batch))
+
+        unblocked_states = page_states(part, observed_sites)
         unblocked_reads = _reads_by_site(priced, priced.priced_reads)
         predicted_reads = _reads_by_site(priced, priced.priced_reads[effect.kept])
-
         for number, site in enumerate(priced.batch.site_names):
             observed = observed_sites.get(site)
             if observed is None:
                 continue
+            bits_predicted = effect.bits[number] if effect.is_known[number] else math.nan
             check = _check_prediction(
-                priced.bits[number], effect.bits[number], unblocked_reads[site], predicted_reads[site], observed
+                priced.bits[number], bits_predicted, unblocked_reads[site], predicted_reads[site], observed
             )
             breakage = judge_breakage(unblocked_states[site], observed.page_states)
             yield {"site": site, "policy": live.policy.name, **asdict(check), **breakage.columns()}
 
 
-def _observe(config: ComparisonConfig, live_run: Run) -> dict[str, _ObservedSite]:
-    """Prices each site of a live run."""
-    observed_sites = {}
-    for part in parts(live_run):
-        for site, states in page_states(part).items():
-            observed_sites[site] = _ObservedSite(states)
-        priced = config.price(_shared_visits(part, live_run, config.run))
-        reads_of_site = _reads_by_site(priced, priced.priced_reads)
-        for site, bits in zip(priced.batch.site_names, priced.bits, strict=True):
-            observed_sites[site].bits = bits
-            observed_sites[site].reads = reads_of_site[site]
-    return observed_sites
+def _add_observation(observed_sites: dict[str, _ObservedSite], observation: Observation) -> None:
+    """Fills in the figures of the sites that loaded."""
+    reads_of_site = _reads_by_site(observation.priced, observation.reads)
+    for number, site in enumerate(observation.priced.batch.site_names):
+        observed_sites[site].bits = observation.bits[number]
+        observed_sites[site].bits_with_predicted = observation.bits_with_predicted[number]
+        observed_sites[site].reads = reads_of_site[site]
 
 
 def _visits_to_each_site(run: Run) -> int:
@@ -162,9 +172,6 @@ def _check_prediction(
     observed_surfaces = _surfaces_in(observed.reads)
 
     bits_observed = observed.bits
-    if observed_surfaces <= _surfaces_in(unblocked_reads):
-        # As in the simulation, the bound of the unblocked set holds for any part of it.
-        bits_observed = min(bits_observed, bits_before)
 
     new_reads = observed.reads - unblocked_reads
     fallback_reads = [read for read in new_reads if read.surface not in predicted_surfaces]
@@ -180,6 +187,7 @@ def _check_prediction(
         fallback_scripts=_joined({read.url for read in fallback_reads}),
         unexpected_surfaces=_joined(observed_surfaces - predicted_surfaces - fallback_surfaces),
         missing_surfaces=_joined(missing_surfaces),
+        fallback_bits=round(float(np.maximum(observed.bits_with_predicted - bits_predicted, 0)), DECIMALS),
     )
 
 
@@ -212,20 +220,3 @@ def live_summary(live: pd.DataFrame) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
-
-
-def live_notes(run: Run, live: LiveRun) -> list[str]:
-    """Returns a note on each way in which a live run differs from the unblocked `run`, apart from the blocking."""
-    notes = []
-    subject = f"The live run of {live.policy.name}"
-    compared_hashes = [file.sha256 for file in live.policy.files]
-    enforced_hashes = [file["sha256"] for file in live.run.manifest["block"]["lists"]]
-    if compared_hashes != enforced_hashes:
-        notes.append(f"{subject} blocked with other lists than these.")
-
-    harmless_options = (*BLOCKING, *BOOKKEEPING, *REACH, "--visits")
-    differing_options = differences(run.manifest, live.run.manifest, harmless_options)
-    if differing_options:
-        names = " and ".join(map(typed_name, differing_options))
-        notes.append(f"{subject} has another {names}, so not all that differs is the policy's doing.")
-    return notes

@@ -1,6 +1,7 @@
 """The figures on the policies of a comparison, and the table behind each."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -28,7 +29,7 @@ class BitsLeftRow(NamedTuple):
     name: str
     """What to call it: a browser's title, or else the policy's text."""
     kind: str
-    """`browser`, `other`, or `none` for the sites as they were crawled."""
+    """`browser`, `measured` for a real defence, `other`, or `none` for the sites as they were crawled."""
     bits_left: float
     bits_left_averaged: float
     """The same, if a tracker averages a browser's noise away."""
@@ -67,7 +68,7 @@ def policy_charts(comparison: Comparison, aggregate: RunAggregate) -> Iterator[C
         name="policy-cost",
         caption="Higher and further left is more protection for less blocking.",
         draw=figures.policy_cost,
-        table=_cost_table(shown_policies, aggregate.counts.scripts),
+        table=_cost_table(shown_policies, aggregate.counts.scripts_with_known_effect),
         section=DEFENCE,
     )
     if len(comparison.live):
@@ -88,6 +89,9 @@ def _threshold_chart(sweep: pd.DataFrame, site_count: int) -> Chart:
 def bits_left_table(summary: Mapping[str, Any]) -> pd.DataFrame:
     """Returns a `BitsLeftRow` for no defence, and then one for each policy. The most bits left come first."""
     rows = [_bits_left_row(standing) for standing in reversed(standings(summary))]
+    # Two presets can have one title.
+    name_counts = Counter(row.name for row in rows)
+    rows = [row._replace(name=row.policy) if name_counts[row.name] > 1 else row for row in rows]
     mean_before = summary["bits_before"]["mean"]
     no_defence = BitsLeftRow("", "No defence", "none", mean_before, mean_before, summary["bits_before"]["mean_low"])
     return pd.DataFrame([no_defence, *rows])
@@ -99,10 +103,16 @@ def _bits_left_row(standing: Standing) -> BitsLeftRow:
     browser = policy["browser"]
     # With another policy added, or without its list, a browser is no longer what its title says.
     is_whole_browser = browser and len(split_terms(text)) == 1 and not text.endswith(":none")
+    name = text
+    kind = "browser" if browser else "other"
+    if is_whole_browser and not policy["crawled"]:
+        name = f"{browser['title']} (measured, changes only)" if policy["measured"] else browser["title"]
+    if policy["measured"]:
+        kind = "measured"
     return BitsLeftRow(
         policy=text,
-        name=browser["title"] if is_whole_browser else text,
-        kind="browser" if browser else "other",
+        name=name,
+        kind=kind,
         bits_left=policy["mean_bits_after"],
         bits_left_averaged=policy.get("mean_bits_after_averaged", policy["mean_bits_after"]),
         bits_left_low=policy["mean_bits_low_after"],
@@ -133,17 +143,19 @@ def _delta_entropy_charts(comparison: Comparison, aggregate: RunAggregate) -> li
     """One figure with the policies side by side, and then one for each."""
     bits_before = aggregate.sites.bits_before
     # Under the paper's method, a site can have more bits after a policy than before.
-    highest_after = [columns.bits_after.max() for columns in aggregate.policies.values()]
+    highest_after = [np.nanmax(columns.bits_after) for columns in aggregate.policies.values()]
     edges = bucket_edges(np.append(bits_before, highest_after))
     single_charts = []
     for number, name in enumerate(comparison.policies["policy"], start=1):
         if name not in aggregate.policies:
             continue
+        columns = aggregate.policies[name]
+        is_known = columns.is_known
         chart = Chart(
             name=_delta_entropy_file_name(number, name),
             caption=f"That of {policy_label(name)} alone.",
             draw=figures.delta_entropy,
-            table=delta_entropy_table(name, bits_before, aggregate.policies[name].bits_after, edges),
+            table=delta_entropy_table(name, bits_before[is_known], columns.bits_after[is_known], edges),
             section=NOT_IN_REPORT,
         )
         single_charts.append(chart)
@@ -168,13 +180,14 @@ def _delta_entropy_file_name(number: int, policy_name: str) -> str:
     return f"delta-entropy-{number}-{safe_kinds[:_MAX_KINDS_LENGTH]}".strip("-")
 
 
-def _cost_table(policies: pd.DataFrame, script_count: int) -> pd.DataFrame:
+def _cost_table(policies: pd.DataFrame, script_counts: Mapping[str, int]) -> pd.DataFrame:
     """The mean bits that each policy removes, and the share of the run's scripts that it blocks for that."""
+    script_count = policies["policy"].map(script_counts).clip(lower=1)
     return pd.DataFrame(
         {
             "policy": policies["policy"],
             "bits_removed": 0.0 - policies["mean_delta"],
-            "share_of_scripts": policies["scripts_blocked"].astype(float) / max(1, script_count),
+            "share_of_scripts": policies["scripts_blocked"].astype(float) / script_count,
         }
     )
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fpgauge.analysis.model import Model
 from fpgauge.analysis.pricing import PricedBatch, SurfaceIndex
+from fpgauge.blocking.defended import defended_policies, is_defended
 from fpgauge.blocking.policy import Policies, Policy, parse_policies, parse_policy
 from fpgauge.blocking.terms import split_terms
 from fpgauge.common.arrays import Floats
@@ -20,7 +21,7 @@ from .paper import as_in_paper, check_paper_options
 
 
 class LiveRun(NamedTuple):
-    """A run that was crawled with `--block`, and the policy that it enforced."""
+    """A run that was crawled with `--block` or with a real defence, and the policy that it enforced."""
 
     policy: Policy
     run: Run
@@ -34,7 +35,7 @@ class ComparisonConfig:
         policies: As `fpgauge.compare` takes them. None means the default ones, or with live runs, theirs alone.
         model: The population that prices the surfaces.
         method: `default`, or `paper` for the experiment of Bacis et al. That implies `paper_apis`.
-        live_runs: Crawls of the same sites that really blocked. Their policies are compared too.
+        live_runs: Crawls of the same sites that really blocked, or ran a defence. Their policies are compared too.
         cascade: Also remove what a blocked script would have loaded or called.
         paper_apis: Count only the APIs of the paper's list.
         sent: Count only the reads that leave the page.
@@ -70,8 +71,8 @@ class ComparisonConfig:
             check_paper_options(cascade=cascade, sent=sent, live=bool(live_runs))
         if sent:
             check_table(run, "flows")
-        if sent and live_runs:
-            raise InputError("--live compares what is read, so it can't be used with --sent.")
+        if sent and not all(map(is_defended, live_runs)):
+            raise InputError("--live compares what a --block run reads, so it can't be used with --sent.")
         self.run = run
         self.cascade = cascade
         self.paper_apis = paper_apis or self.follows_paper
@@ -83,7 +84,7 @@ class ComparisonConfig:
         self.policies = parse_policies(policies)
         if self.follows_paper:
             self.policies = [as_in_paper(policy) for policy in self.policies]
-        self.live_runs = _with_enforced_policies(live_runs, self.policies)
+        self.live_runs = _with_enforced_policies(run, live_runs, self.policies)
         for live in self.live_runs:
             if live.policy not in self.policies:
                 self.policies.append(live.policy)
@@ -151,9 +152,19 @@ class ComparisonConfig:
         return flows.only_sent(), flows
 
 
-def _with_enforced_policies(runs: Sequence[Run], given: Sequence[Policy]) -> list[LiveRun]:
+def _with_enforced_policies(plain: Run, runs: Sequence[Run], given: Sequence[Policy]) -> list[LiveRun]:
     """Pairs each live run with the policy that it enforced. No two may have the same one."""
-    live_runs = [LiveRun(_enforced_policy(run, given), run) for run in runs]
+    defended_runs = list(filter(is_defended, runs))
+    if defended_runs and is_defended(plain):
+        raise InputError(
+            f"{plain.path} was crawled with a defence, so it lacks some reads. Name a run without one first, "
+            "and each defended run after --live."
+        )
+    real_defences = iter(defended_policies(plain, defended_runs, [policy.name for policy in given]))
+    live_runs = []
+    for run in runs:
+        policy = next(real_defences) if is_defended(run) else _enforced_policy(run, given)
+        live_runs.append(LiveRun(policy, run))
     policy_names = {live.policy.name for live in live_runs}
     if len(policy_names) < len(live_runs):
         raise InputError("Two of the --live runs blocked with the same policy. Give one run for each.")
@@ -164,7 +175,9 @@ def _enforced_policy(live: Run, given: Sequence[Policy]) -> Policy:
     """The policy that a run blocked with: one of those given if it is the same, and otherwise parsed anew."""
     block = live.manifest.get("block")
     if not block:
-        raise InputError(f"--live needs a run that was crawled with --block; {live.path} was not.")
+        raise InputError(
+            f"--live needs a run that was crawled with --block, --extension or --inject; {live.path} was not."
+        )
     enforced_text = block["policy"]
     for policy in given:
         if policy.name == enforced_text:

@@ -6,13 +6,14 @@ reads off, and with `--sent` only what then leaves the page is counted.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fpgauge.analysis.pricing import PricedBatch, Pricer
 from fpgauge.blocking.cascade import Removal, removal
-from fpgauge.blocking.changes import MASK
+from fpgauge.blocking.changes import MASK, Change
 from fpgauge.blocking.policy import Policy
 from fpgauge.common.arrays import Flags, Floats, Ints
 from fpgauge.instrumentation import split_surface, with_catalogue_case
@@ -23,6 +24,7 @@ from .answers import Answers, PolicyChanges
 from .budget import within_budget
 from .changed_bits import ChangedPrices
 from .flows import Flows
+from .scopes import SurfaceScope
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Effect:
     """The upper bound if the policy only blocked its scripts."""
     masked_reads: dict[str, int]
     """For each name in the policy's `mask=`, how many priced reads it hides."""
+    is_known: Flags
+    """Shape (sites,). False where a real defence was not run, or the site failed with it. No figure there counts."""
 
 
 class _Left(NamedTuple):
@@ -104,6 +108,22 @@ class SimulatedPolicy:
         named_apis = {split_surface(with_catalogue_case(name))[0] for name in names}
         return not any(api in named_apis or self._changes.covers(api) for api in apis)
 
+    def may_answer_itself(self, priced: PricedBatch) -> Flags:
+        """Shape (reads,): which of all a batch's reads the policy's real defence may answer without the browser."""
+        return np.asarray(priced.surfaces.map_names(self._is_wrapped, bool)[priced.reads.surface])
+
+    def _is_wrapped(self, surface: str) -> bool:
+        """Whether the probe found a change to a surface, or could not tell."""
+        return any(scope.covers_through_match_media(surface) for scope in self._wrapped_scopes)
+
+    @cached_property
+    def _wrapped_scopes(self) -> list[SurfaceScope]:
+        preset = self.policy.browser
+        if not preset or not self.policy.seen:
+            return []
+        unknown_changes = [Change("left", apis=(unknown.surface,)) for unknown in preset.unknowns]
+        return [SurfaceScope(change) for change in (*preset.changes, *unknown_changes)]
+
     def apply(self, priced: PricedBatch, removed: Removal | None = None, flows: Flows | None = None) -> Effect:
         """Applies the policy to a batch, and prices what is left.
 
@@ -133,11 +153,13 @@ class SimulatedPolicy:
         """`is_counted`, of shape (priced reads,), is the last step's filter."""
         is_made = ~removed.removed_calls[priced.priced_reads.call]
         bits_after_blocking = priced.bits_with_only(is_made & is_counted)
+        seen = self.policy.seen
+        is_known = seen.covers(priced.batch) if seen else np.ones(priced.batch.site_count, bool)
         if self.policy.blocks_only:
             kept = is_made & is_counted
             bits = bits_after_blocking
             bits_low = priced.bits_low_with_only(kept, bits)
-            return Effect(removed, kept, bits, bits_low, bits, bits, masked_reads={})
+            return Effect(removed, kept, bits, bits_low, bits, bits, masked_reads={}, is_known=is_known)
 
         left = self._change_and_price(priced, is_made, is_counted, noise_hides=True)
         bits = np.minimum(left.bits, bits_after_blocking)
@@ -149,7 +171,7 @@ class SimulatedPolicy:
         bits_low = self._prices.bits_low(priced, left.answers, left.kept, bits)
         changed_count = left.answers.changed_count
         masked_reads = {defence.name: count for defence, count in changed_count.items() if defence.kind == MASK}
-        return Effect(removed, left.kept, bits, bits_low, bits_averaged, bits_after_blocking, masked_reads)
+        return Effect(removed, left.kept, bits, bits_low, bits_averaged, bits_after_blocking, masked_reads, is_known)
 
     def _change_and_price(self, priced: PricedBatch, is_made: Flags, is_counted: Flags, noise_hides: bool) -> _Left:
         """Applies the changes, the budget and the filter to the reads that are made."""

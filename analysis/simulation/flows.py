@@ -111,6 +111,9 @@ class Flows:
 
     def _refused_by(self, policy: Policy) -> Flags:
         """Which flows go in a request that the policy refuses."""
+        if policy.seen:
+            is_unblockable = self._table.text("resource_type").is_in(_UNBLOCKABLE_TYPES)
+            return policy.seen.refuses_flows(self.all_reads.batch) & ~is_unblockable
         rules = [rule for rule in policy.rules.values() if isinstance(rule, UrlRule)]
         if not rules or not len(self._site):
             return np.zeros(len(self._site), bool)

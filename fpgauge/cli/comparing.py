@@ -72,7 +72,10 @@ def compare(
     threshold: Annotated[
         list[str] | None, Option(metavar="FAMILY=N", help="A radar chart's threshold. Repeatable.")
     ] = None,
-    live: Annotated[list[Path] | None, Option(metavar="RUN", help="A run crawled with --block. Repeatable.")] = None,
+    live: Annotated[
+        list[Path] | None,
+        Option(metavar="RUN", help="A run crawled with --block, --extension or --inject. Repeatable."),
+    ] = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The report's title; else the run's name.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Price the parts on this Dask cluster.")] = None,
 ) -> None:

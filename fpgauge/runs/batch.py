@@ -111,6 +111,10 @@ class Batch:
         site_of_code = positions.to_numpy().astype(np.intp)
         return np.asarray(site_of_code[site_column.codes])
 
+    def site_numbers_in(self, other: "Batch") -> Ints:
+        """Shape (sites,). The number that each site has in another batch, or `NO_SITE`."""
+        return np.asarray(pc.index_in(self.sites, other.sites).fill_null(NO_SITE).to_numpy(), np.intp)
+
     def script_rows(self, sites: Ints, ids: NDArray[Any]) -> Ints:
         """Turns stored script ids into script rows.
 

@@ -86,6 +86,17 @@ class Part:
         return None if trace_is_sealed else SCHEMAS[name].empty_table()
 
 
+class PartInMemory(Part):
+    """Some tables that stand in for a stored part, as far as a batch needs one."""
+
+    def __init__(self, tables: dict[str, pa.Table]) -> None:
+        self._tables = tables
+
+    def read(self, table: str, columns: Sequence[str] | None = None, *, encoded: bool = False) -> pa.Table:
+        """As `Part.read`. Text stays plain, and the batch encodes what it uses."""
+        return self._tables[table].select(columns) if columns else self._tables[table]
+
+
 def _with_encoded_columns(table: pa.Table, encoded_names: list[str]) -> pa.Table:
     """The same table with the named columns dictionary-encoded."""
     columns = {}

@@ -9,7 +9,8 @@ import json
 from typing import NamedTuple
 
 import fpgauge
-from fpgauge.runs.records import Call, ScriptRecord, Session, Visit
+from fpgauge.blocking.presets import Measurement, Preset, write_preset
+from fpgauge.runs.records import Call, Request, ScriptRecord, Session, Visit
 from fpgauge.runs.writer import write_run
 
 CANVAS = "HTMLCanvasElement.toDataURL"
@@ -107,6 +108,23 @@ def write(path, sessions, part_size=None, **manifest):
             if part_size and sites_written % part_size == 0:
                 writer.seal()
     return fpgauge.load_run(path)
+
+
+def defended_site(host, *scripts, blocked=()):
+    """As `site`, with a request for each script that ran, and one for each of the `blocked` URLs."""
+    session = site(host, *scripts)
+    session.requests += [Request(host, spec.url, "script") for spec in scripts]
+    session.requests += [Request(host, url, "script", blocked=True) for url in blocked]
+    return session
+
+
+def write_defended(path, sessions, part_size=None, title="Shield", version="1", **preset_fields):
+    """As `write`, for a run with an extension. The other keywords are fields of the `Preset` that its probe found."""
+    defence = {"name": title, "version": version, "sha256": "ab", "parts": [{"kind": "extension"}]}
+    run = write(path, sessions, part_size, defence=defence)
+    preset = Preset(title=title, version=version, measured=Measurement(sha256="ab"), **preset_fields)
+    write_preset(preset, run.path / "defence.toml")
+    return run
 
 
 def after(run, policy, **options):

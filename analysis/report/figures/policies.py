@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from .style import (
     BLUE,
     ENTROPY_AXIS_LABEL,
+    GREEN,
     GREY,
     ORANGE,
     draw_bucket_bars,
@@ -115,9 +116,9 @@ def bits_left(table: pd.DataFrame) -> Figure:
     """Draws a bar for the mean entropy that each defence leaves, so that browsers and lists can be compared.
 
     Args:
-        table: A row for no defence, and then one for each defence, with `name`, `kind` ("none", "browser" or
-            "other"), `bits_left`, `bits_left_averaged` (what is left if a site averages a browser's noise away),
-            `letter`, and `tied_with` (the letters of the defences that it is tied with).
+        table: A row for no defence, and then one for each defence, with `name`, `kind` ("none", "browser",
+            "measured" or "other"), `bits_left`, `bits_left_averaged` (what is left if a site averages a browser's noise
+            away), `letter`, and `tied_with` (the letters of the defences that it is tied with).
     """
     has_ties = (table["tied_with"] != "").any()
     figure, axes = single_plot(width=8.5 if has_ties else 7, height=1.35 + 0.3 * len(table))
@@ -133,6 +134,7 @@ def bits_left(table: pd.DataFrame) -> Figure:
 
     draw_bars("none", GREY, legend_label="")
     draw_bars("browser", BLUE, legend_label="Browser")
+    draw_bars("measured", GREEN, legend_label="Measured defence")
     draw_bars("other", ORANGE, legend_label="List or rule")
 
     # A hatched bar extends the solid one by the bits that only noise hides.
@@ -290,7 +292,7 @@ def live_prediction(table: pd.DataFrame) -> Figure:
 
     axes.set_xlabel("Predicted entropy (bits)")
     axes.set_ylabel("Observed entropy (bits)")
-    axes.set_title("Live blocking against the prediction, a point a site")
+    axes.set_title("Live crawls against the prediction, a point a site")
     axes.legend(loc="lower right")
     axes.grid()
     return figure

@@ -166,7 +166,7 @@ def _searchable_sites(aggregate: RunAggregate) -> Ints:
 
 
 def _site_columns(aggregate: RunAggregate, sites: Ints, names: pa.Array, policies: list[str]) -> dict[str, Any]:
-    """Columns with an item for each of `sites`. `removed` has one such column for each policy."""
+    """Columns with an item for each of `sites`. `removed` has a column for each policy, with None for unknown."""
     bits_before = aggregate.sites.bits_before[sites]
     columns: dict[str, Any] = {
         "name": [printable(name) for name in names.to_pylist()],
@@ -178,7 +178,11 @@ def _site_columns(aggregate: RunAggregate, sites: Ints, names: pa.Array, policie
         columns["sent"] = _hundredths(aggregate.flows.bits_sent[sites])
     columns["unpriced"] = aggregate.sites.unpriced_surfaces[sites].tolist()
     columns["truncated"] = aggregate.sites.truncated[sites].astype(int).tolist()
-    columns["removed"] = [_hundredths(bits_before - aggregate.policies[name].bits_after[sites]) for name in policies]
+    columns["removed"] = []
+    for name in policies:
+        bits_removed = bits_before - aggregate.policies[name].bits_after[sites]
+        hundredths = _hundredths(np.nan_to_num(bits_removed))
+        columns["removed"].append(np.where(np.isnan(bits_removed), np.array(None), hundredths).tolist())
     return columns
 
 

@@ -46,7 +46,7 @@ _TABLE_DESCRIPTIONS = {
     "pairs.csv": "Policy against policy, with the winner or the reason for a tie.",
     "hosts.csv": "Script hosts, by the bits that they add.",
     "failed.csv": "The visits that failed, and why.",
-    "live.csv": "Prediction, observation and breakage for each site under real blocking.",
+    "live.csv": "Prediction, observation and breakage for each site under real blocking or a real defence.",
     "sent.csv": "What each recipient gets from each site.",
     "recipients.csv": "The recipients, by the bits that they get.",
     "tables/sources.csv": "The bits by API, script and party, and what each policy leaves.",
@@ -200,8 +200,12 @@ def methods(summary: Mapping[str, Any]) -> MethodsSection:
     # The sentences on entropy cite these as [1] and [2].
     references = [_BACIS, _CHOW_LIU]
     cited_policies = []
+    real_defences = []
     for policy in _simulated_policies(summary):
         label = policy_label(policy["policy"])
+        if policy["crawled"]:
+            real_defences.append(f"{label}, on {counted(policy['sites'], 'site')}")
+            continue
         for reference in _references_for_policy(policy["policy"]):
             if reference not in references:
                 references.append(reference)
@@ -214,6 +218,12 @@ def methods(summary: Mapping[str, Any]) -> MethodsSection:
         sentences.append("What a blocked script would have loaded or called was removed too.")
     else:
         sentences.append("A call was removed only when its own script was blocked.")
+    if real_defences:
+        sentences.append(
+            f"We also crawled with real defences: {'; '.join(real_defences)}. For each we removed from the undefended "
+            "crawl the scripts that it was seen to block, with what those had loaded or called, and applied the "
+            "changes to values that a probe page measured."
+        )
     sentences.append("The 95% intervals cover the choice of sites, not the model's error.")
     if summary["other_model"]:
         sentences.append(

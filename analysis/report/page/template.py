@@ -47,7 +47,7 @@ def write_report(comparison: Comparison, aggregate: RunAggregate, charts: Sequen
     sources_before = comparison.sources[comparison.sources["policy"] == NO_POLICY]
     rankings = {by: ranking(sources_before[sources_before["by"] == by]) for by in ("api", "script", "party")}
     sites_with_fallback = comparison.live[comparison.live["fallback_surfaces"] != ""]
-    sites_with_fallback = sites_with_fallback.sort_values(["error_bits", "site"], ascending=[False, True])
+    sites_with_fallback = sites_with_fallback.sort_values(["fallback_bits", "site"], ascending=[False, True])
     first_failures = comparison.failed.sort_values(["site", "url"]).groupby("status").head(1)
 
     template = _environment().get_template("report.html")

@@ -11,9 +11,10 @@ import pytest
 import fpgauge
 from fpgauge.analysis.aggregation import run_aggregate
 from fpgauge.analysis.compare import comparison
+from fpgauge.blocking.changes import Change
 from support import random_cases
 from support.outside import data_file
-from support.runs import AUDIO, CANVAS, ZONE, draws, script, site, write
+from support.runs import AUDIO, CANVAS, ZONE, defended_site, draws, script, site, write, write_defended
 
 pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
 
@@ -87,7 +88,9 @@ def scheduler():
 
 
 @pytest.mark.slow
-def test_a_cluster_gives_the_tables_of_one_machine(run, scheduler):
+def test_a_cluster_gives_the_tables_of_one_machine(run, scheduler, tmp_path):
+    defended_sites = [defended_site(f"s{number}.test", blocked=["https://t.test/t.js"]) for number in range(20, 0, -1)]
+    defended = write_defended(tmp_path / "defended", defended_sites, 7, changes=[Change("constant", apis=(ZONE,))])
     policies = [
         f"browser=firefox-strict:{data_file('disconnect/services.json')}",
         f"filters={data_file('filters/easyprivacy.txt')}",
@@ -97,8 +100,8 @@ def test_a_cluster_gives_the_tables_of_one_machine(run, scheduler):
         "coarsen=screen:100+budget=9",
         lambda script: script.third_party,
     ]
-    on_cluster = fpgauge.compare(run, policies, cascade=True, scheduler=scheduler)
-    local = fpgauge.compare(run, policies, cascade=True)
+    on_cluster = fpgauge.compare(run, policies, cascade=True, live=defended, scheduler=scheduler)
+    local = fpgauge.compare(run, policies, cascade=True, live=defended)
     assert_same_tables(on_cluster, local, ["sites", "parties", "hosts", "sources", "policies"])
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import fpgauge
 from fpgauge.runs.records import Flow
-from support.runs import AUDIO, BITS, CANVAS, ZONE, after, script, site
+from support.runs import AUDIO, BITS, CANVAS, ZONE, after, defended_site, script, site, write_defended
 from support.traced_runs import traced_run
 
 pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
@@ -40,6 +40,13 @@ def test_an_unknown_flow_counts_as_sent_but_not_as_sure(run):
     assert list(sites.bits_read) == pytest.approx([bits_read, bits_read])
     assert list(sites.bits_sent) == pytest.approx([BITS[CANVAS] + BITS[ZONE], 0])
     assert list(sites.bits_sent_sure) == pytest.approx([BITS[CANVAS], 0])
+
+
+@pytest.mark.parametrize("blocked_url", [SENDER, "https://sink.test/in?id=1"], ids=["sender", "request"])
+def test_a_real_defence_stops_a_flow_whose_sender_or_request_it_blocked(run, tmp_path, blocked_url):
+    sessions = [defended_site("a.test", blocked=[blocked_url]), defended_site("b.test")]
+    sites = fpgauge.compare(run, live=write_defended(tmp_path / "defended", sessions), sent=True).sites
+    assert list(sites.bits_after) == [BITS[ZONE], 0]
 
 
 def test_the_papers_method_leaves_the_flows_out(run):

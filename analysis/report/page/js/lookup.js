@@ -32,7 +32,8 @@
  * @property {number[]} [sent] In a traced run, the most bits that it may send.
  * @property {number[]} unpriced How many surfaces without a price it reads.
  * @property {number[]} truncated 1 if its visit was cut short or incomplete.
- * @property {number[][]} removed For each policy, a column of the bits that the policy removes.
+ * @property {number[][]} removed For each policy, a column of the bits that the policy removes. A real defence
+ *   has null for a site that did not load with it.
  */
 
 /**
@@ -383,7 +384,7 @@ function siteSummary(siteRow) {
 function policyTable(siteRow) {
   const bitsRemoved = sites.removed.map((column) => column[siteRow]);
   const bitsLeft = bitsRemoved.map((removed) => sites.bits[siteRow] - removed);
-  const policyIndices = [...bitsRemoved.keys()];
+  const policyIndices = [...bitsRemoved.keys()].filter((policyIndex) => bitsRemoved[policyIndex] !== null);
   return titledTable("Under each policy", policyIndices, [
     { title: "Policy", cell: (policyIndex) => [data.policies[policyIndex]] },
     bitsColumn("Bits removed", bitsRemoved),

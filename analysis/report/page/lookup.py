@@ -1,4 +1,4 @@
-"""The data behind the report's search, which js/lookup.js reads.
+"""The data behind the report's search, which js/data.js reads.
 
 To keep the page small, it is laid out in columns, bits are whole hundredths, and a text that repeats is stored once and
 referred to by its number.

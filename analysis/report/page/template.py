@@ -27,6 +27,7 @@ from .prose import file_index, findings, methods
 from .rankings import MAX_ROWS, missed, ranking
 
 _MISSING = "–"
+_SCRIPT_FILES = ("data", "elements", "tables", "site_view", "host_view", "search_view", "navigation")
 
 
 def write_report(comparison: Comparison, aggregate: RunAggregate, charts: Sequence[Chart], out: Path) -> None:
@@ -42,7 +43,7 @@ def write_report(comparison: Comparison, aggregate: RunAggregate, charts: Sequen
     bits_left = bits_left_table(summary)
     titles = {policy: policy_label(name) for policy, name in zip(bits_left["policy"], bits_left["name"], strict=True)}
     data = lookup_data(aggregate, {policy: titles[policy] for policy in aggregate.policies})
-    script = read_js(__package__, "lookup")
+    script = read_js(__package__, *_SCRIPT_FILES)
 
     sources_before = comparison.sources[comparison.sources["policy"] == NO_POLICY]
     rankings = {by: ranking(sources_before[sources_before["by"] == by]) for by in ("api", "script", "party")}

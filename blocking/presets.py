@@ -126,9 +126,9 @@ def _read_preset_file(path: Path) -> _PresetFile:
         raise InputError(f"{path} is not a browser preset: {error}. docs/browsers.md has the format.") from error
     if not (stored.change or stored.blocks or stored.extends or stored.measured):
         raise InputError(f"{path} is a browser preset that does nothing: it has no [[change]] and no list.")
-    if stored.extends not in ("", *BROWSERS):
+    if stored.extends.lower() not in ("", *BROWSERS):
         raise InputError(f"{path} extends {stored.extends!r}, which is none of {', '.join(BROWSERS)}.")
-    return stored
+    return msgspec.structs.replace(stored, extends=stored.extends.lower())
 
 
 def load_preset(name_or_path: str | Path) -> Preset:

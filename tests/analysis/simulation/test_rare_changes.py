@@ -90,6 +90,11 @@ def test_a_mask_can_name_a_variable_with_arguments_that_only_the_model_has(tmp_p
     assert after(one_site(tmp_path, PLATFORM), f"mask={PLATFORM},Shoe.size(left)", model=model) == {"a.test": 0}
 
 
+def test_a_preset_can_extend_a_browser_named_in_any_letter_case(tmp_path):
+    (tmp_path / "preset.toml").write_text('extends = "Tor"')
+    assert after(one_site(tmp_path, ZONE), f"browser={tmp_path / 'preset.toml'}") == {"a.test": 0}
+
+
 def test_a_mapped_change_without_a_mapping_is_refused(tmp_path):
     with pytest.raises(fpgauge.InputError, match="a mapped change needs one of values, steps and becomes"):
         fpgauge.compare(one_site(tmp_path, ZONE), preset(tmp_path, {"surfaces": [ZONE], "effect": "mapped"}))

@@ -1,12 +1,15 @@
 """The public functions `crawl` and `trace`, which join a site list or a run, a blocking policy and the crawler."""
 
-from collections.abc import Iterable, Sequence
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fpgauge.common.errors import InputError
 from fpgauge.crawler.campaign import Campaign, Crawler, LocalCrawler, Progress, run_to_end, trace_run
+from fpgauge.crawler.defences import DefenceError, DefenceFiles, read_defence
 from fpgauge.crawler.tracing import MIN_REPLAYS
 from fpgauge.crawler.traffic import ArchiveFolder, Blocker
 from fpgauge.lists.sites import SiteList
@@ -44,6 +47,8 @@ def crawl(
     consent: str = "ignore",
     resolver: str | None = None,
     column: str | Sequence[str] | None = None,
+    extension: str | Path | Sequence[str | Path] = (),
+    inject: str | Path | Sequence[str | Path] = (),
     progress: Progress | None = None,
 ) -> Run:
     """Visits each site and stores the Web API calls of its scripts. If `out` holds a run, that run is resumed.
@@ -67,7 +72,7 @@ def crawl(
         announce_automation: Leave `HeadlessChrome` and `navigator.webdriver` showing.
         replay: Serve pages from these HAR, WARC or WACZ files, or this recorded run, and fetch nothing.
         record: Save each site as a HAR file in the run, as `trace` needs.
-        screenshots: Keep thumbnails. They are kept anyway with `block` or several `visits`.
+        screenshots: Keep thumbnails. They are kept anyway with `block`, a defence or several `visits`.
         block: A policy to enforce during the crawl.
         baseline: The run from which `block` learns what scripts do.
         retry_failed: Visit again the sites of which no page loaded.
@@ -75,13 +80,16 @@ def crawl(
         consent: How to answer consent dialogs: `accept`, `reject` or `ignore`.
         resolver: The DNS server to ask for CNAMEs, or `none`. By default the system's.
         column: The list's column of hosts, or of categories, by name or number.
+        extension: One or more Manifest V3 extensions to run, each a folder or a .zip or .crx file.
+        inject: One or more scripts to run in every frame, before the page's own.
         progress: Called with the number of sites done and the number listed.
 
     Returns:
         The finished run.
 
     Raises:
-        InputError: An argument or the site list is wrong, or the run in `out` was made under other conditions.
+        InputError: An argument or the site list is wrong, the defence does not start, or the run in `out` was made
+            under other conditions.
         FpgaugeError: No site loaded, or the browser, the cluster or the disk failed.
     """
     if isinstance(baseline, Run):
@@ -103,7 +111,7 @@ def crawl(
         announce_automation=announce_automation,
         replay=str(replay) if replay else None,
         record=record,
-        screenshots=screenshots or visits > 1 or block is not None,
+        screenshots=screenshots or visits > 1 or block is not None or bool(extension or inject),
         block=block,
         baseline=None if baseline is None else str(baseline),
         retry_failed=retry_failed,
@@ -111,6 +119,8 @@ def crawl(
         consent=consent.lower(),
         resolver=resolver,
         column=tuple(column or ()),
+        extension=_paths(extension),
+        inject=_paths(inject),
     )
     _run_campaign(sites, Path(out), options, progress or _ignore_progress)
     return Run(out)
@@ -144,7 +154,7 @@ def trace(
         The same run, with the tables `flows` and `traces` added.
 
     Raises:
-        InputError: An argument is wrong, or the run has no archives or was crawled with `block`.
+        InputError: An argument is wrong, or the run has no archives or was crawled with `block` or a defence.
         FpgaugeError: The browser, the cluster or the disk failed.
     """
     run = load_run(run)
@@ -159,7 +169,7 @@ def trace(
     if max_plays < MIN_REPLAYS:
         raise InputError(f"--max-plays must be at least {MIN_REPLAYS}, not {max_plays}.")
     _check_traceable(run)
-    crawler = _crawler(options, blocker=None)
+    crawler = _crawler(options, blocker=None, defence=DefenceFiles())
     with write_run(run.path) as writer:
         run_to_end(trace_run(writer, crawler, max_plays, progress or _ignore_progress))
     return Run(run.path)
@@ -169,10 +179,11 @@ def _run_campaign(sites: str | Path | Iterable[str], out: Path, options: CrawlOp
     """Opens every input, and only then the run, so that a wrong input leaves no folder behind."""
     check_destination(out)
     blocker = _blocker(options)
-    crawler = _crawler(options, blocker)
+    defence = read_defence(options.extension, options.inject)
+    crawler = _crawler(options, blocker, defence)
     archives = ArchiveFolder(options.replay) if options.replay else None
     site_list = SiteList(sites, options.limit, options.column)
-    with write_run(out) as writer:
+    with _removed_if_defence_fails(out), write_run(out) as writer:
         campaign = Campaign(
             sites=site_list,
             writer=writer,
@@ -180,12 +191,33 @@ def _run_campaign(sites: str | Path | Iterable[str], out: Path, options: CrawlOp
             options=options,
             archives=archives,
             block_description=blocker.description if blocker else None,
+            defence=defence,
             progress=progress,
         )
         run_to_end(campaign.run())
 
 
+@contextmanager
+def _removed_if_defence_fails(out: Path) -> Iterator[None]:
+    """Removes a new run's folder if the defence does not start. Only a browser shows that, before the first site."""
+    is_new = not out.exists()
+    try:
+        yield
+    except DefenceError:
+        if is_new:
+            shutil.rmtree(out, ignore_errors=True)
+        raise
+
+
+def _paths(given: str | Path | Sequence[str | Path]) -> tuple[str, ...]:
+    """The value of a repeatable option, given one path or several."""
+    paths = [given] if isinstance(given, str | Path) else given
+    return tuple(str(path) for path in paths)
+
+
 def _check_traceable(run: Run) -> None:
+    if run.manifest.get("defence"):
+        raise InputError(f"{run.path} was crawled with a defence. Trace a run without --extension and --inject.")
     if not (run.path / "har").is_dir():
         raise InputError(f"{run.path} has no archives to play. Crawl again with --record, into a new folder.")
     if run.manifest.get("block"):
@@ -204,15 +236,15 @@ def _blocker(options: CrawlOptions) -> "LiveBlocker | None":
     return LiveBlocker(options.block, options.baseline, default_script_bits)
 
 
-def _crawler(options: CrawlOptions, blocker: Blocker | None) -> Crawler:
+def _crawler(options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles) -> Crawler:
     """What visits the sites: this machine, or the cluster that --scheduler names."""
     if options.scheduler is None:
-        return LocalCrawler(options, blocker)
+        return LocalCrawler(options, blocker, defence)
     try:
         from fpgauge.crawler.campaign.cluster import ClusterCrawler
     except ImportError as error:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from error
-    return ClusterCrawler(options.scheduler, options, blocker)
+    return ClusterCrawler(options.scheduler, options, blocker, defence)
 
 
 def _ignore_progress(done: int, total: int) -> None:

@@ -10,7 +10,10 @@ from tempfile import TemporaryDirectory
 from .cdp import ProtocolError
 
 # Some distributions of Chromium block third-party cookies. Chrome allows them, and so does a crawl.
-_PREFERENCES = {"profile": {"cookie_controls_mode": 0, "block_third_party_cookies": False}}
+_COOKIE_PREFERENCES = {"cookie_controls_mode": 0, "block_third_party_cookies": False}
+# Outside developer mode, an unpacked extension is disabled when the browser starts again.
+_PREFERENCES = {"profile": _COOKIE_PREFERENCES, "extensions": {"ui": {"developer_mode": True}}}
+_PORT_FILE = "DevToolsActivePort"
 PORT_TIMEOUT_SECONDS = 10
 """How long the browser may take to write its debugging port."""
 _POLLS_PER_SECOND = 50
@@ -34,9 +37,17 @@ def temporary_profile(executable: str) -> Iterator[Path]:
         parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix="fpgauge-profile-", dir=parent, ignore_cleanup_errors=True) as folder:
         profile = Path(folder)
-        (profile / "Default").mkdir()
-        (profile / "Default" / "Preferences").write_text(json.dumps(_PREFERENCES))
+        prepare_profile(profile)
         yield profile
+
+
+def prepare_profile(profile: Path) -> None:
+    """Makes a folder ready for a browser to start in. What an earlier browser stored there is kept."""
+    preferences = profile / "Default" / "Preferences"
+    if not preferences.exists():
+        preferences.parent.mkdir(parents=True, exist_ok=True)
+        preferences.write_text(json.dumps(_PREFERENCES))
+    (profile / _PORT_FILE).unlink(missing_ok=True)
 
 
 async def debugging_url(profile: Path) -> str:
@@ -52,7 +63,7 @@ async def debugging_url(profile: Path) -> str:
         ProtocolError: The browser wrote no port within `PORT_TIMEOUT_SECONDS`.
     """
     # The file has the port on its first line, and the URL's path on its second.
-    port_file = profile / "DevToolsActivePort"
+    port_file = profile / _PORT_FILE
     for _ in range(PORT_TIMEOUT_SECONDS * _POLLS_PER_SECOND):
         lines = port_file.read_text().split() if port_file.exists() else []
         if len(lines) >= 2:

@@ -37,17 +37,19 @@ _ANY_DEBUGGING_PORT = "--remote-debugging-port=0"
 _SOFTWARE_WEBGL = "--enable-unsafe-swiftshader"
 _HEAP_LIMIT_1_GB = "--js-flags=--max-old-space-size=1024"
 _HIDE_WEBDRIVER = "--disable-blink-features=AutomationControlled"
+_ALLOW_INSTALLING_EXTENSIONS = "--enable-unsafe-extension-debugging"
 _RESOLVE_NO_HOST = "--host-resolver-rules=MAP * ~NOTFOUND"
 _RESOLVE_ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 # Neither interception nor a proxy sees WebRTC's own packets.
 _NO_WEBRTC_UDP = "--webrtc-ip-handling-policy=disable_non_proxied_udp"
 
 
-def switches(options: CrawlOptions) -> list[str]:
+def switches(options: CrawlOptions, with_extensions: bool = False) -> list[str]:
     """The switches that a crawl adds to Playwright's own.
 
     Args:
         options: The crawl's options.
+        with_extensions: Whether extensions are to be installed over DevTools.
 
     Returns:
         The switches in order. Where one is repeated, the last wins, so the user's `browser_args` can override the
@@ -56,6 +58,8 @@ def switches(options: CrawlOptions) -> list[str]:
     arguments = [_ANY_DEBUGGING_PORT, _SOFTWARE_WEBGL, _HEAP_LIMIT_1_GB]
     if not options.announce_automation:
         arguments.append(_HIDE_WEBDRIVER)
+    if with_extensions:
+        arguments.append(_ALLOW_INSTALLING_EXTENSIONS)
     arguments += options.browser_args
     arguments.append(_disable_features_switch(options.browser_args))
     if options.replay:

@@ -2,6 +2,9 @@
 
 All sites under way share the *current* browser. It is *retired* when it dies or has served enough sessions: new sites
 then go to a new browser, and the retired one is closed when its last site has finished.
+
+An extension's storage and rules are shared by all contexts of its browser. So if it can keep state, each site gets a
+browser of its own, where the extension is newly installed. No result then depends on the order of the sites.
 """
 
 import asyncio
@@ -10,6 +13,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fpgauge.crawler.browser import find_browser
+from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.crawler.visiting import Browser
 from fpgauge.runs.crawl_options import CrawlOptions
 
@@ -24,9 +28,10 @@ class BrowserPool:
         version: The version of the browser that was launched last.
     """
 
-    def __init__(self, options: CrawlOptions) -> None:
+    def __init__(self, options: CrawlOptions, defence: DefenceFiles) -> None:
         self.version = ""
         self._options = options
+        self._defence = defence
         self._executable = ""
         self._current: Browser | None = None
         self._sessions_of_current = 0
@@ -35,14 +40,18 @@ class BrowserPool:
         self._launch_lock = asyncio.Lock()
         self._exclusive_lock = asyncio.Lock()
 
-    @asynccontextmanager
-    async def shared_browser(self) -> AsyncIterator[Browser]:
-        """Lends the current browser for one session, after replacing it if it is due."""
+    async def start(self) -> Browser:
+        """Launches the browser for the first session, and returns it to be looked at."""
         async with self._launch_lock:
-            browser = self._current
-            if browser is None or not browser.alive or self._sessions_of_current >= MAX_SESSIONS_PER_BROWSER:
-                browser = await self._replace_current()
-            self._sessions_of_current += 1
+            return self._current or await self._replace_current()
+
+    @asynccontextmanager
+    async def browser_for_session(self) -> AsyncIterator[Browser]:
+        """Lends a browser for one session: the current one, or one of its own if the defence can keep state."""
+        if self._defence.can_keep_state:
+            browser = await self._unused_browser()
+        else:
+            browser = await self._shared_browser()
         async with self._lending(browser):
             yield browser
 
@@ -66,17 +75,33 @@ class BrowserPool:
         self._borrowers = Counter()
         await asyncio.gather(*(browser.close() for browser in browsers))
 
+    async def _shared_browser(self) -> Browser:
+        """The current browser, after replacing it if it is due."""
+        async with self._launch_lock:
+            browser = self._current
+            if browser is None or not browser.alive or self._sessions_of_current >= MAX_SESSIONS_PER_BROWSER:
+                browser = await self._replace_current()
+            self._sessions_of_current += 1
+            return browser
+
+    async def _unused_browser(self) -> Browser:
+        """A browser that has seen no site, and is never the current one: the one that `start` left, or a new one."""
+        browser = self._current
+        self._current = None
+        return browser or await self._launch()
+
     async def _replace_current(self) -> Browser:
         self._current = None
         await self._close_unused()
         self._current = await self._launch()
         self._sessions_of_current = 0
+        self._borrowers[self._current] = 0
         return self._current
 
     async def _launch(self) -> Browser:
         if not self._executable:
             self._executable = await asyncio.to_thread(find_browser, self._options.browser)
-        browser = await Browser.launch(self._executable, self._options)
+        browser = await Browser.launch(self._executable, self._options, self._defence)
         self.version = browser.version
         return browser
 

@@ -12,6 +12,7 @@ from distributed import Client, KilledWorker
 
 from fpgauge.common.errors import FpgaugeError
 from fpgauge.crawler import statuses
+from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.crawler.tracing import TraceJob
 from fpgauge.crawler.traffic import Blocker, Exchange
 from fpgauge.crawler.visiting import failed_session
@@ -38,12 +39,13 @@ class ClusterCrawler:
         address: The scheduler's address.
         options: The crawl's options. Every worker gets a copy.
         blocker: Decides which requests to refuse. None without --block. Every worker gets a copy.
+        defence: What --extension and --inject name. Every worker gets a copy of its files.
     """
 
-    def __init__(self, address: str, options: CrawlOptions, blocker: Blocker | None) -> None:
+    def __init__(self, address: str, options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles) -> None:
         self._address = address
         self._concurrency = options.concurrency
-        self._plugin = CrawlerPlugin(options, blocker)
+        self._plugin = CrawlerPlugin(options, blocker, defence)
         self._plugin_name = f"fpgauge-{uuid.uuid4().hex}"
         self._client: Client = None
         self._first_browser_version = ""

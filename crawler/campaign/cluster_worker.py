@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from distributed import Worker, WorkerPlugin, get_worker
 
+from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.crawler.tracing import TraceJob
 from fpgauge.crawler.traffic import Blocker, Exchange
 from fpgauge.instrumentation import catalogue
@@ -35,13 +36,14 @@ class CrawlerPlugin(WorkerPlugin):  # type: ignore[misc]
     and each task hands its work to that loop.
     """
 
-    def __init__(self, options: CrawlOptions, blocker: Blocker | None) -> None:
+    def __init__(self, options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles) -> None:
         self._options = options
         self._blocker = blocker
+        self._defence = defence
 
     def setup(self, worker: Worker) -> None:
         """Called by Dask on the worker, when the plugin arrives."""
-        self.crawler = LocalCrawler(self._options, self._blocker)
+        self.crawler = LocalCrawler(self._options, self._blocker, self._defence)
         self._tasks_under_way = 0
         self._idle_timer: asyncio.TimerHandle | None = None
         self._loop = asyncio.new_event_loop()

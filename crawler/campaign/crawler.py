@@ -21,6 +21,8 @@ class BrowserFacts:
     sandboxed: bool
     absent_apis: list[str]
     """The catalogue's APIs that this browser lacks."""
+    defence_warnings: tuple[str, ...] = ()
+    """The errors that its extensions threw while they started."""
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,19 @@
 """Visits and traces sites on this machine, and tries again when the browser is at fault."""
 
 import asyncio
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, suppress
 from functools import partial
 
 from playwright.async_api import Error as PlaywrightError
 
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
+from fpgauge.crawler.defences import DefenceError, DefenceFiles
 from fpgauge.crawler.recording import LATE_WORKER
 from fpgauge.crawler.tracing import ReplayResult, TraceJob, replay_site, trace_site
 from fpgauge.crawler.traffic import Blocker, Exchange, gzipped_har
-from fpgauge.crawler.visiting import Browser, Emulation, run_session
+from fpgauge.crawler.visiting import Browser, Emulation, failed_session, run_session
 from fpgauge.lists.sites import Site
 from fpgauge.runs.crawl_options import CrawlOptions
 from fpgauge.runs.records import Session
@@ -29,12 +31,13 @@ class LocalCrawler:
     Args:
         options: The crawl's options.
         blocker: Decides which requests to refuse. None without --block.
+        defence: What --extension and --inject name.
     """
 
-    def __init__(self, options: CrawlOptions, blocker: Blocker | None) -> None:
+    def __init__(self, options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles) -> None:
         self._options = options
         self._blocker = blocker
-        self._browsers = BrowserPool(options)
+        self._browsers = BrowserPool(options, defence)
         self._site_slots = asyncio.Semaphore(options.concurrency)
 
     @property
@@ -42,22 +45,22 @@ class LocalCrawler:
         return self._browsers.version
 
     async def start(self) -> BrowserFacts:
-        async with self._browsers.shared_browser() as browser:
-            return BrowserFacts(browser.version, browser.sandboxed, browser.absent)
+        browser = await self._browsers.start()
+        return BrowserFacts(browser.version, browser.sandboxed, browser.absent, tuple(browser.defence_warnings))
 
     async def capacity(self) -> int:
         return self._options.concurrency
 
     async def visit(self, site: Site, replay: list[Exchange] | None) -> SiteOutcome:
         async with self._site_slots:
-            async with self._browsers.shared_browser() as browser:
-                session, recorded = await self._run_session(browser, site, replay)
+            try:
+                session, recorded = await self._run_session(self._browsers.browser_for_session, site, replay)
                 if _browser_died(session):
-                    self._browsers.retire(browser)
-            if _browser_died(session):
-                # Any site in the shared browser may have killed it. This one fails only if it does so on its own.
-                async with self._browsers.exclusive_browser() as browser:
-                    session, recorded = await self._run_session(browser, site, replay)
+                    # Any site in the shared browser may have killed it. This one fails only if it does so on its own.
+                    session, recorded = await self._run_session(self._browsers.exclusive_browser, site, replay)
+            except DefenceError as error:
+                # It did start in the crawl's first browser, so the next site may fare better.
+                return SiteOutcome.of(failed_session(site, statuses.DEFENCE_FAILED, str(error)))
         if not self._options.record:
             return SiteOutcome.of(session)
         archive = await asyncio.to_thread(gzipped_har, recorded, session.visits[0].started)
@@ -71,7 +74,10 @@ class LocalCrawler:
         await self._browsers.close()
 
     async def _run_session(
-        self, browser: Browser, site: Site, replay: list[Exchange] | None
+        self,
+        lend_browser: Callable[[], AbstractAsyncContextManager[Browser]],
+        site: Site,
+        replay: list[Exchange] | None,
     ) -> tuple[Session, list[Exchange]]:
         """Visits a site, and starts over if a worker ran before the hooks. Returns the records and the responses.
 
@@ -79,7 +85,10 @@ class LocalCrawler:
         make calls before the hooks are installed.
         """
         for _ in range(MAX_TRIES_FOR_LATE_WORKER):
-            session, recorded = await run_session(browser, site, replay, self._blocker)
+            async with lend_browser() as browser:
+                session, recorded = await run_session(browser, site, replay, self._blocker)
+                if _browser_died(session):
+                    self._browsers.retire(browser)
             had_late_worker = any(LATE_WORKER in visit.caps for visit in session.visits)
             if _browser_died(session) or not had_late_worker:
                 break
@@ -88,7 +97,7 @@ class LocalCrawler:
     async def _replay(self, job: TraceJob, emulation: Emulation) -> ReplayResult:
         """Replays a site as one device, and tries again if the browser fails."""
         for _ in range(TRIES_FOR_A_REPLAY):
-            async with self._browsers.shared_browser() as browser:
+            async with self._browsers.browser_for_session() as browser:
                 with suppress(PlaywrightError, ProtocolError, TimeoutError):
                     result = await replay_site(browser, job.site, job.exchanges, emulation)
                     if browser.alive:

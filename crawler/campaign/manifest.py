@@ -6,6 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 from fpgauge.common.errors import InputError
+from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.instrumentation import catalogue
 from fpgauge.runs.conditions import API_CATALOGUE, REACH, differences, typed_name
 from fpgauge.runs.crawl_options import CrawlOptions
@@ -29,19 +30,25 @@ _BASELINE_NOTE = (
 )
 
 
-def new_manifest(options: CrawlOptions, browser: BrowserFacts, block_description: dict[str, Any] | None) -> Manifest:
+def new_manifest(
+    options: CrawlOptions, browser: BrowserFacts, block_description: dict[str, Any] | None, defence: DefenceFiles
+) -> Manifest:
     """The manifest of a crawl that starts at this moment."""
-    return {
+    manifest = {
         "source": "crawl",
         "fpgauge": version("fpgauge"),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "complete": False,
         "options": options.to_manifest(),
         "block": block_description,
+        "defence": defence.to_manifest() if defence.parts else None,
         "absent_apis": browser.absent_apis,
         "browser": {"version": browser.version, "sandboxed": browser.sandboxed},
         "catalogue_sha256": catalogue().sha256,
     }
+    for warning in browser.defence_warnings:
+        manifest = _with_note(manifest, warning)
+    return manifest
 
 
 def resumed_manifest(stored: Manifest, fresh: Manifest, retry_failed: bool) -> Manifest:

@@ -9,6 +9,7 @@ from typing import Any
 from fpgauge.common.errors import FpgaugeError, InputError
 from fpgauge.common.wording import counted
 from fpgauge.crawler import statuses
+from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.crawler.traffic import ArchiveFolder
 from fpgauge.crawler.visiting import failed_session
 from fpgauge.lists.sites import Site, SiteList
@@ -36,6 +37,7 @@ class Campaign:
     """Where --replay takes the pages from."""
     block_description: dict[str, Any] | None
     """The manifest's `block`: the policy of --block, and its lists."""
+    defence: DefenceFiles
     progress: Progress
     _site_count_by_status: Counter[str] = field(default_factory=Counter, init=False)
     _first_error_by_status: dict[str, str] = field(default_factory=dict, init=False)
@@ -54,7 +56,7 @@ class Campaign:
                     "Chromium's sandbox is off: it can't run as root, or without user namespaces. "
                     "Crawl the open web as an ordinary user, or in a container."
                 )
-            manifest = new_manifest(self.options, browser, self.block_description)
+            manifest = new_manifest(self.options, browser, self.block_description, self.defence)
             # A stored run in which nothing loaded holds no measurement to protect, so it is started afresh.
             had_loaded_sites = any(loaded for _, loaded, _ in self.writer.outcomes())
             if self.writer.manifest and had_loaded_sites:

@@ -8,9 +8,15 @@ Start at `recorder.py`, which receives every event. These terms are used through
 - A script's *owner* is the script that its calls are charged to. A fetched script owns itself. *Generated code*, such
   as the text given to `eval`, is owned by the script that generated it.
 - The *initiators* of a script, frame or request are the scripts that were on the stack when it was created.
+- A *defence* is what `--extension` and `--inject` run. `defence_code.py` tells its code from the site's.
 - A *cap* is a named reason why a visit's record may be incomplete. docs/capture.md lists them under "Marks".
 """
 
+from .defence_code import (
+    DefenceCode as DefenceCode,
+    InjectedScript as InjectedScript,
+    is_extension_url as is_extension_url,
+)
 from .events import HttpResponse as HttpResponse, StyleSheetHeader as StyleSheetHeader
 from .frames import Stack as Stack
 from .markup import sha256 as sha256, without_inline_scripts as without_inline_scripts

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from fpgauge.runs.records import Call, Visit
 
+from .defence_code import is_defences
 from .frames import Document, Stack
 
 # Both limits apply to one page load.
@@ -116,8 +117,10 @@ class CallLog:
             count: How many such calls were made.
 
         Returns:
-            The row that counts the call, or None if there is no room for another row.
+            The row that counts the call, or None if it is a defence's own or there is no room for another row.
         """
+        if is_defences(stack):
+            return None
         charged_script = stack[0]
         distinct_urls = dict.fromkeys(script.url for script in stack)
         call = Call(

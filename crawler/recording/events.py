@@ -13,6 +13,10 @@ class CallFrame(TypedDict):
 
     scriptId: str
     url: str
+    functionName: str
+    """Empty for a script's top level, and for an anonymous function."""
+    lineNumber: int
+    columnNumber: int
 
 
 class StackTrace(TypedDict):
@@ -20,6 +24,8 @@ class StackTrace(TypedDict):
 
     callFrames: list[CallFrame]
     """Innermost first."""
+    description: NotRequired[str]
+    """In a `parent`, how it scheduled the task, such as "setTimeout"."""
     parent: NotRequired["StackTrace"]
     """The stack that scheduled this task, for example by calling `setTimeout`."""
 
@@ -36,6 +42,8 @@ class ExecutionContext(TypedDict):
     """The debugger's name for a realm."""
 
     id: int
+    origin: str
+    """For the isolated world of an extension's content scripts, the extension's."""
     auxData: NotRequired[ContextAuxData]
 
 
@@ -65,6 +73,9 @@ class ExceptionDetails(TypedDict):
 
     text: str
     exception: NotRequired[RemoteObject]
+    executionContextId: NotRequired[int]
+    url: NotRequired[str]
+    stackTrace: NotRequired[StackTrace]
 
 
 class ExceptionEvent(TypedDict):
@@ -77,7 +88,7 @@ class ExceptionEvent(TypedDict):
 
 
 class ScriptParsedEvent(TypedDict):
-    """`Debugger.scriptParsed`: V8 has compiled some code."""
+    """`Debugger.scriptParsed`: V8 has compiled some code. `Debugger.scriptFailedToParse` has the same fields."""
 
     scriptId: str
     url: str
@@ -89,6 +100,7 @@ class ScriptParsedEvent(TypedDict):
     startLine: int
     startColumn: int
     """Where the code starts in its file. Only code within markup starts anywhere but at line 0, column 0."""
+    executionContextId: int
     executionContextAuxData: NotRequired[ContextAuxData]
     scriptLanguage: NotRequired[str]
     stackTrace: NotRequired[StackTrace]
@@ -152,6 +164,8 @@ class RequestInitiator(TypedDict, total=False):
     """Such as "parser" or "script"."""
     url: str
     stack: StackTrace
+    requestId: str
+    """For a CORS preflight, the request that it precedes."""
 
 
 class HttpRequest(TypedDict):
@@ -167,6 +181,8 @@ class HttpResponse(TypedDict):
     status: int
     headers: dict[str, str]
     mimeType: str
+    remoteIPAddress: NotRequired[str]
+    """Absent or empty if no server sent the response."""
 
 
 class RequestEvent(TypedDict):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from fpgauge.common.hosts import host_of, same_site
 from fpgauge.runs.records import ScriptRecord
 
+from .defence_code import DEFENCE, is_defences, is_extension_url
 from .urls import is_fetched, truncated_url
 
 Stack = tuple[ScriptRecord, ...]
@@ -45,8 +46,13 @@ class Document:
         return has_host and not same_site(self.origin_url, self.top_url)
 
     @property
+    def is_defences(self) -> bool:
+        """Whether a defence brought it in for itself, or it is inside such a document."""
+        return is_defences(self.initiators)
+
+    @property
     def is_browser_page(self) -> bool:
-        """Whether it is one of Chromium's own error pages or viewers, which run scripts too."""
+        """Whether it is one of Chromium's own error pages or viewers, or an extension's page, which run scripts too."""
         return self.url.startswith(("chrome", "devtools:"))
 
 
@@ -100,7 +106,9 @@ class Frames:
         self._frames[frame_id] = frame
         return frame
 
-    def navigate(self, frame_id: str, url: str, initiators: Stack, redirects: list[str]) -> None:
+    def navigate(
+        self, frame_id: str, url: str, initiators: Stack, redirects: list[str], is_stand_in: bool = False
+    ) -> None:
         """Gives a frame a new document.
 
         Args:
@@ -108,6 +116,7 @@ class Frames:
             url: The URL of the new document.
             initiators: The scripts that started the navigation.
             redirects: The URLs that redirected to `url`, in order.
+            is_stand_in: Whether a defence put this document in place of the one that was asked for.
         """
         frame = self.attach(frame_id)
         stored_url = truncated_url(url)
@@ -122,6 +131,11 @@ class Frames:
         else:
             origin_url = parent_document.origin_url
             requested_urls = redirects
+        if is_stand_in or is_extension_url(url):
+            initiators = (DEFENCE,)
+        elif is_defences(initiators):
+            # A frame of the site stays the site's wherever a defence sends it.
+            initiators = ()
         requested_by = [parent_document.origin_url for _ in requested_urls]
         frame.document = Document(
             url=stored_url,

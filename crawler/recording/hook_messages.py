@@ -29,6 +29,7 @@ from urllib.parse import unquote
 from fpgauge.runs.records import Call
 
 from .calls import CallLog
+from .defence_code import is_defences
 from .events import ConsoleEvent, StackTrace
 from .frames import Document, Frames, Stack
 from .made_reports import MadeReportHandler
@@ -131,7 +132,8 @@ class HookMessageReader:
                 stack = self._provenance.stacks.of_trace(target, trace)
                 self.replay_notes.append(ReplayNote(items, stack, document, time.monotonic()))
             case "cap":
-                self._add_cap(items[0])
+                if not self._is_defences_own(target, trace, document):
+                    self._add_cap(items[0])
             case "ready":
                 realm_id, absent_apis = items
                 self._on_ready(target, context_id, realm_id, absent_apis, document)
@@ -153,6 +155,11 @@ class HookMessageReader:
         if message.number not in realm.calls:
             stack = self._provenance.stacks.of_sources(sources)
             realm.calls[message.number] = self._log_call(message, stack, realm.document, "window")
+
+    def _is_defences_own(self, target: Target, trace: StackTrace | None, document: Document) -> bool:
+        """Whether a message was sent for a defence, and not for the site."""
+        stack = self._provenance.stacks.of_trace(target, trace)
+        return is_defences(stack or document.initiators)
 
     def _on_ready(
         self, target: Target, context_id: int, realm_id: str, absent_apis: list[str], document: Document

@@ -14,6 +14,7 @@ from .target import Target
 from .urls import truncated_url, without_fragment
 
 _BLOCKED_BY_CLIENT = "net::ERR_BLOCKED_BY_CLIENT"
+_REPLACED_BY_STAND_IN = "replaced by an extension's stand-in"
 _ANY_FRAME = ""
 
 
@@ -32,6 +33,8 @@ class Load:
     response: HttpResponse | None = None
     """Kept for documents only."""
     error: str = ""
+    has_stand_in: bool = False
+    """Whether an extension answered its last hop with a *stand-in*: a file of its own in place of the server's."""
 
     @property
     def first_url(self) -> str:
@@ -108,21 +111,29 @@ class Loads:
     def note_response(self, event: ResponseEvent) -> None:
         """Stores the status of a load's last hop, and for a document the response too."""
         load = self.by_id.get(event["requestId"])
-        if load is None:
+        if load is None or load.has_stand_in:
             return
         load.hops[-1].status = event["response"]["status"]
         if event["type"] == "Document":
             load.response = event["response"]
+
+    def note_stand_in(self, request_id: str) -> None:
+        """Marks the last hop of a load as blocked. What the browser reports of the stand-in is ignored."""
+        load = self.by_id[request_id]
+        load.has_stand_in = True
+        load.hops[-1].blocked = True
+        load.hops[-1].error = _REPLACED_BY_STAND_IN
+        self.note_end(request_id)
 
     def note_end(self, request_id: str) -> None:
         """Stops waiting for a request."""
         self.unfinished_ids.discard(request_id)
 
     def note_failure(self, event: LoadingFailedEvent) -> Load | None:
-        """Stores the error of a load, and returns the load if it is known."""
+        """Stores the error of a load, and returns the load if it is known and was not given a stand-in."""
         self.note_end(event["requestId"])
         load = self.by_id.get(event["requestId"])
-        if load is None:
+        if load is None or load.has_stand_in:
             return None
         load.error = event["errorText"] or event.get("blockedReason", "failed")
         last_hop = load.hops[-1]

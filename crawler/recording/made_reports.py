@@ -20,6 +20,7 @@ to the browser; see stacks.py. With "relay", Partytown's worker asks the window 
 from functools import partial
 from weakref import WeakKeyDictionary
 
+from .defence_code import is_defences
 from .frames import Document, Stack
 from .markup import MarkupScanner
 from .media_queries import MediaQueryLog
@@ -48,7 +49,8 @@ class MadeReportHandler:
                 self._provenance.initiators.note_url(text, initiators, document)
             case "worker":
                 self._provenance.initiators.note_url(text, initiators, document)
-                self._workers.expect(text)
+                if not is_defences(initiators):
+                    self._workers.expect(text)
             case "markup":
                 scanner = MarkupScanner(on_found=partial(self.handle, realm, initiators))
                 scanner.scan(text)

@@ -12,6 +12,7 @@ from fpgauge.instrumentation import MEDIA_FEATURES, SCRIPTED, media_conditions
 from fpgauge.runs.records import ScriptRecord
 
 from .calls import CallLog
+from .defence_code import DEFENCE
 from .events import MediaQueryInForce, StyleSheetHeader
 from .frames import Document, Frames, MediaConditions, Stack
 from .loads import Loads
@@ -95,6 +96,8 @@ class MediaQueryLog:
         load = self._loads.find(url, frame_id)
         if load is None:
             return None
+        if load.has_stand_in:
+            return DEFENCE
         return self._scripts.get_or_add(
             kind="stylesheet",
             url=load.final_url,

@@ -14,6 +14,7 @@ from dataclasses import replace
 
 from fpgauge.runs.records import ScriptRecord
 
+from .defence_code import DEFENCE, UNCLAIMED, is_defences
 from .events import ScriptParsedEvent
 from .frames import Document, Stack
 from .initiators import InitiatorIndex
@@ -32,6 +33,17 @@ def _is_inline(target: Target, event: ScriptParsedEvent, document: Document) -> 
     if not target.is_window:
         return False
     return event["embedderName"] in document.known_urls or event["startLine"] > 0 or event["startColumn"] > 0
+
+
+def _owner_of_defences_eval(target: Target, event: ScriptParsedEvent, frame_id: str) -> ScriptRecord:
+    """`DEFENCE` if the site can't have asked for the code that a defence evaluates, and else `UNCLAIMED`."""
+    caller_id = event["stackTrace"]["callFrames"][0]["scriptId"]
+    if caller_id in target.isolated_script_ids:
+        return DEFENCE
+    # A frame in its parent's process can be called into before it has any code of its own.
+    is_out_of_reach = frame_id == target.id or not target.is_window
+    site_has_run = event["executionContextId"] in target.site_context_ids
+    return DEFENCE if is_out_of_reach and not site_has_run else UNCLAIMED
 
 
 class Provenance:
@@ -81,7 +93,9 @@ class Provenance:
                 target.document = self._document_of_worker(url, fallback=document)
             document = target.document or document
 
-        if not url:
+        if not url and self._is_evaluated_by_defence(target, event, running_scripts):
+            owner = _owner_of_defences_eval(target, event, frame_id)
+        elif not url:
             owner = self._add_evaluated(target, event, running_scripts, document)
         elif _is_inline(target, event, document):
             # A handler is compiled when it first fires, under whichever script fired it. So the stack means nothing.
@@ -90,6 +104,14 @@ class Provenance:
             owner = self._add_loaded(url, event["hash"], running_scripts, frame_id, document)
             self.stacks.note_owner_of_url(url, owner)
         self.stacks.note_owner(target, event, owner)
+        if owner is not DEFENCE:
+            target.site_context_ids.add(event["executionContextId"])
+
+    def _is_evaluated_by_defence(self, target: Target, event: ScriptParsedEvent, running_scripts: Stack) -> bool:
+        """Whether a defence's code compiles some text, and no script of the site is known to be behind that."""
+        if running_scripts and not is_defences(running_scripts):
+            return False
+        return self.stacks.is_called_by_defence(target, event.get("stackTrace"))
 
     def _document_of_worker(self, script_url: str, fallback: Document) -> Document:
         """A copy of the document that started a worker, whose initiators are the scripts that started the worker."""
@@ -129,6 +151,11 @@ class Provenance:
     ) -> ScriptRecord:
         """Records code that has a URL of its own, and returns its owner."""
         load = self._loads.find(url, frame_id)
+        if load and load.has_stand_in:
+            return DEFENCE
+        if is_defences(running_scripts):
+            # The defence may only have wrapped `importScripts`. The request has the whole stack.
+            running_scripts = ()
         loaders = running_scripts or self._initiators_of_load(load)
         if is_fetched(url):
             return self._add_external(url, source_hash, loaders, load, document)
@@ -174,5 +201,6 @@ class Provenance:
         if not initiators:
             return self.scripts.get_or_add(kind, document.origin_url, source_hash, document.initiators, document)
         owner = initiators[0]
-        self.scripts.get_or_add(kind, url, source_hash, initiators, document, owner=owner)
+        if owner is not DEFENCE:
+            self.scripts.get_or_add(kind, url, source_hash, initiators, document, owner=owner)
         return owner

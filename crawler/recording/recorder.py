@@ -6,8 +6,10 @@ from typing import Any
 from fpgauge.runs.records import Session, Visit
 
 from .calls import CallLog
+from .defence_code import DefenceCode, is_defences, is_extension_url
 from .events import (
     ContextCreatedEvent,
+    ExceptionDetails,
     ExceptionEvent,
     FrameAttachedEvent,
     FrameDetachedEvent,
@@ -16,7 +18,7 @@ from .events import (
     ScriptParsedEvent,
     UrlChangedEvent,
 )
-from .frames import Frames
+from .frames import Document, Frames
 from .hook_messages import HookMessageReader, ReplayNote
 from .loads import Loads
 from .made_reports import MadeReportHandler
@@ -26,7 +28,7 @@ from .media_queries import MediaQueryLog
 from .provenance import Provenance
 from .request_log import RequestLog
 from .target import CompiledScript, Target
-from .urls import truncated_url
+from .urls import is_fetched, truncated_url
 from .workers import PendingWorkers
 
 MAX_PAGE_ERRORS = 100
@@ -41,6 +43,7 @@ class Recorder:
     Attributes:
         visit: The record of the page load under way.
         fault: Why that record can't be trusted, or empty.
+        injection_error: What a script of `--inject` threw as it started in the top page, or empty.
         discard_calls_at_next_commit: Set it to drop the calls that this page load makes before the main frame's latest
             navigation commits.
         targets: The attached targets, by their CDP sessions.
@@ -54,13 +57,15 @@ class Recorder:
         handlers: For each CDP event that is recorded, a function of the target and the event's parameters.
     """
 
-    def __init__(self, hooks_hash: str) -> None:
+    def __init__(self, hooks_hash: str, defence: DefenceCode) -> None:
         """`hooks_hash` is the `sha256` of the hooks' source, which tells them from the site's scripts."""
         self._hooks_hash = hooks_hash
+        self._defence = defence
         # The crawler evaluates an empty expression to wait for a target's running task.
         self._crawler_code_hashes = {sha256("")}
         self.visit = Visit(site="", url="")
         self.fault = ""
+        self.injection_error = ""
         self.discard_calls_at_next_commit = False
 
         self.targets: dict[str, Target] = {}
@@ -71,7 +76,9 @@ class Recorder:
         self.provenance = Provenance(self.loads, self.cap)
         self.calls = CallLog(self.cap)
         self.media_queries = MediaQueryLog(self.frames, self.loads, self.provenance.scripts, self.calls)
-        self._requests = RequestLog(self.frames, self.loads, self.provenance, self.main_frame, self._workers, self.cap)
+        self._requests = RequestLog(
+            self.frames, self.loads, self.provenance, self.main_frame, self._workers, defence, self.cap
+        )
         made_reports = MadeReportHandler(self.provenance, self.media_queries, self._workers)
         self.hook_messages = HookMessageReader(
             self.frames, self.provenance, self.calls, made_reports, self.cap, self.set_fault
@@ -82,6 +89,7 @@ class Recorder:
             "Runtime.consoleAPICalled": self.hook_messages.on_console_message,
             "Runtime.exceptionThrown": self._on_exception,
             "Debugger.scriptParsed": self._on_script_parsed,
+            "Debugger.scriptFailedToParse": self._note_injected_script,
             "Page.frameAttached": self._on_frame_attached,
             "Page.frameDetached": self._on_frame_detached,
             "Page.frameNavigated": self._on_frame_navigated,
@@ -108,6 +116,7 @@ class Recorder:
         """Starts a page load. From here on, calls, requests, errors and caps belong to `visit`."""
         self.visit = visit
         self.fault = ""
+        self.injection_error = ""
         self.calls.begin(visit)
         self._requests.begin(visit)
         self.main_frame.new_page()
@@ -147,20 +156,47 @@ class Recorder:
         return Session(site, visits, scripts, self.calls.rows, self._requests.rows)
 
     def _on_context_created(self, target: Target, event: ContextCreatedEvent) -> None:
-        """Notes the frame of a context that the page's scripts run in."""
+        """Notes the frame of a context that the page's scripts run in, and which contexts are an extension's."""
         context = event["context"]
         aux_data = context.get("auxData", {})
         if aux_data.get("isDefault"):
             target.frame_of_context[context["id"]] = aux_data["frameId"]
+        elif is_extension_url(context["origin"]):
+            target.extension_context_ids.add(context["id"])
 
     def _on_exception(self, target: Target, event: ExceptionEvent) -> None:
-        """Keeps the first line of each different uncaught error."""
+        """Keeps the first line of each different uncaught error, unless it is a defence's own."""
         details = event["exceptionDetails"]
         description = details.get("exception", {}).get("description") or details["text"]
         first_line = description.partition("\n")[0][:MAX_PAGE_ERROR_LENGTH]
+        context_id = details.get("executionContextId", 0)
+        frame_id = target.frame_of_context.get(context_id, target.frame_id)
+        document = target.document or self.frames.document(frame_id)
+
+        if script_name := target.starting_script_of_context.get(context_id):
+            if frame_id == self.frames.main_id and is_fetched(document.url):
+                self.injection_error = f"The injected script {script_name} failed: {first_line}"
+            return
+        if self._is_defences_error(target, details, document):
+            return
         errors = self.visit.page_errors
         if len(errors) < MAX_PAGE_ERRORS and first_line not in errors:
             errors.append(first_line)
+
+    def _is_defences_error(self, target: Target, details: ExceptionDetails, document: Document) -> bool:
+        """Whether a defence threw an error with no script of the site on the stack."""
+        if details.get("executionContextId") in target.extension_context_ids or is_extension_url(document.url):
+            return True
+        stack = self.provenance.stacks.of_trace(target, details.get("stackTrace"))
+        if stack:
+            return is_defences(stack)
+        # A syntax error has no stack.
+        return is_extension_url(details.get("url", "")) or document.is_defences
+
+    def _note_injected_script(self, target: Target, event: ScriptParsedEvent) -> None:
+        """Notes which script of `--inject` is about to run, if this code is one or marks their end."""
+        if self._defence.includes(event["hash"]):
+            target.starting_script_of_context[event["executionContextId"]] = self._defence.script_name(event["hash"])
 
     def _on_script_parsed(self, target: Target, event: ScriptParsedEvent) -> None:
         """Passes the site's code to `provenance`, and notes that nobody is charged for any other."""
@@ -168,6 +204,14 @@ class Recorder:
         frame_id = aux_data.get("frameId", target.frame_id)
         document = self.frames.document(frame_id)
         url = event.get("embedderName", "")
+
+        in_extension_world = event["executionContextId"] in target.extension_context_ids
+        if in_extension_world:
+            target.isolated_script_ids.add(event["scriptId"])
+        if in_extension_world or is_extension_url(url) or (not url and self._defence.includes(event["hash"])):
+            self._note_injected_script(target, event)
+            self.provenance.stacks.note_defence_script(target, event)
+            return
 
         is_hooks = event["hash"] == self._hooks_hash
         if is_hooks:
@@ -236,7 +280,8 @@ class Recorder:
         else:
             initiators = self.provenance.initiators.of_url(frame["url"])
             redirects = []
-        self.frames.navigate(frame["id"], frame["url"], initiators, redirects)
+        is_stand_in = load is not None and load.has_stand_in
+        self.frames.navigate(frame["id"], frame["url"], initiators, redirects, is_stand_in)
         self._forget_loads_of_old_document(frame["id"])
 
         if frame["id"] != self.frames.main_id:

@@ -5,13 +5,14 @@ from http import HTTPStatus
 
 from fpgauge.runs.records import Request, Visit
 
+from .defence_code import DefenceCode, is_defences, is_extension_url
 from .events import LoadingFailedEvent, LoadingFinishedEvent, RequestEvent, ResponseEvent
 from .frames import Document, Frames, Stack
 from .loads import Load, Loads
 from .main_frame import MainFrameProgress
 from .provenance import Provenance
 from .target import Target
-from .urls import truncated_url
+from .urls import is_fetched, truncated_url
 from .workers import PendingWorkers
 
 MAX_LOADS_PER_PAGE = 10_000
@@ -32,6 +33,7 @@ class RequestLog:
         provenance: Provenance,
         main_frame: MainFrameProgress,
         workers: PendingWorkers,
+        defence: DefenceCode,
         add_cap: Callable[[str], None],
     ) -> None:
         self._frames = frames
@@ -39,7 +41,9 @@ class RequestLog:
         self._provenance = provenance
         self._main_frame = main_frame
         self._workers = workers
+        self._defence = defence
         self._add_cap = add_cap
+        self._defence_request_ids: set[str] = set()
         self._visit = Visit(site="", url="")
         self.rows: list[Request] = []
 
@@ -49,16 +53,26 @@ class RequestLog:
 
     def on_request(self, target: Target, event: RequestEvent) -> None:
         """Logs a new request, or the next hop of one that was redirected."""
+        request_id = event["requestId"]
+        known_load = self._loads.by_id.get(request_id)
+        if known_load and (known_load.has_stand_in or self._leads_to_stand_in(event)):
+            self._loads.note_stand_in(request_id)
+            self._workers.stop_waiting_for(known_load.first_url)
+            return
+
         frame_id = event.get("frameId") or target.frame_id
         document = target.document or self._frames.document(frame_id)
         resource_type = event.get("type", "Other").lower()
         is_main_navigation = resource_type == "document" and frame_id == self._frames.main_id
-        if not is_main_navigation and not self._admit(event["request"]["url"], resource_type, document):
-            return
-
         initiators = self._provenance.stacks.of_request(target, event["initiator"])
-        request_id = event["requestId"]
-        if request_id not in self._loads.by_id:
+        if not is_main_navigation:
+            if known_load is None and self._is_defences_own(event, resource_type, initiators, document):
+                self._defence_request_ids.add(request_id)
+                return
+            if not self._admit(event["request"]["url"], resource_type, document):
+                return
+
+        if known_load is None:
             # The cause is looked at again when a document commits, and when a script of unknown cause is compiled.
             needs_second_look = resource_type == "document" or not initiators
             load = Load(target, frame_id, initiators, cdp_initiator=event["initiator"] if needs_second_look else {})
@@ -93,6 +107,25 @@ class RequestLog:
         is_subframe = event["type"] == "Document" and load.frame_id != self._frames.main_id
         if is_subframe and not load.response and not event.get("canceled"):
             self._frames.navigate(load.frame_id, _ERROR_PAGE_URL, initiators=(), redirects=[])
+
+    def _leads_to_stand_in(self, event: RequestEvent) -> bool:
+        """Whether an extension has redirected a request to something that no server sends."""
+        redirect = event.get("redirectResponse")
+        if not self._defence.has_extensions or not redirect or is_fetched(event["request"]["url"]):
+            return False
+        # A server could send this header too, but then the response has its address.
+        is_extensions = redirect["headers"].get("Non-Authoritative-Reason") == "WebRequest API"
+        return is_extensions and not redirect.get("remoteIPAddress")
+
+    def _is_defences_own(self, event: RequestEvent, resource_type: str, initiators: Stack, document: Document) -> bool:
+        """Whether a defence made a request for itself, or it is a later hop or the preflight of such a request."""
+        related_ids = {event["requestId"], event["initiator"].get("requestId")}
+        if is_extension_url(event["request"]["url"]) or not related_ids.isdisjoint(self._defence_request_ids):
+            return True
+        # A server's code in the site's document is the site's, since a defence may only have held it back.
+        if resource_type in ("script", "document") and is_fetched(event["request"]["url"]) and not document.is_defences:
+            return False
+        return is_defences(initiators or document.initiators)
 
     def _admit(self, url: str, resource_type: str, document: Document) -> bool:
         """Whether to log a request other than the main frame's navigation. One past the limit gives the visit a cap."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from fpgauge.runs.records import ScriptRecord
 
+from .defence_code import DEFENCE
 from .frames import Document, Stack
 from .urls import is_fetched
 
@@ -51,7 +52,11 @@ class ScriptTable:
 
         Returns:
             The record. If the table is full, that of `owner`, or else of whoever is charged for the document.
+            In a document that a defence fetched for itself it is `DEFENCE`, and nothing is added.
         """
+        if document.is_defences and is_fetched(document.url):
+            return DEFENCE
+        initiators = tuple(script for script in initiators if script is not DEFENCE)
         parent_ids = [script.script_id for script in distinct_scripts(initiators)]
         key = (
             kind,

@@ -5,18 +5,50 @@ Two kinds of script on a stack are passed over:
 - An *orphan* is evaluated code with no known initiator, as in `Promise.resolve(text).then(eval)`.
 - A *callback wrapper*, such as an error monitor, replaces functions like `setTimeout` and calls each callback from a
   function of its own. It is then on the stack of every task without being its cause.
+
+So is a defence's code. A stack is the defence's only if none of the site's scripts is on it, or scheduled its task.
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 
 from fpgauge.runs.records import ScriptRecord
 
+from .defence_code import DEFENCE, UNCLAIMED
 from .events import CallFrame, RequestInitiator, ScriptParsedEvent, StackTrace
 from .frames import Stack
 from .scripts import distinct_scripts
-from .target import CompiledScript, Target
+from .target import CodePosition, CompiledScript, Target
 from .urls import truncated_url
+
+# How V8 describes a task that a MutationObserver or a message listener gets. Whoever caused it chose no callback.
+_OBSERVED_CAUSES = frozenset({"attributes", "characterData", "childList", "postMessage"})
+
+
+def _is_sites(owner: ScriptRecord) -> bool:
+    return owner is not DEFENCE and owner is not UNCLAIMED
+
+
+def _site_scripts(owners: Iterable[ScriptRecord]) -> Stack:
+    return distinct_scripts(owner for owner in owners if _is_sites(owner))
+
+
+def _defence_if_outermost(owners: Sequence[ScriptRecord]) -> Stack:
+    """The stack for owners, innermost first, of which none is the site's. It is empty unless the defence began it."""
+    return (DEFENCE,) if owners and owners[-1] is DEFENCE else ()
+
+
+def _depth_of_defence_start(target: Target, frames: Sequence[CallFrame]) -> int | None:
+    """How many frames of a stack belong to a defence's script that is just starting, if one is.
+
+    When a page adds a blank frame, the defence starts in it at once, on top of the page's stack.
+    """
+    if not target.defence_starts:
+        return None
+    for depth, (frame, caller) in enumerate(pairwise(frames), start=1):
+        if not frame["functionName"] and (frame["scriptId"], CodePosition.of(caller)) in target.defence_starts:
+            return depth
+    return None
 
 
 class StackResolver:
@@ -43,6 +75,20 @@ class StackResolver:
         self._owner_of_id_and_url[event["scriptId"], url] = owner
         self._owner_of_hash[event["hash"]] = owner
 
+    def note_defence_script(self, target: Target, event: ScriptParsedEvent) -> None:
+        """Notes a script that the browser runs for a defence, and the code that it has interrupted, if any."""
+        self.note_owner(target, event, DEFENCE)
+        trace = event.get("stackTrace")
+        if trace and trace["callFrames"]:
+            target.defence_starts.add((event["scriptId"], CodePosition.of(trace["callFrames"][0])))
+
+    def is_called_by_defence(self, target: Target, trace: StackTrace | None) -> bool:
+        """Whether the innermost frame of a stack is in a defence's code, or in code that a defence evaluated."""
+        if not trace or not trace["callFrames"]:
+            return False
+        owner = self._owner_of_call_frame(target, trace["callFrames"][0])
+        return owner is not None and not _is_sites(owner)
+
     def note_owner_of_url(self, url: str, owner: ScriptRecord) -> None:
         """Notes who is charged for the code that was loaded from a URL."""
         self._owner_of_url[truncated_url(url)] = owner
@@ -63,18 +109,27 @@ class StackResolver:
         """Returns the scripts on a stack that a target reported.
 
         If it has no known script but orphans, the stack that scheduled the task is tried, and so on. If none of those
-        has one either, the innermost orphans are returned.
+        has one either, the innermost orphans are returned, or else `DEFENCE` if the defence began the work.
         """
         orphans: Stack = ()
+        all_owners: list[ScriptRecord] = []
         while trace:
-            scripts = distinct_scripts(self._owner_of_call_frame(target, frame) for frame in trace["callFrames"])
+            start_depth = _depth_of_defence_start(target, trace["callFrames"])
+            frames = trace["callFrames"][:start_depth]
+            owners = [owner for frame in frames if (owner := self._owner_of_call_frame(target, frame))]
+            scripts = _site_scripts(owners)
             non_orphans = tuple(script for script in scripts if script.script_id not in self._orphan_ids)
             if non_orphans:
                 return self._without_wrappers(non_orphans)
             if not orphans:
                 orphans = scripts
+            all_owners += owners
+
             trace = trace.get("parent")
-        return orphans
+            was_only_observed = trace is not None and trace.get("description") in _OBSERVED_CAUSES
+            if start_depth or (was_only_observed and _defence_if_outermost(all_owners)):
+                break
+        return orphans or _defence_if_outermost(all_owners)
 
     def of_request(self, target: Target, initiator: RequestInitiator) -> Stack:
         """Returns the scripts behind a request."""
@@ -94,8 +149,9 @@ class StackResolver:
         for file_name, source_hash in sources:
             # V8 withholds the hash of a cross-origin script from the page, so it is found by its URL.
             owner = self._owner_of_hash.get(source_hash) or self._owner_of_url.get(truncated_url(file_name))
-            owners.append(owner)
-        return distinct_scripts(owners)
+            if owner:
+                owners.append(owner)
+        return _site_scripts(owners) or _defence_if_outermost(owners)
 
     def _owner_of_call_frame(self, target: Target, frame: CallFrame) -> ScriptRecord | None:
         """The owner of the code that a call frame is in; None if it is unknown or nobody is charged for it."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fpgauge.runs.records import Call, ScriptRecord
 
+from .events import CallFrame
 from .frames import Document, Stack
 
 REALM_OF_TARGET_TYPE = {
@@ -28,6 +29,18 @@ class Realm:
     """The row of the call log for each call number. None if a cap kept the call out of the log."""
     style_initiators: dict[str, Stack] = field(default_factory=dict)
     """The scripts that created each `<style>` element, by the element's number."""
+
+
+class CodePosition(NamedTuple):
+    """Where a call frame stands."""
+
+    script_id: str
+    line: int
+    column: int
+
+    @classmethod
+    def of(cls, frame: CallFrame) -> "CodePosition":
+        return cls(frame["scriptId"], frame["lineNumber"], frame["columnNumber"])
 
 
 class CompiledScript(NamedTuple):
@@ -60,6 +73,16 @@ class Target:
     """By execution context id."""
     crawler_script_ids: set[str] = field(default_factory=set)
     """V8's ids for the code that the crawler evaluated in the page's world. Its reads are not the page's."""
+    extension_context_ids: set[int] = field(default_factory=set)
+    """The isolated worlds of extensions' content scripts."""
+    isolated_script_ids: set[str] = field(default_factory=set)
+    """V8's ids for the code in those worlds, which a page can't call."""
+    site_context_ids: set[int] = field(default_factory=set)
+    """The execution contexts in which some of the site's code has been compiled."""
+    starting_script_of_context: dict[int, str] = field(default_factory=dict)
+    """The name of the `--inject` script whose top level is running in an execution context, or empty."""
+    defence_starts: set[tuple[str, CodePosition]] = field(default_factory=set)
+    """V8's id for a script of the defence, and the position of other code that was running when the script started."""
     has_hooks: bool = False
     """Whether V8 has compiled the hooks here."""
 

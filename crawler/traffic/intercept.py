@@ -12,7 +12,7 @@ from typing import Protocol
 
 from fpgauge.common.hosts import host_of, with_host
 from fpgauge.crawler.browser import Connection, Json
-from fpgauge.crawler.recording import Recorder, Stack, Target, without_inline_scripts
+from fpgauge.crawler.recording import Recorder, Stack, Target, is_extension_url, without_inline_scripts
 from fpgauge.inputs.text import MEBIBYTE
 
 from .cnames import CnameResolver
@@ -118,6 +118,9 @@ class Interceptor:
             self._settle_response(request, request.response_status)
         elif request.has_failed:
             request.pass_response()
+        elif is_extension_url(request.url):
+            # The browser reads it from the extension's folder, also in a replay.
+            request.send_to_network(pause_at_response=False)
         elif self._blocker and self._blocker.uncloaks and request.type_for_blocking == "script":
             self._settle_after_look_up(request)
         else:

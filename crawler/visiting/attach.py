@@ -11,7 +11,8 @@ from functools import partial
 from typing import NotRequired, TypedDict
 
 from fpgauge.crawler.browser import Connection, Json, ProtocolError, TargetGone
-from fpgauge.crawler.recording import REALM_OF_TARGET_TYPE, Recorder, StyleSheetHeader, Target, sha256
+from fpgauge.crawler.defences import ExtensionHost
+from fpgauge.crawler.recording import REALM_OF_TARGET_TYPE, DefenceCode, Recorder, StyleSheetHeader, Target, sha256
 from fpgauge.crawler.traffic import Interceptor
 from fpgauge.instrumentation import CrawlBundle
 
@@ -46,6 +47,7 @@ class TargetInfo(TypedDict):
     url: str
     browserContextId: str
     parentFrameId: NotRequired[str]
+    openerId: NotRequired[str]
     openerFrameId: NotRequired[str]
 
 
@@ -67,6 +69,8 @@ class ContextState:
     """In a replay as another device, the script that emulates the device in each realm."""
     locale: str = ""
     """The locale of that device."""
+    defence_scripts: list[str] = field(default_factory=list)
+    """What `--inject` runs in each document. Set by `Attacher.inject_defence`."""
 
 
 def _fault_if_failed(recorder: Recorder, target: Target, answer: asyncio.Future[Json]) -> None:
@@ -88,14 +92,18 @@ class Attacher:
         hooks: The script that each target gets, and its secret.
         contexts: The browser contexts that have had a target, by their ids.
         identity: The user agent and client hints that pages are to see, or None for the browser's own.
+        defence_code: What the recorders know of the browser's defence.
+        extensions: The browser's extensions, once `connect` has returned.
     """
 
     connection: Connection
+    extensions: ExtensionHost
 
     def __init__(self, hooks: CrawlBundle) -> None:
         self.hooks = hooks
         self.contexts: dict[str, ContextState] = {}
         self.identity: Json | None = None
+        self.defence_code = DefenceCode()
         self._hooks_hash = sha256(hooks.source)
         self._secret_argument = f'"args":[{{"type":"string","value":"{hooks.secret}"}}'.encode()
         self._sessions: dict[str, tuple[ContextState, Target]] = {}
@@ -103,6 +111,7 @@ class Attacher:
     async def connect(self, url: str) -> None:
         """Connects to the browser's debugging URL. From then on, each new target is held until it is set up."""
         self.connection = await Connection.open(url, self._on_event, self._is_wanted)
+        self.extensions = ExtensionHost(self.connection, on_injection=self.defence_code.add_function)
         await self.connection.send("Target.setAutoAttach", _ATTACH_AND_HOLD)
 
     def emulate_device(self, context: ContextState, target: Target) -> None:
@@ -110,6 +119,12 @@ class Attacher:
         if target.is_window:
             self.connection.send("Emulation.setLocaleOverride", {"locale": context.locale}, target.session)
         self._inject(target, context.replay_script)
+
+    async def inject_defence(self, context: ContextState, main_target: Target) -> None:
+        """Has the scripts of `--inject` run in each later document of a new tab, after all that it has been given."""
+        context.defence_scripts = self.defence_code.for_each_document
+        # A navigation to another process takes along only the scripts that the page has acknowledged.
+        await asyncio.gather(*self._inject_defence_scripts(context, main_target, at_once=False))
 
     def release(self, context_id: str) -> None:
         """Forgets a context that has been closed, with its targets."""
@@ -136,6 +151,8 @@ class Attacher:
                 self._on_detached(params["sessionId"])
             elif context and target:
                 self._on_target_event(context, target, method, params)
+            else:
+                self.extensions.on_event(session, method, params)
         except Exception as error:
             # One odd event must not end the other visits, nor leave this one looking whole.
             log.debug("Could not handle %s", method, exc_info=True)
@@ -189,7 +206,13 @@ class Attacher:
             session: The new target's session.
             is_held: Whether the browser is holding it. If not, it is already running.
         """
+        if self._is_opened_by_extension(info):
+            self.connection.send("Runtime.runIfWaitingForDebugger", session=session)
+            self.connection.send("Target.closeTarget", {"targetId": info["targetId"]})
+            return
         if info["type"] not in REALM_OF_TARGET_TYPE or info["url"].startswith(("chrome", "devtools")):
+            if parent is None:
+                self.extensions.adopt(session, dict(info))
             self.connection.send("Runtime.runIfWaitingForDebugger", session=session)
             return
         if parent and info["type"] == "service_worker":
@@ -217,8 +240,16 @@ class Attacher:
         recorder.targets[session] = target
         self._start(context, target)
 
+    def _is_opened_by_extension(self, info: TargetInfo) -> bool:
+        """Whether a target is a tab that neither the crawler nor a page has opened, such as a welcome page."""
+        if not self.defence_code.has_extensions or info["type"] != "page" or "openerId" in info:
+            return False
+        context = self.contexts.get(info["browserContextId"])
+        return context is not None and bool(context.recorder.frames.main_id)
+
     def _on_detached(self, session: str) -> None:
         """Forgets a target, and fails the commands that it will never answer."""
+        self.extensions.on_detached(session)
         self.connection.abandon(session)
         context, _ = self._sessions.pop(session, (None, None))
         if context:
@@ -227,7 +258,7 @@ class Attacher:
     def _context_with_id(self, context_id: str) -> ContextState:
         """The state of a browser context, which starts with the context's first target."""
         if context_id not in self.contexts:
-            recorder = Recorder(self._hooks_hash)
+            recorder = Recorder(self._hooks_hash, self.defence_code)
             self.contexts[context_id] = ContextState(context_id, recorder, notes_path=f"/{self.hooks.secret}")
         return self.contexts[context_id]
 
@@ -265,10 +296,23 @@ class Attacher:
         self._inject(target, self.hooks.source).add_done_callback(fault_if_failed)
         if context.replay_script:
             self.emulate_device(context, target)
+        if target.is_window:
+            for answer in self._inject_defence_scripts(context, target, at_once=True):
+                answer.add_done_callback(fault_if_failed)
 
         # The target's own frames and workers are to be held in their turn.
         send("Target.setAutoAttach", _ATTACH_AND_HOLD, required=target.is_window)
         send("Runtime.runIfWaitingForDebugger", required=False)
+
+    def _inject_defence_scripts(
+        self, context: ContextState, target: Target, at_once: bool
+    ) -> list[asyncio.Future[Json]]:
+        """Has the scripts of `--inject` run in a window's later documents, and with `at_once` in its present one."""
+        answers = []
+        for source in context.defence_scripts:
+            params = {"source": source, "runImmediately": at_once}
+            answers.append(self.connection.send("Page.addScriptToEvaluateOnNewDocument", params, target.session))
+        return answers
 
     def _inject(self, target: Target, source: str) -> asyncio.Future[Json]:
         """Runs a script in a target at once, and in a window also at the start of each later document."""

@@ -24,9 +24,12 @@ from fpgauge.crawler.browser import (
     debugging_url,
     identity_without_headless,
     is_root,
+    prepare_profile,
     switches,
     temporary_profile,
 )
+from fpgauge.crawler.defences import MAX_ERROR_LENGTH, TRIAL_URL, DefenceError, DefenceFiles, keep_installed, one_line
+from fpgauge.crawler.recording import InjectedScript
 from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.crawler.traffic import Archive, Blocker, CnameResolver, Exchange, Guard, Interceptor
 from fpgauge.instrumentation import crawl_hooks, replay_script
@@ -48,6 +51,10 @@ _SELF_TEST_URL = "https://fpgauge.invalid/"
 _SELF_TEST_HTML = (
     b"<script>const empty = 'data:text/javascript,'; new Worker(empty); CSS.paintWorklet.addModule(empty)</script>"
 )
+_HTML_HEADERS = (("content-type", "text/html"),)
+# The browser loads content scripts in the background, so the first pages may come too early for them.
+_MAX_TRIALS = 20
+_SECONDS_BETWEEN_TRIALS = 0.25
 
 
 @dataclass(frozen=True)
@@ -73,13 +80,15 @@ class Browser:
         cnames: Looks up and remembers the CNAMEs of hosts.
         sandboxed: Whether Chromium's sandbox is on.
         absent: The APIs of the catalogue that this browser lacks, sorted.
+        defence: What runs in each of its tabs. Without a defence it has no parts.
     """
 
     _process: PlaywrightBrowser
     _profile: Path
 
-    def __init__(self, options: CrawlOptions) -> None:
+    def __init__(self, options: CrawlOptions, defence: DefenceFiles) -> None:
         self.options = options
+        self.defence = defence
         self.cnames = CnameResolver(options)
         self.sandboxed = False
         self.absent: list[str] = []
@@ -90,27 +99,35 @@ class Browser:
         self._profile_cleanup = self._cleanup.enter_context(ExitStack())
 
     @classmethod
-    async def launch(cls, executable: str, options: CrawlOptions) -> "Browser":
-        """Starts a browser, and checks that the hooks work in it.
+    async def launch(
+        cls, executable: str, options: CrawlOptions, defence: DefenceFiles | None = None, profile: Path | None = None
+    ) -> "Browser":
+        """Starts a browser, checks that the hooks work in it, and waits until its defence is active.
 
         Args:
             executable: The path of Chromium or Chrome.
             options: How sites are visited.
+            defence: The extensions and scripts to run in every tab.
+            profile: A folder of the caller's to keep the browser's data in. Launching with it again, after `close`, is
+                a restart of the same installation. By default a temporary folder is used.
 
         Returns:
             The browser, which the caller must `close`.
 
         Raises:
             FpgaugeError: It did not start, or did not take the hooks.
+            DefenceError: The defence did not start in it.
         """
-        browser = cls(options)
+        browser = cls(options, defence or DefenceFiles())
         problem = "did not start as a Chromium"
         try:
             async with asyncio.timeout(LAUNCH_TIMEOUT_SECONDS):
-                await browser._start(executable)
+                await browser._start(executable, profile)
                 problem = "did not take the hooks"
                 await browser._attach()
                 await browser._self_test()
+            problem = "stopped answering while the defence started"
+            await browser._start_defence()
         except BaseException as error:
             await browser.close()
             # A TimeoutError is an OSError.
@@ -126,8 +143,14 @@ class Browser:
 
     @property
     def alive(self) -> bool:
-        """Whether both connections to the browser are still open."""
-        return self._process.is_connected() and not self._attacher.connection.closed.is_set()
+        """Whether both connections to the browser are still open, and no extension has been found to have stopped."""
+        is_connected = self._process.is_connected() and not self._attacher.connection.closed.is_set()
+        return is_connected and not self._attacher.extensions.has_failed
+
+    @property
+    def defence_warnings(self) -> list[str]:
+        """The errors that its extensions threw while they started, and survived."""
+        return self._attacher.extensions.warnings
 
     @asynccontextmanager
     async def tab(
@@ -145,6 +168,7 @@ class Browser:
 
         Raises:
             TimeoutError, ProtocolError, playwright.async_api.Error: The browser has died or stopped answering.
+            DefenceError: An extension did not start in the new context.
         """
         context_id = ""
         context_options = emulation.context if emulation else {}
@@ -162,11 +186,14 @@ class Browser:
                     connection=self._attacher.connection,
                     guard_failures=self._guard_failures,
                     is_replay=archive is not None,
+                    extensions=self._attacher.extensions,
                 )
                 if archive or blocker or self.options.record:
                     await self._intercept_requests(tab, archive, blocker)
                 if archive and emulation:
                     self._emulate(tab, emulation)
+                await self._attacher.inject_defence(tab.context, tab.main_target)
+            await self._attacher.extensions.wait_until_active_in(context_id)
             context.on("page", lambda popup: _close_excess_popup(context, popup))
             yield tab
         finally:
@@ -191,11 +218,11 @@ class Browser:
         """Ends the browser, its Playwright driver and its guard, and removes its profile."""
         await self._cleanup.aclose()
 
-    async def _start(self, executable: str) -> None:
+    async def _start(self, executable: str, profile: Path | None) -> None:
         """Starts the guard, Playwright's driver and the browser's process."""
         options = self.options
         proxy = options.proxy_settings()
-        arguments = switches(options)
+        arguments = switches(options, with_extensions=bool(self.defence.extensions))
         if not options.replay and not options.allow_private:
             proxy = await self._start_guard(proxy)
         # Each browser has its own driver, so that retiring it frees what Playwright has piled up.
@@ -207,7 +234,9 @@ class Browser:
             identity = await identity_without_headless(executable, partial(launch_process, arguments))
             self._attacher.identity = identity
             arguments.append(f"--user-agent={identity['userAgent']}")
-        self._process = await launch_process(arguments)
+        if profile and self.defence.extensions:
+            self._cleanup.callback(keep_installed, profile)
+        self._process = await launch_process(arguments, profile)
         self._cleanup.push_async_callback(self._close_process)
 
     async def _start_guard(self, user_proxy: ProxySettings | None) -> ProxySettings:
@@ -221,15 +250,23 @@ class Browser:
         return {**(user_proxy or {}), "server": guard_server, "bypass": "<-loopback>"}
 
     async def _launch_process(
-        self, chromium: BrowserType, executable: str, proxy: ProxySettings | None, arguments: list[str]
+        self,
+        chromium: BrowserType,
+        executable: str,
+        proxy: ProxySettings | None,
+        arguments: list[str],
+        profile: Path | None = None,
     ) -> PlaywrightBrowser:
-        """Starts the browser with a fresh profile, and with its sandbox if that works here."""
-        self._profile = self._profile_cleanup.enter_context(temporary_profile(executable))
+        """Starts the browser in a profile, by default a fresh one, and with its sandbox if that works here."""
+        if profile:
+            prepare_profile(profile)
+        self._profile = profile or self._profile_cleanup.enter_context(temporary_profile(executable))
         launch = partial(
             chromium.launch_persistent_context,
             self._profile,
             executable_path=executable,
             args=arguments,
+            ignore_default_args=["--disable-extensions"] if self.defence.extensions else None,
             proxy=proxy,
             handle_sigint=False,
         )
@@ -252,7 +289,7 @@ class Browser:
 
     async def _self_test(self) -> None:
         """Loads a page of our own, to prove that the hooks run and to learn which APIs this browser lacks."""
-        page = Exchange("GET", _SELF_TEST_URL, 200, (("content-type", "text/html"),), _SELF_TEST_HTML)
+        page = Exchange("GET", _SELF_TEST_URL, 200, _HTML_HEADERS, _SELF_TEST_HTML)
         async with self.tab(Archive([page])) as tab:
             await tab.page.goto(_SELF_TEST_URL)
             # Each kind of realm gets an entry when its hooks are ready.
@@ -262,6 +299,37 @@ class Browser:
                 raise ProtocolError(tab.recorder.fault)
             absent_everywhere = set.intersection(*absent_apis.values())
             self.absent = sorted(absent_everywhere)
+
+    async def _start_defence(self) -> None:
+        """Installs the defence, and tries out the parts of it that run in a page without being asked to."""
+        defence = self.defence
+        code = self._attacher.defence_code
+        code.has_extensions = bool(defence.extensions)
+        scripts = [InjectedScript(script.name, script.source) for script in defence.scripts]
+        code.add_scripts(scripts, self._attacher.hooks.secret)
+        await self._attacher.extensions.install(defence.extensions, self._profile)
+        if scripts or any(extension.manifest.content_scripts for extension in defence.extensions):
+            await self._try_defence()
+
+    async def _try_defence(self) -> None:
+        """Loads an empty page until every extension's content scripts run in it. No injected script may throw there."""
+        page = Exchange("GET", TRIAL_URL, 200, _HTML_HEADERS, b"<!doctype html>")
+        async with self.tab(Archive([page])) as tab:
+            for _ in range(_MAX_TRIALS):
+                try:
+                    async with asyncio.timeout(CONTEXT_TIMEOUT_SECONDS):
+                        await tab.page.goto(TRIAL_URL, timeout=0)
+                        attributes = await tab.call_page_js("rootAttributeNames")
+                except (TimeoutError, PlaywrightError) as error:
+                    reason = _launch_error_text(error)
+                    raise DefenceError(f"An empty page did not load with {self.defence.name}: {reason}") from error
+                if tab.recorder.injection_error:
+                    raise DefenceError(one_line(tab.recorder.injection_error, MAX_ERROR_LENGTH))
+                lacking = self._attacher.extensions.lacking_content_scripts(attributes)
+                if not lacking:
+                    return
+                await asyncio.sleep(_SECONDS_BETWEEN_TRIALS)
+        raise DefenceError(f"The browser does not run the content scripts of {lacking[0]}.")
 
     async def _intercept_requests(self, tab: Tab, archive: Archive | None, blocker: Blocker | None) -> None:
         """Has each request of a new tab paused, so that it can be blocked, replayed or recorded."""

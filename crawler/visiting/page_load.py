@@ -13,7 +13,7 @@ from playwright.async_api import Error as PlaywrightError
 
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
-from fpgauge.crawler.recording import HttpResponse, truncated_url
+from fpgauge.crawler.recording import HttpResponse, is_extension_url, truncated_url
 from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.runs.crawl_options import CrawlOptions
 from fpgauge.runs.records import Visit
@@ -85,6 +85,7 @@ class PageLoad:
             await self._leave()
             if self._recorder.fault:
                 failure = VisitFailed(statuses.HOOKS_FAILED, self._recorder.fault)
+        failure = await self._tab.defence_failure() or failure
         if failure is not None:
             visit.status = failure.status
             visit.error = str(failure)
@@ -264,12 +265,14 @@ class PageLoad:
             await asyncio.sleep(_NAVIGATION_POLL_SECONDS)
 
     def _check_not_error_page(self) -> None:
-        """Raises VisitFailed, with the cause, if the browser is showing one of its own error pages."""
+        """Raises VisitFailed, with the cause, if the browser is showing an error page, or an extension's page."""
         commits = self._main_frame.commits
+        load = self._main_frame.committed_load
+        if (load and load.has_stand_in) or (commits and is_extension_url(commits[-1].url)):
+            raise VisitFailed(statuses.BLOCKED, "an extension put a page of its own in its place")
         if not commits or not commits[-1].url.startswith("chrome-error:"):
             return
         check_response(self._response)
-        load = self._main_frame.committed_load
         raise self._tab.failure_for(load.error if load else "the browser showed an error page")
 
     def _check_final_document(self) -> None:

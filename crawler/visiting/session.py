@@ -8,6 +8,7 @@ from playwright.async_api import Error as PlaywrightError
 from fpgauge.common.hosts import host_of, same_site
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
+from fpgauge.crawler.defences import DefenceError
 from fpgauge.crawler.traffic import Archive, Blocker, CnameResolver, Exchange
 from fpgauge.lists.sites import Site
 from fpgauge.runs.records import OK, ScriptRecord, Session, Visit
@@ -52,6 +53,8 @@ async def run_session(
                 await visit_pages(browser, tab, site, visit_number, visits)
                 if visits and visits[-1].status == statuses.BROWSER_DIED:
                     break
+    except DefenceError as error:
+        return SessionResult(failed_session(site, statuses.DEFENCE_FAILED, str(error)), recorded=[])
     except (PlaywrightError, ProtocolError, TimeoutError) as error:
         detail = str(error).partition("\n")[0] or "timed out"
         session = failed_session(site, statuses.BROWSER_DIED, f"the browser stopped answering: {detail}")

@@ -20,6 +20,7 @@ from playwright.async_api import Page
 from fpgauge.common.hosts import host_of
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import Connection, Json, ProtocolError
+from fpgauge.crawler.defences import DefenceError, ExtensionHost
 from fpgauge.crawler.recording import Recorder, Target
 from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.instrumentation import read_js
@@ -80,6 +81,7 @@ class Tab:
         connection: The second connection.
         guard_failures: Why the guard did not connect, for each host that it failed on or refused.
         is_replay: Whether an archive answers the requests.
+        extensions: The browser's extensions.
     """
 
     page: Page
@@ -87,6 +89,7 @@ class Tab:
     connection: Connection
     guard_failures: Mapping[str, VisitFailed]
     is_replay: bool
+    extensions: ExtensionHost
 
     @property
     def recorder(self) -> Recorder:
@@ -126,6 +129,18 @@ class Tab:
             cause = self.guard_failures.get(host_of(navigation.final_url), failure)
             return VisitFailed(cause.status, str(cause))
         return failure
+
+    async def defence_failure(self) -> VisitFailed | None:
+        """Returns the failure of a page load during which the browser's defence did not work, or None if it did."""
+        if self.recorder.injection_error:
+            return VisitFailed(statuses.DEFENCE_FAILED, self.recorder.injection_error)
+        try:
+            await self.extensions.check()
+        except DefenceError as error:
+            return VisitFailed(statuses.DEFENCE_FAILED, str(error))
+        except ProtocolError:
+            return VisitFailed(statuses.BROWSER_DIED, "the browser closed during the visit")
+        return None
 
     async def isolated_world(self, target: Target, frame_id: str) -> int:
         """Returns the execution context id of the crawler's isolated world in a frame."""

@@ -1,7 +1,7 @@
 """How the conditions of two crawls differ, according to their manifests.
 
-A *condition* is anything that shapes what a crawl measures: an option, the blocking policy, the browser's major
-version or the API catalogue. Each has a name such as `--dwell` or `browser version`, which is its key in a
+A *condition* is anything that shapes what a crawl measures: an option, the blocking policy, the defence, the browser's
+major version or the API catalogue. Each has a name such as `--dwell` or `browser version`, which is its key in a
 summary. Messages show its `typed_name`.
 """
 
@@ -13,6 +13,7 @@ from .option_declarations import OptionRole, flag_of
 
 _POLICY = "--block"
 _LIST_HASHES = "the hashes of --block's lists"
+_DEFENCE = "the defence"
 _HASH_DIGITS_SHOWN = 12
 
 
@@ -23,6 +24,8 @@ def _conditions_with(role: OptionRole) -> tuple[str, ...]:
 API_CATALOGUE = "API catalogue"
 BLOCKING = (_POLICY, _LIST_HASHES)
 """The conditions that say what a crawl blocked."""
+DEFENCE = (_DEFENCE,)
+"""The conditions that say which extensions and injected scripts a crawl ran."""
 REACH = _conditions_with(OptionRole.REACH)
 """The conditions that decide only whether a site loads."""
 BOOKKEEPING = _conditions_with(OptionRole.BOOKKEEPING)
@@ -55,7 +58,25 @@ def differences(
         second_value = second_conditions.get(name)
         if name not in ignored and first_value != second_value:
             differing[name] = (first_value, second_value)
+    # A defence is known by its contents, so renaming a script changes nothing.
+    if _defence_hash(first) == _defence_hash(second):
+        differing.pop(_DEFENCE, None)
     return differing
+
+
+def _defence_hash(manifest: Mapping[str, Any]) -> str:
+    """The hash of a crawl's defence, or empty if it had none."""
+    defence = manifest.get("defence")
+    return defence["sha256"] if defence else ""
+
+
+def _defence_label(manifest: Mapping[str, Any]) -> str | None:
+    """Such as "Spoof Timezone 0.4.8 (0123456789ab)". None for a crawl without a defence."""
+    defence = manifest.get("defence")
+    if not defence:
+        return None
+    name_and_version = f"{defence['name']} {defence['version']}".rstrip()
+    return f"{name_and_version} ({defence['sha256'][:_HASH_DIGITS_SHOWN]})"
 
 
 def _conditions(manifest: Mapping[str, Any]) -> dict[str, object]:
@@ -69,6 +90,7 @@ def _conditions(manifest: Mapping[str, Any]) -> dict[str, object]:
     block = manifest.get("block") or {}
     conditions[_POLICY] = block.get("policy")
     conditions[_LIST_HASHES] = [file["sha256"] for file in block.get("lists", ())]
+    conditions[_DEFENCE] = _defence_label(manifest)
 
     full_version = manifest.get("browser", {}).get("version", "")
     conditions["browser version"] = full_version.partition(".")[0]

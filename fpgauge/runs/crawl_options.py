@@ -209,7 +209,7 @@ class CrawlOptions:
     screenshots: Annotated[
         bool,
         Declaration(
-            help="Keep thumbnails. On anyway with --block or several --visits.",
+            help="Keep thumbnails. On anyway with --block, a defence or several --visits.",
             role=OptionRole.BOOKKEEPING,
             inherited=False,  # A trace stores only flows.
         ),
@@ -233,6 +233,28 @@ class CrawlOptions:
             role=OptionRole.NOT_STORED,
         ),
     ] = None
+
+    extension: Annotated[
+        tuple[str, ...],
+        Declaration(
+            help="Run this Manifest V3 extension: a folder, .zip or .crx. Repeatable.",
+            metavar="PATH",
+            is_path=True,
+            role=OptionRole.STORED_ONLY,  # The hash in the manifest's own `defence` key is compared in its place.
+            inherited=False,  # A run with a defence can't be traced.
+        ),
+    ] = ()
+
+    inject: Annotated[
+        tuple[str, ...],
+        Declaration(
+            help="Run this script in every frame, before the page's. Repeatable.",
+            metavar="FILE.js",
+            is_path=True,
+            role=OptionRole.STORED_ONLY,  # As for --extension.
+            inherited=False,
+        ),
+    ] = ()
 
     retry_failed: Annotated[
         bool,
@@ -267,6 +289,21 @@ class CrawlOptions:
             raise InputError("--replay fetches nothing, so it can't be used with --proxy.")
         if self.baseline is not None and self.block is None:
             raise InputError("--baseline names the run that --block takes its scripts from, so it needs --block.")
+        if self.has_defence and self.block is not None:
+            raise InputError(
+                "--block can't be used with --extension or --inject, since a run could not say which of them blocked "
+                "a request. Make a crawl for each."
+            )
+        if self.has_defence and self.record:
+            raise InputError(
+                "--record can't be used with --extension or --inject, since the archives would lack what the defence "
+                "blocks. Record a crawl without it, and give that run to --replay."
+            )
+
+    @property
+    def has_defence(self) -> bool:
+        """Whether --extension or --inject is given."""
+        return bool(self.extension or self.inject)
 
     def resolver_address(self) -> tuple[str, int] | None:
         """The IP address and port of --resolver. None if it was not given, or is `none`."""

@@ -134,7 +134,7 @@ class Request:
     resource_type: str
     initiator_url: str = ""
     blocked: bool = False
-    """Whether a live policy refused it."""
+    """Whether a live policy or an extension refused it, or an extension answered it with a file of its own."""
     method: str = "GET"
     status: int = 0
     error: str = ""

@@ -104,3 +104,8 @@ function summarisePage() {
     links: pageLinks(),
   };
 }
+
+/** Lists the attributes of the root element. On the trial page, each extension's content scripts set one. */
+function rootAttributeNames() {
+  return document.documentElement.getAttributeNames();
+}

@@ -6,7 +6,7 @@
 
 const MAX_CALL_SITES = 32;
 
-/** Starts the key of a stack that names no file. Different scripts may share such a key. */
+/** Starts the key of a stack that names no file, or only an extension's. Different scripts may share such a key. */
 const ANONYMOUS_STACK_MARK = "!";
 
 /** Like an assignment, but gives false where that would throw. */
@@ -85,7 +85,7 @@ function restoreErrorProperty(key, descriptor) {
 /**
  * Gives a text that is equal for stacks that pass through the same scripts in the same order, whatever their lines.
  * @param {any} callSites From `captureCallSites`.
- * @returns {string} Starts with ANONYMOUS_STACK_MARK if no frame has a file name.
+ * @returns {string} Starts with ANONYMOUS_STACK_MARK if no frame is in a file of the site.
  */
 function stackKeyOf(callSites) {
   if (!isArray(callSites)) return ANONYMOUS_STACK_MARK;
@@ -97,7 +97,11 @@ function stackKeyOf(callSites) {
     // The methods of call sites are read-only, so they need no saving.
     const callSite = callSites[i];
     const file = callSite.getFileName();
-    if (file) namesAFile = true;
+    const isSiteFile = file && !startsWith(file, "chrome-extension:");
+    if (isSiteFile) namesAFile = true;
+    // A defence that starts in a page's new frame is on the page's stack, as its wrappers are when the page calls them.
+    const isTopLevel = !isSiteFile && callSite.getEnclosingLineNumber() === 1 && callSite.getEnclosingColumnNumber() === 1;
+    if (isTopLevel) key += "^";
     const origin = file || callSite.getEvalOrigin();
     // The inline scripts of a page share its file name, and the hash tells them apart.
     const hash = callSite.getScriptHash();

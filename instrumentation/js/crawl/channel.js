@@ -1,5 +1,5 @@
-// Carries messages from the hooks to the crawler. It takes the saved built-ins from natives.js, and `nativeToString`
-// from stealth.js.
+// Carries messages from the hooks to the crawler. It takes the saved built-ins from natives.js, `nativeToString`
+// from stealth.js, and stack keys from stacks.js.
 //
 // The channel is the console: the debugger adds the true stack to each message, and the page gets no new global.
 // A message is logged as two arguments, the secret and a JSON array. The crawler ignores whatever lacks the secret,
@@ -28,7 +28,7 @@
  * @typedef {object} Channel A message is given as `items`: the JSON of its array, without the outer brackets.
  * @property {(items: string) => void} send
  * @property {(items: string) => void} sendWithAsyncStack Also carries the stack that scheduled the running task.
- * @property {(name: CapName) => void} reportCap Sends a CapMessage, the first time for each name.
+ * @property {(name: CapName, stackKey?: string) => void} reportCap Sends a CapMessage, the first time for each name.
  * @property {() => boolean} isRelayed Whether messages now go through another window.
  */
 
@@ -62,11 +62,16 @@ function openChannel(secret, realmId) {
     send(items, trace);
   }
 
-  /** @param {CapName} name */
-  function reportCap(name) {
-    if (reportedCaps[name]) return;
-    send(`"cap","${name}"`);
-    reportedCaps[name] = true;
+  /**
+   * @param {CapName} name
+   * @param {string} stackKey That of the call that reached the limit.
+   */
+  function reportCap(name, stackKey = stackKeyOf(captureCallSites(callAround))) {
+    // An anonymous stack may be a defence's. The crawler ignores its cap, so that must not stand for the page's.
+    const key = stackKey[0] === ANONYMOUS_STACK_MARK ? name + stackKey : name;
+    if (reportedCaps[key]) return;
+    sendWithAsyncStack(`"cap","${name}"`);
+    reportedCaps[key] = true;
   }
 
   function isRelayed() {

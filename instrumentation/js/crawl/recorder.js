@@ -101,7 +101,7 @@ function createCallObserver(channel, repeats, noteIfUnloading) {
     const isAnonymous = stackKey[0] === ANONYMOUS_STACK_MARK;
     const maxSentCalls = isAnonymous ? MAX_ANONYMOUS_CALLS_SENT : 1;
     if (row.sentCalls >= maxSentCalls) {
-      if (isAnonymous) channel.reportCap("repeats");
+      if (isAnonymous) channel.reportCap("repeats", stackKey);
       repeats.count(row);
       return;
     }
@@ -134,7 +134,7 @@ function createRowTable(channel) {
     let groupOfApi = groups[stackKey];
     if (!groupOfApi) {
       if (rowCount >= MAX_ROWS_WITH_NEW_CALLERS) {
-        channel.reportCap("calls");
+        channel.reportCap("calls", stackKey);
         return undefined;
       }
       groupOfApi = bare();
@@ -149,7 +149,7 @@ function createRowTable(channel) {
     const maxGroupSize = selects ? MAX_SURFACE_ROWS : MAX_ARGUMENT_ROWS;
     const isOverLimit = group.size >= maxGroupSize || rowCount >= MAX_ROWS;
     if (isOverLimit && group.size > 0) {
-      channel.reportCap(selects ? "calls" : "arguments");
+      channel.reportCap(selects ? "calls" : "arguments", stackKey);
       details = UNKNOWN_DETAILS;
       if (group.rows[details]) return group.rows[details];
     }

@@ -122,6 +122,6 @@ def sources_table(sums: pd.DataFrame, site_counts: Mapping[str, int]) -> pd.Data
     table = sums.groupby(_KEY_COLUMNS, as_index=False, dropna=False).sum()
     total_bits = table.groupby(["policy", "by"])["bits"].transform("sum")
     table["share"] = (table["bits"] / total_bits).round(_DECIMALS)
-    table["bits"] = (table["bits"] / table["policy"].map(site_counts)).round(_DECIMALS)
+    table["bits"] = (table["bits"] / table["policy"].map(site_counts).astype(float)).round(_DECIMALS)
     table = table[table["bits"] > 0]
     return table.sort_values(["policy", "by", "bits", "name"], ascending=[True, True, False, True], ignore_index=True)

@@ -42,7 +42,8 @@ class Explanation:
     reads: pd.DataFrame
     """script_id, surface, calls, and the surface's priced_as, bits, kind, filled and source"""
     policies: pd.DataFrame
-    """policy, bits_after, unavailable, and bits_low_after, the lower bound of what the policy leaves"""
+    """policy, bits_after, unavailable, bits_low_after (the lower bound of what the policy leaves), and
+    bits_after_switched (the upper bound if trackers switch to the routes that it leaves open)"""
     verdicts: pd.DataFrame
     """policy, script_id, blocked, why"""
     bits_low: float = 0.0
@@ -97,7 +98,7 @@ def explain(
         log.warning("%s", note)
 
     priced = config.price(batch)
-    effects = {simulation.policy: simulation.apply(priced) for simulation in config.simulations}
+    effects = {simulation.policy: simulation.apply(priced, switching=True) for simulation in config.simulations}
     all_scripts = np.arange(len(batch.script_site))
     first_copy = first_copies(batch, list(effects.values()), all_scripts)
     listed_scripts = _reading_or_blocked_scripts(priced, effects, first_copy)
@@ -180,11 +181,11 @@ def _policies_table(config: ComparisonConfig, effects: Mapping[Policy, Effect]) 
     rows = []
     for policy in config.policies:
         effect = effects.get(policy)
-        if effect is None:
-            rows.append((policy.name, np.nan, config.unavailable[policy.name], np.nan))
+        if effect is None or effect.bits_switched is None:
+            rows.append((policy.name, np.nan, config.unavailable[policy.name], np.nan, np.nan))
         else:
-            rows.append((policy.name, effect.bits[0], "", effect.bits_low[0]))
-    return pd.DataFrame(rows, columns=["policy", "bits_after", "unavailable", "bits_low_after"])
+            rows.append((policy.name, effect.bits[0], "", effect.bits_low[0], effect.bits_switched[0]))
+    return pd.DataFrame(rows, columns=["policy", "bits_after", "unavailable", "bits_low_after", "bits_after_switched"])
 
 
 def _verdicts_table(priced: PricedBatch, effects: Mapping[Policy, Effect], listed_scripts: list[int]) -> pd.DataFrame:

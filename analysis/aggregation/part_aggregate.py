@@ -104,7 +104,10 @@ class PartAggregator:
 
         all_reads = config.price(batch)
         priced, sent_flows = config.reads_to_compare(all_reads)
-        effects = [simulation.apply(priced, flows=sent_flows) for simulation in config.simulations]
+        effects = [
+            simulation.apply(priced, flows=sent_flows, switching=config.changes_values)
+            for simulation in config.simulations
+        ]
 
         lots = sampling.lots_of(batch.site_names)
         sites = self._site_figures(priced, effects, lots)

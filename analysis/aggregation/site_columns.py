@@ -93,6 +93,8 @@ class PolicyColumns:
     """`bits_after` if a tracker averages a browser's noise away. Only in a comparison with such a browser."""
     bits_low_after: Floats
     """The lower bound of the entropy that the policy leaves."""
+    bits_after_switched: Floats | None
+    """`bits_after` if trackers switch to the routes that it leaves open. Only if some policy changes values."""
 
     @classmethod
     def of(cls, batch: Batch, effect: Effect, has_noise: bool) -> Self:
@@ -107,6 +109,7 @@ class PolicyColumns:
             scripts_blocked=_count_by_site(site_of_blocked, batch),
             bits_after_averaged=where_known(effect.bits_averaged) if has_noise else None,
             bits_low_after=where_known(effect.bits_low),
+            bits_after_switched=None if effect.bits_switched is None else where_known(effect.bits_switched),
         )
 
     @property
@@ -122,12 +125,14 @@ class PolicyColumns:
         return type(self)(**columns)
 
     @classmethod
-    def unknown(cls, site_count: int, has_noise: bool) -> Self:
+    def unknown(cls, site_count: int, has_noise: bool, changes_values: bool) -> Self:
         """The empty cells of a policy that the run can't show."""
         empty: Any = np.broadcast_to(np.nan, site_count)
         columns: dict[str, Any] = {column.name: empty for column in fields(cls)}
         if not has_noise:
             columns["bits_after_averaged"] = None
+        if not changes_values:
+            columns["bits_after_switched"] = None
         return cls(**columns)
 
 

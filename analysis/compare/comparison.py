@@ -108,7 +108,7 @@ def _whole_if_small(table: LargeTable, aggregate: RunAggregate) -> LargeTable | 
 def _sites_in_pieces(config: ComparisonConfig, aggregate: RunAggregate) -> LargeTable:
     """`sites.csv`, with the policies in the order given, also those that the run can't show."""
     site_count = aggregate.counts.sites
-    unknown = PolicyColumns.unknown(site_count, config.has_noise)
+    unknown = PolicyColumns.unknown(site_count, config.has_noise, config.changes_values)
     policies = {policy.name: aggregate.policies.get(policy.name, unknown) for policy in config.policies}
 
     def pieces() -> Iterator[pd.DataFrame]:

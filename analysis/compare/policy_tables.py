@@ -84,13 +84,18 @@ def policies_table(config: ComparisonConfig, aggregate: RunAggregate, limits: Ch
     # Int64 can hold whole numbers beside the empty cells of an unavailable policy.
     table = table.astype(dict.fromkeys(["sites_lowered", "scripts_blocked", "sites_touched", "sites"], "Int64"))
     if config.has_noise:
-        averaged_means = {
-            name: mean_over_sites(columns.bits_after_averaged[columns.is_known])
-            for name, columns in aggregate.policies.items()
-            if columns.bits_after_averaged is not None
-        }
-        table["mean_bits_after_averaged"] = table["policy"].map(averaged_means)
+        table["mean_bits_after_averaged"] = table["policy"].map(_means_of("bits_after_averaged", aggregate))
+    if config.changes_values:
+        table["mean_bits_after_switched"] = table["policy"].map(_means_of("bits_after_switched", aggregate))
     return table
+
+
+def _means_of(column: str, aggregate: RunAggregate) -> dict[str, float]:
+    """For each policy that the run can show, the mean of one of its `PolicyColumns`."""
+    return {
+        name: mean_over_sites(getattr(columns, column)[columns.is_known])
+        for name, columns in aggregate.policies.items()
+    }
 
 
 def _policy_row(policy: Policy, aggregate: RunAggregate, limits: ChangeLimits) -> PolicyRow:

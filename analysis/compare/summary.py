@@ -40,9 +40,11 @@ def build_summary(
     """Returns the summary of a comparison whose tables and notes are given."""
     run = config.run
     model = config.pricer.model
-    described_policies = [
-        row | _describe_policy(policy) for row, policy in zip(records(policies), config.policies, strict=True)
-    ]
+    leaks_of_policy = {simulation.policy: simulation.leaks() for simulation in config.simulations}
+    described_policies = []
+    for row, policy in zip(records(policies), config.policies, strict=True):
+        leaks = _as_json(leaks_of_policy.get(policy, []))
+        described_policies.append(row | _describe_policy(policy) | {"leaks": leaks})
     return {
         "format_version": 1,
         "fpgauge": version("fpgauge"),
@@ -71,6 +73,11 @@ def build_summary(
         "model_notes": model.notes,
         "notes": notes,
     }
+
+
+def _as_json(value: object) -> Any:
+    """Turns typed records into the dicts and lists that reading `summary.json` would give."""
+    return msgspec.json.decode(msgspec.json.encode(value))
 
 
 def _best_policy(pairs: pd.DataFrame, policy_names: list[str]) -> str | None:
@@ -142,13 +149,14 @@ def _describe_policy(policy: Policy) -> JsonObject:
             "title": policy.browser.title,
             "version": policy.browser.version,
             "checked_against": policy.browser.checked_against,
-            "measured": msgspec.to_builtins(policy.browser.measured),
+            "measured": _as_json(policy.browser.measured),
         }
     return {
         "about": " ".join(policy.about),
         "lists": [asdict(file) for file in policy.files],
         "rules_left_out": dict(rules_left_out),
         "browser": browser,
+        "changes_values": bool(policy.defences),
         "measured": policy.is_measured,
         "crawled": policy.seen is not None,
     }

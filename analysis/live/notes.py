@@ -9,7 +9,7 @@ from fpgauge.analysis.simulation import ComparisonConfig, LiveRun
 from fpgauge.analysis.statistics import mean_over_sites
 from fpgauge.common.arrays import Floats
 from fpgauge.common.wording import counted
-from fpgauge.runs.conditions import BLOCKING, BOOKKEEPING, REACH, differences, typed_name
+from fpgauge.runs.conditions import BLOCKING, BOOKKEEPING, DEFENCE, REACH, differences, typed_name
 
 from .prediction import AGREEMENT_BITS
 
@@ -36,7 +36,7 @@ def live_notes(
     ]:
         notes.append(f"{subject} blocked with other lists than these.")
 
-    harmless_options = (*BLOCKING, "the defence", *BOOKKEEPING, *REACH, "--visits")
+    harmless_options = (*BLOCKING, *DEFENCE, *BOOKKEEPING, *REACH, "--visits")
     differing_options = differences(config.run.manifest, live.run.manifest, harmless_options)
     if differing_options:
         names = " and ".join(map(typed_name, differing_options))

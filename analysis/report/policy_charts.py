@@ -1,5 +1,6 @@
 """The figures on the policies of a comparison, and the table behind each."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -39,6 +40,8 @@ class BitsLeftRow(NamedTuple):
     """What the next two fields call this policy."""
     beats: str = ""
     tied_with: str = ""
+    bits_left_switched: float = math.nan
+    """`bits_left` if trackers switch to the routes that the policy leaves open."""
 
 
 def policy_charts(comparison: Comparison, aggregate: RunAggregate) -> Iterator[Chart]:
@@ -93,7 +96,10 @@ def bits_left_table(summary: Mapping[str, Any]) -> pd.DataFrame:
     name_counts = Counter(row.name for row in rows)
     rows = [row._replace(name=row.policy) if name_counts[row.name] > 1 else row for row in rows]
     mean_before = summary["bits_before"]["mean"]
-    no_defence = BitsLeftRow("", "No defence", "none", mean_before, mean_before, summary["bits_before"]["mean_low"])
+    mean_low = summary["bits_before"]["mean_low"]
+    no_defence = BitsLeftRow(
+        "", "No defence", "none", mean_before, mean_before, mean_low, bits_left_switched=mean_before
+    )
     return pd.DataFrame([no_defence, *rows])
 
 
@@ -119,6 +125,7 @@ def _bits_left_row(standing: Standing) -> BitsLeftRow:
         letter=standing.letter,
         beats=", ".join(standing.beats),
         tied_with=", ".join(standing.tied_with),
+        bits_left_switched=policy.get("mean_bits_after_switched", policy["mean_bits_after"]),
     )
 
 

@@ -81,6 +81,10 @@ class PolicyChanges:
         self._changes_of_defence: dict[Defence, list[NumberedChange]] = {}
         _check_coarsenings(self.defences, pricer)
 
+        if policy.browser:
+            leaked_names = [leak.surface for leak in policy.browser.leaks]
+            check_names(leaked_names, pricer.model, str(policy.browser.path))
+
         unpriced_names = []
         for defence in self.defences:
             first_number = len(self.changes)

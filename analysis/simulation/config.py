@@ -47,6 +47,7 @@ class ComparisonConfig:
         unavailable: The names of the others, each with what the run lacks.
         traced: Whether `trace` has added flows to the run, and the method has a use for them.
         has_noise: Whether some policy is a browser that adds noise to its answers.
+        changes_values: Whether some policy masks, coarsens or otherwise changes values, so that it may leak.
 
     Raises:
         InputError: A policy can't be parsed, `sent` needs flows that the run lacks, the live runs don't fit, or the
@@ -89,6 +90,7 @@ class ComparisonConfig:
             if live.policy not in self.policies:
                 self.policies.append(live.policy)
         self.has_noise = any(policy.has_noise for policy in self.policies)
+        self.changes_values = any(policy.defences for policy in self.policies)
 
         self.surfaces = self.method.surfaces(model)
         self.pricer = self.surfaces.pricer

@@ -24,7 +24,9 @@ from .answers import Answers, PolicyChanges
 from .budget import within_budget
 from .changed_bits import ChangedPrices
 from .flows import Flows
+from .open_routes import LeftOpen
 from .scopes import SurfaceScope
+from .switching import AnsweredReads, RouteSwitcher
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Effect:
     """For each name in the policy's `mask=`, how many priced reads it hides."""
     is_known: Flags
     """Shape (sites,). False where a real defence was not run, or the site failed with it. No figure there counts."""
+    bits_switched: Floats | None = None
+    """The upper bound if trackers switch to the routes that the policy leaves open. None unless it was asked for."""
 
 
 class _Left(NamedTuple):
@@ -77,7 +81,14 @@ class SimulatedPolicy:
         self._cascade = cascade
         self._changes = PolicyChanges(policy, pricer)
         self._prices = ChangedPrices(self._changes, pricer)
+        self._switcher = RouteSwitcher(policy, self._changes, pricer)
         self.notes = self._changes.notes
+
+    def leaks(self) -> list[LeftOpen]:
+        """Lists the routes that still give a value which the policy changes, the one that is worth the most first."""
+        if not self.policy.defences:
+            return []
+        return self._switcher.open_routes(self._changes.defences).leaks()
 
     def unavailable_reason(self, manifest: Mapping[str, Any]) -> str:
         """Says why a run that was imported from another crawler can't show this policy's effect.
@@ -124,19 +135,27 @@ class SimulatedPolicy:
         unknown_changes = [Change("left", apis=(unknown.surface,)) for unknown in preset.unknowns]
         return [SurfaceScope(change) for change in (*preset.changes, *unknown_changes)]
 
-    def apply(self, priced: PricedBatch, removed: Removal | None = None, flows: Flows | None = None) -> Effect:
+    def apply(
+        self,
+        priced: PricedBatch,
+        removed: Removal | None = None,
+        flows: Flows | None = None,
+        *,
+        switching: bool = False,
+    ) -> Effect:
         """Applies the policy to a batch, and prices what is left.
 
         Args:
             priced: The batch before any policy. With `flows`, it is the result of `flows.only_sent()`.
             removed: What the policy blocks in this batch, if an earlier call has found that already.
             flows: With these, a read counts only while a flow that survives the policy sends it.
+            switching: Whether to compute `bits_switched` too.
         """
         if removed is None:
             removed = removal(self.policy, priced.batch, self._cascade)
         if flows is None:
             every_read = np.ones(len(priced.priced_reads.site), bool)
-            effect = self._apply_to_all_reads(priced, removed, is_counted=every_read)
+            effect = self._apply_to_all_reads(priced, removed, every_read, switching)
             return replace(effect, bits_low=np.minimum(effect.bits_low, priced.bits_low))
 
         # A budget is spent on every read, sent or not, so the policy acts on them all.
@@ -145,11 +164,11 @@ class SimulatedPolicy:
         is_sent = flows.sent_reads(all_reads.priced_reads, surviving_flows)
         is_shown = flows.shown_reads(all_reads.priced_reads, surviving_flows)
         is_sure = all_reads.is_sure & is_shown
-        effect = self._apply_to_all_reads(replace(all_reads, is_sure=is_sure), removed, is_counted=is_sent)
+        effect = self._apply_to_all_reads(replace(all_reads, is_sure=is_sure), removed, is_sent, switching)
         is_in_priced = flows.sent_reads(all_reads.priced_reads)
         return _capped(replace(effect, kept=effect.kept[is_in_priced]), priced)
 
-    def _apply_to_all_reads(self, priced: PricedBatch, removed: Removal, is_counted: Flags) -> Effect:
+    def _apply_to_all_reads(self, priced: PricedBatch, removed: Removal, is_counted: Flags, switching: bool) -> Effect:
         """`is_counted`, of shape (priced reads,), is the last step's filter."""
         is_made = ~removed.removed_calls[priced.priced_reads.call]
         bits_after_blocking = priced.bits_with_only(is_made & is_counted)
@@ -159,7 +178,7 @@ class SimulatedPolicy:
             kept = is_made & is_counted
             bits = bits_after_blocking
             bits_low = priced.bits_low_with_only(kept, bits)
-            return Effect(removed, kept, bits, bits_low, bits, bits, masked_reads={}, is_known=is_known)
+            return Effect(removed, kept, bits, bits_low, bits, bits, {}, is_known, bits if switching else None)
 
         left = self._change_and_price(priced, is_made, is_counted, noise_hides=True)
         bits = np.minimum(left.bits, bits_after_blocking)
@@ -168,20 +187,31 @@ class SimulatedPolicy:
             left_without_noise = self._change_and_price(priced, is_made, is_counted, noise_hides=False)
             bits_averaged = np.clip(left_without_noise.bits, bits, bits_after_blocking)
 
+        bits_switched = None
+        if switching:
+            bits_switched = np.clip(
+                self._switch_and_price(priced, is_made, is_counted, left), bits, bits_after_blocking
+            )
+
         bits_low = self._prices.bits_low(priced, left.answers, left.kept, bits)
         changed_count = left.answers.changed_count
         masked_reads = {defence.name: count for defence, count in changed_count.items() if defence.kind == MASK}
-        return Effect(removed, left.kept, bits, bits_low, bits_averaged, bits_after_blocking, masked_reads, is_known)
+        return Effect(
+            removed,
+            left.kept,
+            bits,
+            bits_low,
+            bits_averaged,
+            bits_after_blocking,
+            masked_reads,
+            is_known,
+            bits_switched,
+        )
 
     def _change_and_price(self, priced: PricedBatch, is_made: Flags, is_counted: Flags, noise_hides: bool) -> _Left:
         """Applies the changes, the budget and the filter to the reads that are made."""
         answers = self._changes.answers(priced, self._changes.defences, noise_hides)
-        tells_something = np.zeros(len(is_made), bool)
-        tells_something[answers.read[~answers.is_hidden]] = True
-        kept = is_made & tells_something
-        if self.policy.budget is not None:
-            kept = within_budget(priced, kept, self.policy.budget, self._prices, answers)
-        kept &= is_counted
+        kept = self._answered(priced, answers, is_made) & is_counted
 
         all_sites = np.arange(priced.batch.site_count)
         bits = self._prices.bits(priced, answers, kept, all_sites)
@@ -190,6 +220,35 @@ class SimulatedPolicy:
             partial_answers = self._changes.answers(priced, defences, noise_hides)
             bits = np.minimum(bits, self._prices.bits(priced, partial_answers, is_made & is_counted, all_sites))
         return _Left(answers, kept, bits)
+
+    def _answered(self, priced: PricedBatch, answers: Answers, is_made: Flags) -> Flags:
+        """Shape (priced reads,): those that are made, whose answer tells something, and that the budget admits."""
+        tells_something = np.zeros(len(is_made), bool)
+        tells_something[answers.read[~answers.is_hidden]] = True
+        kept = is_made & tells_something
+        if self.policy.budget is None:
+            return kept
+        return within_budget(priced, kept, self.policy.budget, self._prices, answers)
+
+    def _switch_and_price(self, priced: PricedBatch, is_made: Flags, is_counted: Flags, as_crawled: _Left) -> Floats:
+        """As `_change_and_price`, after trackers have switched. Only the sites on which one can are priced again."""
+        switched, has_switched = self._switcher.switched(priced, self._changes.defences, as_crawled.answers)
+        sites = np.unique(priced.priced_reads.site[has_switched & is_made & is_counted])
+        if not len(sites):
+            return as_crawled.bits
+
+        def price(reads: AnsweredReads, kept: Flags) -> Floats:
+            return self._prices.bits(reads.priced, reads.answers, kept & is_counted[reads.origin], sites)
+
+        new_bits = price(switched, self._answered(switched.priced, switched.answers, is_made[switched.origin]))
+        for defences in self._changes.partial_defences():
+            partial_answers = self._changes.answers(priced, defences, noise_hides=True)
+            partial, _ = self._switcher.switched(priced, defences, partial_answers)
+            new_bits = np.minimum(new_bits, price(partial, is_made[partial.origin]))
+
+        bits = as_crawled.bits.copy()
+        bits[sites] = new_bits
+        return bits
 
 
 def _capped(effect: Effect, before: PricedBatch) -> Effect:
@@ -201,6 +260,7 @@ def _capped(effect: Effect, before: PricedBatch) -> Effect:
         bits_low=np.minimum(effect.bits_low, before.bits_low),
         bits_averaged=np.minimum(effect.bits_averaged, before.bits),
         bits_after_blocking=np.minimum(effect.bits_after_blocking, before.bits),
+        bits_switched=None if effect.bits_switched is None else np.minimum(effect.bits_switched, before.bits),
     )
 
 

@@ -35,7 +35,7 @@ class SurfaceScope:
         for name in change.apis:
             api, _ = split_surface(with_catalogue_case(name))
             names = self._through_match_media if api == MATCH_MEDIA else self._apis
-            names.update(_without_scripted(surface) for surface in as_read(name))
+            names.update(without_scripted(surface) for surface in as_read(name))
 
     @property
     def names_match_media(self) -> bool:
@@ -51,9 +51,11 @@ class SurfaceScope:
 
         A surface that is only priced as another one is not covered with it: hiding the platform leaves the codecs.
         """
-        if _is_named(surface, self._apis):
-            return True
-        for linked_surface in link_chain(_without_scripted(surface), (SAME_AS, PART_OF)):
+        return _is_named(surface, self._apis) or self.covers_value(surface)
+
+    def covers_value(self, surface: str) -> bool:
+        """Whether the change's `surfaces` take in a surface, so that it holds by whichever route that is read."""
+        for linked_surface in link_chain(without_scripted(surface), (SAME_AS, PART_OF)):
             linked_api, _ = split_surface(linked_surface)
             entry = entry_of(linked_surface)
             names = [linked_surface, linked_api, entry.family] if entry else [linked_surface, linked_api]
@@ -74,7 +76,7 @@ def as_read(name: str) -> list[str]:
 def _is_named(surface: str, apis: set[str]) -> bool:
     """Whether some names from a change's `apis` take in a surface."""
     api, selector = split_surface(surface)
-    names = [api, _without_scripted(surface)]
+    names = [api, without_scripted(surface)]
     if selector is None:
         names.append(f"{api}()")
     elif api == MEDIA_FEATURES:
@@ -88,10 +90,10 @@ def _names_of_value(name: str) -> set[str]:
     # A surface with arguments also stands for the one that it is an alias of: `CSS Media Features(width)` is the
     # viewport's width. An API without arguments stands only for itself and for its own aliases.
     aliased = [link_chain(surface, [SAME_AS])[-1] for surface in surfaces if "(" in surface]
-    return {_without_scripted(spelling).lower() for spelling in (name, *surfaces, *aliased)}
+    return {without_scripted(spelling).lower() for spelling in (name, *surfaces, *aliased)}
 
 
-def _without_scripted(surface: str) -> str:
+def without_scripted(surface: str) -> str:
     """A media query is the same value whether a script or a style sheet asks it."""
     return surface.replace(f", {SCRIPTED})", ")")
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fpgauge import Comparison, Difference, Explanation
 
 _MAX_CHANGES_SHOWN = 12
+_MAX_LEAKS_SHOWN = 4
 _MAX_SURFACES_SHOWN = 12
 _MAX_URL_LENGTH_SHOWN = 300
 
@@ -51,6 +52,7 @@ def show_comparison(comparison: Comparison, out: Path) -> None:
     _show_policy_table(summary)
     _show_standings(summary)
     _show_noise_table(summary)
+    _show_switching(summary)
     _show_live_table(summary)
     show(f"Report: {out / 'report.html'}")
     if "delta-entropy.png" in summary["files"]:
@@ -157,6 +159,32 @@ def _show_noise_table(summary: dict[str, Any]) -> None:
         show_table(["Bits left", ">If noise hides,\nas above", ">If noise is\naveraged away"], rows)
 
 
+def _show_switching(summary: dict[str, Any]) -> None:
+    """For each policy that changes values, prints its bits if trackers switch to the open routes, and its leaks."""
+    # This is imported late, so that the commands that compare nothing start quickly.
+    from fpgauge.analysis.compare import describe_leak
+
+    policies = [policy for policy in summary["policies"] if policy["changes_values"] and not policy["unavailable"]]
+    if not policies:
+        return
+    rows = [
+        [policy["policy"], policy["mean_bits_after"], policy["mean_bits_after_switched"], len(policy["leaks"])]
+        for policy in policies
+    ]
+    show_table(["Bits left", ">Sites as\nthey are", ">If trackers switch\nto open routes", ">Leaks"], rows)
+
+    leaking_policies = [policy for policy in policies if policy["leaks"]]
+    for policy in leaking_policies:
+        leaks = policy["leaks"]
+        show(f"{policy['policy']} leaves open:")
+        for leak in leaks[:_MAX_LEAKS_SHOWN]:
+            show(f"  {describe_leak(leak)}")
+        if len(leaks) > _MAX_LEAKS_SHOWN:
+            show(f"  and {len(leaks) - _MAX_LEAKS_SHOWN} more, which the report lists")
+    if leaking_policies:
+        show()
+
+
 def _show_live_table(summary: dict[str, Any]) -> None:
     """Prints a row for each `--live` run, with the predicted and the observed effect of its policy."""
     rows = []
@@ -218,6 +246,8 @@ def show_explanation(explanation: Explanation, all_surfaces: bool) -> None:
     show(f"{explanation.site}: {bits_range(explanation.bits_low, explanation.bits, unpriced_count)}")
     for policy in _rows_of(explanation.policies):
         outcome = f"unknown, as {policy.unavailable}" if policy.unavailable else f"{policy.bits_after:.2f} bits"
+        if f"{policy.bits_after_switched:.2f}" != f"{policy.bits_after:.2f}":
+            outcome += f", or {policy.bits_after_switched:.2f} if its scripts switch to the routes left open"
         show(f"  under {policy.policy}: {outcome}")
     if explanation.bits_sent is not None:
         show()

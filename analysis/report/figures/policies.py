@@ -118,7 +118,8 @@ def bits_left(table: pd.DataFrame) -> Figure:
     Args:
         table: A row for no defence, and then one for each defence, with `name`, `kind` ("none", "browser",
             "measured" or "other"), `bits_left`, `bits_left_averaged` (what is left if a site averages a browser's noise
-            away), `letter`, and `tied_with` (the letters of the defences that it is tied with).
+            away), `bits_left_switched` (if trackers switch to open routes), `letter`, and `tied_with` (the letters of
+            the defences that it is tied with).
     """
     has_ties = (table["tied_with"] != "").any()
     figure, axes = single_plot(width=8.5 if has_ties else 7, height=1.35 + 0.3 * len(table))
@@ -152,15 +153,23 @@ def bits_left(table: pd.DataFrame) -> Figure:
             linewidth=0.6,
         )
 
-    for row, low, high in zip(rows, bits, averaged_bits, strict=True):
-        axes.annotate(_format_range(low, high), (high, row), xytext=(4, 0), textcoords="offset points", va="center")
+    # A diamond marks what is left once trackers use the routes that a defence leaves open.
+    switched_bits = table["bits_left_switched"]
+    has_leak = (switched_bits > bits + _MIN_VISIBLE_BITS).to_numpy()
+    if has_leak.any():
+        label = "If trackers switch to open routes"
+        axes.plot(switched_bits[has_leak], rows[has_leak], "D", color="black", markersize=5, label=label)
+
+    highest_bits = np.maximum(averaged_bits, switched_bits)
+    for row, low, high in zip(rows, bits, highest_bits, strict=True):
+        axes.annotate(_format_range(low, high), (high, row), xytext=(7, 0), textcoords="offset points", va="center")
 
     names = [policy_label(name) for name in table["name"]]
     if has_ties:
         names = [f"{name} ({letter})" if letter else name for name, letter in zip(names, table["letter"], strict=True)]
         _label_ties(axes, table["tied_with"])
     label_rows(axes, names)
-    axes.set_xlim(0, max(averaged_bits.max() * 1.25, 1))
+    axes.set_xlim(0, max(highest_bits.max() * 1.25, 1))
     axes.set_xlabel("Mean entropy left (bits a site, upper bound)")
     axes.set_title("What each defence leaves; shorter is better" + (", unless tied" if has_ties else ""))
     figure.legend(loc="outside lower center", ncols=3)

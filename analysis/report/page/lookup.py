@@ -183,6 +183,8 @@ def _site_columns(aggregate: RunAggregate, sites: Ints, names: pa.Array, policie
         bits_removed = bits_before - aggregate.policies[name].bits_after[sites]
         hundredths = _hundredths(np.nan_to_num(bits_removed))
         columns["removed"].append(np.where(np.isnan(bits_removed), np.array(None), hundredths).tolist())
+    switched_columns = [aggregate.policies[name].bits_after_switched for name in policies]
+    columns["switched"] = [_hundredths(np.nan_to_num(bits[sites])) for bits in switched_columns if bits is not None]
     return columns
 
 

@@ -156,6 +156,9 @@ def _effect_phrase(policy: Mapping[str, Any]) -> str:
     bits_left_averaged = policy.get("mean_bits_after_averaged", 0)
     if bits_left_averaged > bits_left + _MIN_VISIBLE_BITS:
         phrase += f", or up to {bits_left_averaged:.2f} if its noise is averaged away"
+    bits_left_switched = policy.get("mean_bits_after_switched", 0)
+    if bits_left_switched > bits_left + _MIN_VISIBLE_BITS:
+        phrase += f", or up to {bits_left_switched:.2f} if trackers switch to the routes that it leaves open"
     return phrase
 
 
@@ -223,6 +226,11 @@ def methods(summary: Mapping[str, Any]) -> MethodsSection:
             f"We also crawled with real defences: {'; '.join(real_defences)}. For each we removed from the undefended "
             "crawl the scripts that it was seen to block, with what those had loaded or called, and applied the "
             "changes to values that a probe page measured."
+        )
+    if any(policy["leaks"] for policy in summary["policies"]):
+        sentences.append(
+            "For a defence that changes values we give a second figure, in which each changed read counts as the true "
+            "value again, or as a part of it, if another API, worker or frame still gives that."
         )
     sentences.append("The 95% intervals cover the choice of sites, not the model's error.")
     if summary["other_model"]:

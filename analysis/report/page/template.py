@@ -14,7 +14,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
 from fpgauge.analysis.aggregation import NO_POLICY, RunAggregate
-from fpgauge.analysis.compare import TIE_WORDING, Comparison, records, standings, tie_wordings
+from fpgauge.analysis.compare import TIE_WORDING, Comparison, leak_places, leak_route, records, standings, tie_wordings
 from fpgauge.common.saving import saving
 from fpgauge.common.wording import counted, printable
 from fpgauge.instrumentation import read_js
@@ -95,6 +95,8 @@ def _environment() -> Environment:
     environment.filters["counted"] = counted
     environment.filters["policy"] = policy_label
     environment.filters["tie_label"] = lambda reason: TIE_WORDING[reason].label
+    environment.filters["leak_route"] = leak_route
+    environment.filters["leak_places"] = leak_places
     environment.filters["quoted"] = lambda text: quote(text, errors="replace")
     return environment
 

@@ -51,6 +51,9 @@ def assert_ranges_are_nested(sites):
     assert (sites.bits_low_after <= sites.bits_after + TOLERANCE).all()
     assert (sites.bits_after <= sites.bits_before + TOLERANCE).all()
     assert (sites.bits_low_after <= sites.bits_low + TOLERANCE).all()
+    switched = sites.bits_after_switched.fillna(sites.bits_after)
+    assert (sites.bits_after <= switched).all()
+    assert (switched <= sites.bits_before + TOLERANCE).all()
 
 
 def test_a_lower_bound_is_below_its_upper_bound_and_neither_rises(sites):
@@ -79,6 +82,14 @@ def test_the_stronger_policy_leaves_no_site_more_bits(law, folder, sites):
     for stronger, weaker in law_cases.ordered_pairs(folder)[law]:
         excess = bits_after(sites, stronger) - bits_after(sites, weaker)
         assert excess.max() <= TOLERANCE, (stronger, weaker, excess.idxmax())
+
+
+def test_a_combination_leaves_switching_trackers_no_more_than_its_parts(folder, sites):
+    # A policy that only blocks has no column of its own for this.
+    sites = sites.assign(bits_after=sites.bits_after_switched.fillna(sites.bits_after))
+    for whole, part in law_cases.ordered_pairs(folder)["A+B leaves no more than A or B"]:
+        excess = bits_after(sites, whole) - bits_after(sites, part)
+        assert excess.max() <= TOLERANCE, (whole, part, excess.idxmax())
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,12 @@ def test_a_real_defence_stops_a_flow_whose_sender_or_request_it_blocked(run, tmp
     assert list(sites.bits_after) == [BITS[ZONE], 0]
 
 
+def test_only_what_is_sent_counts_when_trackers_switch(run):
+    sites = fpgauge.compare(run, f"mask={ZONE},canvas,AudioBuffer.copyFromChannel", sent=True).sites
+    assert list(sites.bits_after) == [0, 0]
+    assert list(sites.bits_after_switched) == [BITS[ZONE], 0]
+
+
 def test_the_papers_method_leaves_the_flows_out(run):
     result = fpgauge.compare(run, ["acar"], method="paper")
     assert result.summary["flows"] is None

@@ -29,6 +29,7 @@
  * @property {number[]} truncated 1 if its visit was cut short or incomplete.
  * @property {number[][]} removed For each policy, a column of the bits that the policy removes. A real defence
  *   has null for a site that did not load with it.
+ * @property {number[][]} switched For each policy, the bits left if trackers switch. Empty if none changes values.
  */
 
 /**

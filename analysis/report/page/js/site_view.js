@@ -48,11 +48,13 @@ function siteSummary(siteRow) {
 function policyTable(siteRow) {
   const bitsRemoved = sites.removed.map((column) => column[siteRow]);
   const bitsLeft = bitsRemoved.map((removed) => sites.bits[siteRow] - removed);
+  const bitsSwitched = sites.switched.map((column) => column[siteRow]);
   const policyIndices = [...bitsRemoved.keys()].filter((policyIndex) => bitsRemoved[policyIndex] !== null);
   return titledTable("Under each policy", policyIndices, [
     { title: "Policy", cell: (policyIndex) => [data.policies[policyIndex]] },
     bitsColumn("Bits removed", bitsRemoved),
     bitsColumn("Left", bitsLeft),
+    ...(bitsSwitched.length ? [bitsColumn("If trackers switch", bitsSwitched)] : []),
   ]);
 }
 

@@ -51,8 +51,8 @@ def _missing_site_notes(name: str, checks: pd.DataFrame, bits_before: Floats, bi
     failed_count = int(checks["bits_observed"].isna().sum())
     absent_count = int((~is_known).sum()) - failed_count
     yield (
-        f"{name} has no figure for {counted(int((~is_known).sum()), 'site')}: {failed_count:,} failed with it, and "
-        f"{absent_count:,} were not in its run. Its means and its pairs cover the other {int(is_known.sum()):,}, "
+        f"{name} has no figure for {counted(int((~is_known).sum()), 'site')} ({failed_count:,} failed with it, "
+        f"{absent_count:,} not in its run). Its means and its pairs cover the other {int(is_known.sum()):,}, "
         f"which read {mean_over_sites(bits_before[is_known]):.2f} bits without it, where all read "
         f"{mean_over_sites(bits_before):.2f}. So compare it with other policies by the pairs, not by the bits left."
     )
@@ -78,6 +78,14 @@ def _defence_notes(config: ComparisonConfig, live: LiveRun, checks: pd.DataFrame
         yield (
             f"With {name}, {counted(raised_count, 'site')} made reads that its figure lacks, worth up to "
             f"{extra_bits.max():.2f} bits. They would add {extra_bits.mean():.2f} to its mean; live.csv lists them."
+        )
+    # What the defended run shows that neither the figure nor the fallbacks explain.
+    absent_bits = (checks["fallback_bits"] - checks["error_bits"]).dropna()
+    lowered_count = int((absent_bits > AGREEMENT_BITS).sum())
+    if lowered_count:
+        yield (
+            f"With {name}, {counted(lowered_count, 'site')} made fewer reads than the blocked requests explain. Its "
+            f"figure keeps those reads, and would be {absent_bits.mean():.2f} bits lower without them."
         )
     if config.sent:
         yield "live.csv and the table of live runs count what is read, also with --sent."

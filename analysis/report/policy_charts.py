@@ -42,6 +42,8 @@ class BitsLeftRow(NamedTuple):
     tied_with: str = ""
     bits_left_switched: float = math.nan
     """`bits_left` if trackers switch to the routes that the policy leaves open."""
+    sites: int = 0
+    """How many sites these means cover."""
 
 
 def policy_charts(comparison: Comparison, aggregate: RunAggregate) -> Iterator[Chart]:
@@ -98,7 +100,14 @@ def bits_left_table(summary: Mapping[str, Any]) -> pd.DataFrame:
     mean_before = summary["bits_before"]["mean"]
     mean_low = summary["bits_before"]["mean_low"]
     no_defence = BitsLeftRow(
-        "", "No defence", "none", mean_before, mean_before, mean_low, bits_left_switched=mean_before
+        "",
+        "No defence",
+        "none",
+        mean_before,
+        mean_before,
+        mean_low,
+        bits_left_switched=mean_before,
+        sites=summary["sites"]["loaded"],
     )
     return pd.DataFrame([no_defence, *rows])
 
@@ -126,6 +135,7 @@ def _bits_left_row(standing: Standing) -> BitsLeftRow:
         beats=", ".join(standing.beats),
         tied_with=", ".join(standing.tied_with),
         bits_left_switched=policy.get("mean_bits_after_switched", policy["mean_bits_after"]),
+        sites=policy["sites"],
     )
 
 

@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fpgauge.common.wording import counted
+
 from .style import (
     BLUE,
     ENTROPY_AXIS_LABEL,
@@ -118,11 +120,11 @@ def bits_left(table: pd.DataFrame) -> Figure:
     Args:
         table: A row for no defence, and then one for each defence, with `name`, `kind` ("none", "browser",
             "measured" or "other"), `bits_left`, `bits_left_averaged` (what is left if a site averages a browser's noise
-            away), `bits_left_switched` (if trackers switch to open routes), `letter`, and `tied_with` (the letters of
-            the defences that it is tied with).
+            away), `bits_left_switched` (if trackers switch to open routes), `sites`, `letter`, and `tied_with`
+            (the letters of the defences that it is tied with).
     """
     has_ties = (table["tied_with"] != "").any()
-    figure, axes = single_plot(width=8.5 if has_ties else 7, height=1.35 + 0.3 * len(table))
+    figure, axes = single_plot(width=8.5 if has_ties else 7, height=1.5 + 0.3 * len(table))
     rows = np.arange(len(table))
     bits = table["bits_left"]
     averaged_bits = table["bits_left_averaged"]
@@ -165,11 +167,14 @@ def bits_left(table: pd.DataFrame) -> Figure:
         axes.annotate(_format_range(low, high), (high, row), xytext=(7, 0), textcoords="offset points", va="center")
 
     names = [policy_label(name) for name in table["name"]]
+    # A real defence's bar may be a mean over fewer sites than the others.
+    for row in np.flatnonzero(table["sites"] < table["sites"].max()):
+        names[row] += f", on {counted(table['sites'].iloc[row], 'site')}"
     if has_ties:
         names = [f"{name} ({letter})" if letter else name for name, letter in zip(names, table["letter"], strict=True)]
         _label_ties(axes, table["tied_with"])
     label_rows(axes, names)
-    axes.set_xlim(0, max(highest_bits.max() * 1.25, 1))
+    axes.set_xlim(0, max(highest_bits.max() * 1.3, 1))
     axes.set_xlabel("Mean entropy left (bits a site, upper bound)")
     axes.set_title("What each defence leaves; shorter is better" + (", unless tied" if has_ties else ""))
     figure.legend(loc="outside lower center", ncols=3)

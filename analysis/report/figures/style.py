@@ -40,7 +40,7 @@ _MARKER_FILLS = ("none", "left", "full")
 # The share of a bucket's width that its bar fills in a histogram.
 _BAR_FILL = 0.88
 _FOOTER_INCHES = 0.18
-_LEGEND_INCHES = 0.3
+_LEGEND_GAP_INCHES = 0.08
 _DOTS_PER_INCH = 200
 
 _RC_PARAMS: Any = {
@@ -177,7 +177,8 @@ def _add_footer(figure: Figure, footer: str) -> None:
     # Heights and rectangles (left, bottom, width, height) are in fractions of the figure.
     footer_height = _FOOTER_INCHES / figure.get_figheight()
     # The layout engine leaves no room for a legend that is anchored by hand, so that room is reserved here.
-    legends_height = _LEGEND_INCHES * len(figure.legends) / figure.get_figheight()
+    legend_inches = [legend.get_window_extent().height / figure.dpi + _LEGEND_GAP_INCHES for legend in figure.legends]
+    legends_height = sum(legend_inches) / figure.get_figheight()
     plots_bottom = footer_height + legends_height
 
     figure.set_layout_engine("constrained", rect=(0, plots_bottom, 1, 1 - plots_bottom))

@@ -137,6 +137,7 @@ def test_a_shadowed_read_is_not_observed_as_removed(compare):
     assert BITS[AUDIO] < row.bits_observed < BITS[AUDIO] + fpgauge.entropy([CORES]).bits
     assert row.missing_surfaces == LANGUAGES
     assert row.error_bits == pytest.approx(-BITS[LANGUAGES])
+    assert "Its figure keeps those reads, and would be 5.92 bits lower" in notes_of(comparison)
     assert "could not classify 1 route" in notes_of(comparison)
 
 
@@ -200,7 +201,7 @@ def test_the_defences_means_and_pairs_cover_only_the_other_sites(partial):
     assert policies.mean_delta[NAME] == pytest.approx(-BITS[ZONE] - BITS[CANVAS] / 2)
     assert comparison.pairs["mean"][0] == pytest.approx(BITS[ZONE] - BITS[AUDIO] / 2)
     assert comparison.sources.query("policy == @NAME").bits.tolist() == pytest.approx([BITS[AUDIO] / 2])
-    assert "no figure for 2 sites: 1 failed with it, and 1 were not in its run" in notes_of(comparison)
+    assert "no figure for 2 sites (1 failed with it, 1 not in its run)" in notes_of(comparison)
 
 
 def test_a_site_that_failed_with_the_defence_is_broken(partial):

@@ -7,6 +7,7 @@ import pytest
 
 import fpgauge
 from support.runs import BITS, CANVAS, ZONE, script, site, write
+from support.web import Web
 
 MODEL = "builtin-2"
 TOP = "https://a.test/"
@@ -76,6 +77,33 @@ def test_a_read_is_changed_only_if_each_kind_that_its_frame_may_be_is_protected(
         frames = [kind for kind in KINDS if kind != spared]
         row = compare(session, constant(ZONE, frames=frames))
         assert row.bits_after == (BITS[ZONE] if spared in needed else 0), spared
+
+
+def test_a_real_crawls_frames_are_of_the_kinds_that_its_pages_gave_them(tmp_path):
+    pages = {
+        "top.test/": "<script>new Date().getTimezoneOffset()</script>",
+        "same.test/": "<iframe src='//www.same.test/frame'></iframe>",
+        "www.same.test/frame": "<script>new Date().getTimezoneOffset()</script>",
+        "cross.test/": "<iframe src='//www.same.test/frame'></iframe>",
+        "blank.test/": "<iframe></iframe><script>new frames[0].Date().getTimezoneOffset()</script>",
+        "srcdoc.test/": "<iframe srcdoc='<script>new Date().getTimezoneOffset()</script>'></iframe>",
+    }
+    with Web(pages) as web:
+        run = web.crawl(["top.test", "same.test", "cross.test", "blank.test", "srcdoc.test"], tmp_path / "run")
+    policies = {}
+    for kind in KINDS:
+        (tmp_path / f"{kind}.json").write_text(json.dumps({"change": [constant(ZONE, frames=[kind])]}))
+        policies[kind] = f"browser={tmp_path / kind}.json"
+
+    lowered = fpgauge.compare(run, policies).sites.query("delta_bits < 0")
+
+    assert sorted(zip(lowered.site, lowered.policy, strict=True)) == [
+        ("blank.test", "blank"),
+        ("cross.test", "cross_site"),
+        ("same.test", "same_site"),
+        ("srcdoc.test", "blank"),
+        ("top.test", "top"),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ decided in `fpgauge.crawler.recording`.
 
 from .extensions import (
     MAX_ERROR_LENGTH as MAX_ERROR_LENGTH,
-    DefenceError as DefenceError,
     ExtensionHost as ExtensionHost,
 )
 from .files import (
+    DefenceError as DefenceError,
     DefenceFiles as DefenceFiles,
     DefencePart as DefencePart,
     one_line as one_line,

@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from fpgauge.common.errors import InputError
 from fpgauge.crawler.browser import Connection, Json, ProtocolError, TargetGone
 
-from .files import ExtensionPart, one_line
+from .files import DefenceError, ExtensionPart, one_line
 from .private_copy import WORKER_ENTRY_FILE, marker_attribute, write_private_copy
 
 WORKER_TIMEOUT_SECONDS = 20.0
@@ -25,10 +24,6 @@ _WAIT_UNTIL_STARTED = "globalThis.fpgaugeLoaded && fpgaugeStarted().then(() => t
 _INJECTION_BINDING = "fpgaugeInjects"
 
 
-class DefenceError(InputError):
-    """A defence did not start, or has stopped working."""
-
-
 @dataclass
 class ExtensionWorker:
     """One instance of an extension's service worker."""
@@ -39,11 +34,9 @@ class ExtensionWorker:
     errors: list[str] = field(default_factory=list)
     """The first line of its first uncaught error and of its latest."""
     is_gone: bool = False
-    """Whether the browser has discarded it. One that is only idle is not gone."""
+    """Whether it has crashed or been discarded. The browser never stops a worker for idleness under a debugger."""
 
-    def note_error(self, details: Json) -> None:
-        """Keeps the text of a `Runtime.exceptionThrown` event."""
-        description = details.get("exception", {}).get("description") or details["text"]
+    def note_error(self, description: str) -> None:
         self.errors[1:] = [one_line(description.partition("\n")[0], MAX_ERROR_LENGTH)]
 
 
@@ -101,8 +94,13 @@ class ExtensionHost:
             if extension.manifest.content_scripts and marker_attribute(extension) not in root_attributes
         ]
 
-    async def check(self) -> None:
-        """Raises DefenceError if an extension has been unloaded, disabled or reloaded, or has crashed."""
+    async def check(self, context_id: str | None) -> None:
+        """Checks that each extension still works, in the browser and in one of its contexts.
+
+        Raises:
+            DefenceError: One has been unloaded, disabled or reloaded, or has crashed.
+            TargetGone: The browser has closed or stopped answering.
+        """
         if not self._main_workers:
             return
         try:
@@ -110,7 +108,12 @@ class ExtensionHost:
                 enabled_ids = (await self._enabled_ids_by_folder()).values()
         except TimeoutError:
             raise TargetGone("the browser stopped answering") from None
-        for worker in self._main_workers:
+        context_workers = [
+            worker
+            for worker in self._worker_of_session.values()
+            if worker.context_id == context_id and worker.extension_id in self._extension_of_id
+        ]
+        for worker in [*self._main_workers, *context_workers]:
             if worker.is_gone or worker.extension_id not in enabled_ids:
                 self.has_failed = True
                 name = self._extension_of_id[worker.extension_id].name
@@ -123,6 +126,7 @@ class ExtensionHost:
             return
         self._worker_of_session[session] = ExtensionWorker(session, url.netloc, target_info["browserContextId"])
         self._connection.send("Runtime.enable", session=session)
+        self._connection.send("Log.enable", session=session)
 
     def on_event(self, session: str, method: str, params: Json) -> None:
         """Receives an event of a session that is no site's."""
@@ -130,13 +134,19 @@ class ExtensionHost:
         if worker is None:
             return
         if method == "Runtime.exceptionThrown":
-            worker.note_error(params["exceptionDetails"])
+            details = params["exceptionDetails"]
+            worker.note_error(details.get("exception", {}).get("description") or details["text"])
+        elif method == "Log.entryAdded":
+            # An error in the listener of an extension's event is only logged, as is an unchecked `lastError`.
+            entry = params["entry"]
+            if entry["level"] == "error" and entry["source"] != "network":
+                worker.note_error(entry["text"])
         elif method == "Runtime.executionContextCreated":
             self._connection.send("Runtime.addBinding", {"name": _INJECTION_BINDING}, session)
         elif method == "Runtime.bindingCalled":
             self._on_injection(_injected_code(*json.loads(params["payload"])))
         elif method == "Inspector.targetCrashed":
-            # A worker that has stopped, for whatever reason, answers nothing until it starts again.
+            worker.is_gone = True
             self._connection.abandon(session)
         elif method == "Inspector.targetReloadedAfterCrash":
             self._connection.send("Runtime.runIfWaitingForDebugger", session=session)
@@ -180,7 +190,7 @@ class ExtensionHost:
         try:
             async with asyncio.timeout(WORKER_TIMEOUT_SECONDS):
                 while (worker := self._find_worker(extension_id, context_id)) is None:
-                    await self.check()
+                    await self.check(context_id)
                     await asyncio.sleep(_POLL_SECONDS)
         except TimeoutError:
             raise DefenceError(f"The browser did not start the service worker of {name}.") from None

@@ -16,6 +16,10 @@ MAX_SCRIPT_BYTES = 16 * MEBIBYTE
 _MAX_LABEL_LENGTH = 100
 
 
+class DefenceError(InputError):
+    """A defence did not start in a browser, or has stopped working."""
+
+
 @dataclass(frozen=True)
 class DefencePart:
     """One extension or injected script."""
@@ -82,6 +86,15 @@ class DefenceFiles:
     def can_keep_state(self) -> bool:
         """Whether what it sees on one site could change what it does on the next, in the same browser."""
         return any(extension.manifest.can_keep_state for extension in self.extensions)
+
+    def check_keeps_to_proxy(self) -> None:
+        """Raises DefenceError if an extension may change the browser's proxy, which would lead it past the guard."""
+        for extension in self.extensions:
+            if "proxy" in extension.manifest.permissions:
+                raise DefenceError(
+                    f'{extension.name} has the permission "proxy", with which it could turn off the guard against '
+                    "private addresses. It runs only on live sites, with --allow-private."
+                )
 
     def to_manifest(self) -> dict[str, Any]:
         """The `defence` of a run's manifest."""

@@ -1,6 +1,5 @@
 """Reads the files of an extension, from a folder or from a .zip or .crx archive, into memory."""
 
-import os
 import stat
 import zipfile
 import zlib
@@ -96,24 +95,25 @@ def _root_prefix(path: Path, names: set[str]) -> str:
     raise InputError(f"{path} has no {MANIFEST} at its top, so it is not an extension.")
 
 
-def _list_folder(root: Path) -> Iterator[_ListedFile]:
-    """Lists a folder's files. A link counts as the file that it leads to, if that is in the folder too."""
+def _list_folder(folder: Path, prefix: str = "", real_ancestors: tuple[Path, ...] = ()) -> Iterator[_ListedFile]:
+    """Lists a folder's files. Links are followed, as Chromium follows them in an unpacked extension.
 
-    def raise_error(error: OSError) -> None:
-        raise error
-
-    real_root = root.resolve()
-    for folder, subfolders, file_names in os.walk(root, onerror=raise_error):
-        subfolders[:] = [name for name in subfolders if name not in _IGNORED_NAMES]
-        linked_folders = [name for name in subfolders if Path(folder, name).is_symlink()]
-        for file_name in [*file_names, *linked_folders]:
-            if file_name in _IGNORED_NAMES:
-                continue
-            file = Path(folder, file_name)
-            name = file.relative_to(root).as_posix()
-            if not file.is_file() or not file.resolve().is_relative_to(real_root):
-                raise InputError(f"{name!r} in {root} is not a file of that folder. Put a copy in place of a link.")
-            yield _ListedFile(name, file.stat().st_size, file.read_bytes)
+    Args:
+        folder: The extension's folder, or one within it.
+        prefix: That folder's path within the extension, with its slash.
+        real_ancestors: The folders that led here, with their links resolved.
+    """
+    real_folder = folder.resolve()
+    if real_folder in real_ancestors:
+        raise InputError(f"{str(folder)!r} is a link to a folder that holds it.")
+    for entry in folder.iterdir():
+        if entry.name in _IGNORED_NAMES:
+            continue
+        # Anything else, such as a pipe or a dangling link, is nothing that the browser could load.
+        if entry.is_dir():
+            yield from _list_folder(entry, f"{prefix}{entry.name}/", (*real_ancestors, real_folder))
+        elif entry.is_file():
+            yield _ListedFile(prefix + entry.name, entry.stat().st_size, entry.read_bytes)
 
 
 def _list_archive(path: Path, archive: zipfile.ZipFile) -> Iterator[_ListedFile]:

@@ -13,7 +13,7 @@ from .frames import Stack
 from .target import Target
 from .urls import truncated_url, without_fragment
 
-_BLOCKED_BY_CLIENT = "net::ERR_BLOCKED_BY_CLIENT"
+BLOCKED_BY_CLIENT = "net::ERR_BLOCKED_BY_CLIENT"
 _REPLACED_BY_STAND_IN = "replaced by an extension's stand-in"
 _ANY_FRAME = ""
 
@@ -76,12 +76,22 @@ class Loads:
         self.unfinished_ids: set[str] = set()
         self.worker_fetches: dict[str, Load] = {}
         self._by_frame_and_url: dict[tuple[str, str], Load] = {}
+        self._intercepted_urls: set[str] = set()
 
     def new_page(self) -> None:
         """Starts a page load. `find` goes on finding the loads of earlier ones."""
         self.by_id.clear()
         self.unfinished_ids.clear()
         self.worker_fetches.clear()
+        self._intercepted_urls.clear()
+
+    def note_intercepted(self, url: str) -> None:
+        """Notes that a request has got as far as the crawler's interceptor."""
+        self._intercepted_urls.add(_lookup_url(url))
+
+    def was_intercepted(self, url: str) -> bool:
+        """Whether a request for a URL has got that far in this page load."""
+        return _lookup_url(url) in self._intercepted_urls
 
     def find(self, url: str, frame_id: str = _ANY_FRAME) -> Load | None:
         """Returns the latest load of a script or style sheet that passed through a URL.
@@ -138,5 +148,5 @@ class Loads:
         load.error = event["errorText"] or event.get("blockedReason", "failed")
         last_hop = load.hops[-1]
         last_hop.error = load.error
-        last_hop.blocked = load.error.startswith(_BLOCKED_BY_CLIENT)
+        last_hop.blocked = load.error.startswith(BLOCKED_BY_CLIENT)
         return load

@@ -25,6 +25,7 @@ from .frames import Document, Stack
 from .markup import MarkupScanner
 from .media_queries import MediaQueryLog
 from .provenance import Provenance
+from .request_log import RequestLog
 from .target import Realm
 from .workers import PendingWorkers
 
@@ -32,10 +33,13 @@ from .workers import PendingWorkers
 class MadeReportHandler:
     """Passes each report to the part of the recorder that needs it."""
 
-    def __init__(self, provenance: Provenance, media_queries: MediaQueryLog, workers: PendingWorkers) -> None:
+    def __init__(
+        self, provenance: Provenance, media_queries: MediaQueryLog, workers: PendingWorkers, requests: RequestLog
+    ) -> None:
         self._provenance = provenance
         self._media_queries = media_queries
         self._workers = workers
+        self._requests = requests
         self._write_scanners: WeakKeyDictionary[Document, MarkupScanner] = WeakKeyDictionary()
         """For each document, the scanner that has seen all of its `document.write` calls."""
 
@@ -49,7 +53,9 @@ class MadeReportHandler:
                 self._provenance.initiators.note_url(text, initiators, document)
             case "worker":
                 self._provenance.initiators.note_url(text, initiators, document)
-                if not is_defences(initiators):
+                if is_defences(initiators):
+                    self._requests.leave_out_defences_worker(text)
+                else:
                     self._workers.expect(text)
             case "markup":
                 scanner = MarkupScanner(on_found=partial(self.handle, realm, initiators))

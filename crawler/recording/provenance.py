@@ -93,6 +93,11 @@ class Provenance:
                 target.document = self._document_of_worker(url, fallback=document)
             document = target.document or document
 
+        if self._is_stand_in(url, frame_id):
+            self.stacks.note_defence_script(target, event)
+            self.stacks.note_owner_of_url(url, DEFENCE)
+            return
+
         if not url and self._is_evaluated_by_defence(target, event, running_scripts):
             owner = _owner_of_defences_eval(target, event, frame_id)
         elif not url:
@@ -106,6 +111,11 @@ class Provenance:
         self.stacks.note_owner(target, event, owner)
         if owner is not DEFENCE:
             target.site_context_ids.add(event["executionContextId"])
+
+    def _is_stand_in(self, url: str, frame_id: str) -> bool:
+        """Whether an extension has sent this code. V8 names it after the URL that the page asked for."""
+        load = self._loads.find(url, frame_id)
+        return load is not None and load.has_stand_in
 
     def _is_evaluated_by_defence(self, target: Target, event: ScriptParsedEvent, running_scripts: Stack) -> bool:
         """Whether a defence's code compiles some text, and no script of the site is known to be behind that."""
@@ -151,8 +161,6 @@ class Provenance:
     ) -> ScriptRecord:
         """Records code that has a URL of its own, and returns its owner."""
         load = self._loads.find(url, frame_id)
-        if load and load.has_stand_in:
-            return DEFENCE
         if is_defences(running_scripts):
             # The defence may only have wrapped `importScripts`. The request has the whole stack.
             running_scripts = ()

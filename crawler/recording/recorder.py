@@ -79,7 +79,7 @@ class Recorder:
         self._requests = RequestLog(
             self.frames, self.loads, self.provenance, self.main_frame, self._workers, defence, self.cap
         )
-        made_reports = MadeReportHandler(self.provenance, self.media_queries, self._workers)
+        made_reports = MadeReportHandler(self.provenance, self.media_queries, self._workers, self._requests)
         self.hook_messages = HookMessageReader(
             self.frames, self.provenance, self.calls, made_reports, self.cap, self.set_fault
         )
@@ -142,6 +142,12 @@ class Recorder:
     def note_crawler_code(self, code: str) -> None:
         """Announces code that the crawler will evaluate in the page's world, so that the site is not charged for it."""
         self._crawler_code_hashes.add(sha256(code))
+
+    def remove_target(self, session: str) -> None:
+        """Forgets a target that the debugger has left."""
+        target = self.targets.pop(session, None)
+        if target and target.type == "shared_worker":
+            self._requests.on_shared_worker_ended(target)
 
     def session(self, site: str, visits: list[Visit]) -> Session:
         """Returns everything that was recorded.

@@ -8,7 +8,7 @@ from fpgauge.runs.records import Request, Visit
 from .defence_code import DefenceCode, is_defences, is_extension_url
 from .events import LoadingFailedEvent, LoadingFinishedEvent, RequestEvent, ResponseEvent
 from .frames import Document, Frames, Stack
-from .loads import Load, Loads
+from .loads import BLOCKED_BY_CLIENT, Load, Loads
 from .main_frame import MainFrameProgress
 from .provenance import Provenance
 from .target import Target
@@ -16,6 +16,7 @@ from .urls import is_fetched, truncated_url
 from .workers import PendingWorkers
 
 MAX_LOADS_PER_PAGE = 10_000
+_ABORTED = "net::ERR_ABORTED"
 _ERROR_PAGE_URL = "chrome-error://chromewebdata/"
 
 
@@ -44,12 +45,14 @@ class RequestLog:
         self._defence = defence
         self._add_cap = add_cap
         self._defence_request_ids: set[str] = set()
+        self._preflight_of_request: dict[str, Request] = {}
         self._visit = Visit(site="", url="")
         self.rows: list[Request] = []
 
     def begin(self, visit: Visit) -> None:
         """Starts a page load."""
         self._visit = visit
+        self._preflight_of_request.clear()
 
     def on_request(self, target: Target, event: RequestEvent) -> None:
         """Logs a new request, or the next hop of one that was redirected."""
@@ -67,7 +70,7 @@ class RequestLog:
         initiators = self._provenance.stacks.of_request(target, event["initiator"])
         if not is_main_navigation:
             if known_load is None and self._is_defences_own(event, resource_type, initiators, document):
-                self._defence_request_ids.add(request_id)
+                self._leave_out(request_id)
                 return
             if not self._admit(event["request"]["url"], resource_type, document):
                 return
@@ -83,6 +86,8 @@ class RequestLog:
         row = self._new_row(event, resource_type, initiators, document)
         self._loads.add_hop(request_id, row, event.get("redirectResponse"))
         self.rows.append(row)
+        if "requestId" in event["initiator"]:
+            self._preflight_of_request[event["initiator"]["requestId"]] = row
 
     def on_response(self, target: Target, event: ResponseEvent) -> None:
         """Stores a request's HTTP status."""
@@ -98,6 +103,8 @@ class RequestLog:
         if load is None:
             return
         self._workers.stop_waiting_for(load.first_url)
+        if self._is_worker_refused_by_extension(load, event):
+            self._loads.note_failure({**event, "errorText": BLOCKED_BY_CLIENT})
 
         if self._is_unexpected_failure(load, event) and self._would_have_run_code(load, event):
             self._visit.missing_scripts += 1
@@ -107,6 +114,21 @@ class RequestLog:
         is_subframe = event["type"] == "Document" and load.frame_id != self._frames.main_id
         if is_subframe and not load.response and not event.get("canceled"):
             self._frames.navigate(load.frame_id, _ERROR_PAGE_URL, initiators=(), redirects=[])
+
+    def on_shared_worker_ended(self, target: Target) -> None:
+        """Fails the request for a shared worker's script, if it is still under way. The browser reports no failure."""
+        # That request has the same id as the worker.
+        if target.id in self._loads.unfinished_ids:
+            self.on_failed(target, {"requestId": target.id, "type": "Other", "errorText": _ABORTED, "canceled": True})
+
+    def leave_out_defences_worker(self, url: str) -> None:
+        """Takes back the request for the script of a defence's worker, which may be reported before its cause is."""
+        load = self._loads.find(url)
+        if load and not is_fetched(url):
+            self._remove_row(load.hops[0])
+
+    def _remove_row(self, removed: Request) -> None:
+        self.rows = [row for row in self.rows if row is not removed]
 
     def _leads_to_stand_in(self, event: RequestEvent) -> bool:
         """Whether an extension has redirected a request to something that no server sends."""
@@ -120,12 +142,21 @@ class RequestLog:
     def _is_defences_own(self, event: RequestEvent, resource_type: str, initiators: Stack, document: Document) -> bool:
         """Whether a defence made a request for itself, or it is a later hop or the preflight of such a request."""
         related_ids = {event["requestId"], event["initiator"].get("requestId")}
-        if is_extension_url(event["request"]["url"]) or not related_ids.isdisjoint(self._defence_request_ids):
+        url = event["request"]["url"]
+        if is_extension_url(url) or not related_ids.isdisjoint(self._defence_request_ids):
             return True
         # A server's code in the site's document is the site's, since a defence may only have held it back.
-        if resource_type in ("script", "document") and is_fetched(event["request"]["url"]) and not document.is_defences:
+        if resource_type in ("script", "document") and is_fetched(url) and not document.is_defences:
             return False
-        return is_defences(initiators or document.initiators)
+        # The request for a worker's script has no stack, but the hooks have reported who named its URL.
+        return is_defences(initiators or self._provenance.initiators.of_url(url) or document.initiators)
+
+    def _leave_out(self, request_id: str) -> None:
+        """Keeps a defence's request out of the log. Its preflight may have been reported first."""
+        self._defence_request_ids.add(request_id)
+        preflight = self._preflight_of_request.pop(request_id, None)
+        if preflight:
+            self._remove_row(preflight)
 
     def _admit(self, url: str, resource_type: str, document: Document) -> bool:
         """Whether to log a request other than the main frame's navigation. One past the limit gives the visit a cap."""
@@ -153,6 +184,17 @@ class RequestLog:
             visit=self._visit.visit,
             page=self._visit.page,
         )
+
+    def _is_worker_refused_by_extension(self, load: Load, event: LoadingFailedEvent) -> bool:
+        """Whether an extension has blocked a worker's own script.
+
+        The browser reports any failure of such a script as ERR_ABORTED. But extensions see a request before the
+        crawler's interceptor does, so one that they block never gets there.
+        """
+        if not self._defence.has_extensions or event["errorText"] != _ABORTED:
+            return False
+        is_worker_script = load.hops[0].resource_type == "script" and event["type"] == "Other"
+        return is_worker_script and is_fetched(load.final_url) and not self._loads.was_intercepted(load.final_url)
 
     def _is_unexpected_failure(self, load: Load, event: LoadingFailedEvent) -> bool:
         """Whether a request failed by accident: it was not cancelled, blocked or answered with an HTTP error."""

@@ -41,7 +41,8 @@ def _defence_if_outermost(owners: Sequence[ScriptRecord]) -> Stack:
 def _depth_of_defence_start(target: Target, frames: Sequence[CallFrame]) -> int | None:
     """How many frames of a stack belong to a defence's script that is just starting, if one is.
 
-    When a page adds a blank frame, the defence starts in it at once, on top of the page's stack.
+    When a page adds a blank frame, the defence starts in it at once, on top of the page's stack. So does a stand-in
+    that a worker gets from `importScripts`.
     """
     if not target.defence_starts:
         return None

@@ -114,6 +114,7 @@ class Interceptor:
             event: The parameters of `Fetch.requestPaused`.
         """
         request = PausedRequest(self._connection, target, event)
+        self._recorder.loads.note_intercepted(request.url)
         if request.response_status is not None:
             self._settle_response(request, request.response_status)
         elif request.has_failed:

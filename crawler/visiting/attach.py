@@ -253,7 +253,7 @@ class Attacher:
         self.connection.abandon(session)
         context, _ = self._sessions.pop(session, (None, None))
         if context:
-            context.recorder.targets.pop(session, None)
+            context.recorder.remove_target(session)
 
     def _context_with_id(self, context_id: str) -> ContextState:
         """The state of a browser context, which starts with the context's first target."""

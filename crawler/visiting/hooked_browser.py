@@ -188,7 +188,7 @@ class Browser:
                     is_replay=archive is not None,
                     extensions=self._attacher.extensions,
                 )
-                if archive or blocker or self.options.record:
+                if archive or blocker or self.options.record or self.defence.extensions:
                     await self._intercept_requests(tab, archive, blocker)
                 if archive and emulation:
                     self._emulate(tab, emulation)
@@ -303,6 +303,8 @@ class Browser:
     async def _start_defence(self) -> None:
         """Installs the defence, and tries out the parts of it that run in a page without being asked to."""
         defence = self.defence
+        if self.options.replay or not self.options.allow_private:
+            defence.check_keeps_to_proxy()
         code = self._attacher.defence_code
         code.has_extensions = bool(defence.extensions)
         scripts = [InjectedScript(script.name, script.source) for script in defence.scripts]
@@ -332,7 +334,10 @@ class Browser:
         raise DefenceError(f"The browser does not run the content scripts of {lacking[0]}.")
 
     async def _intercept_requests(self, tab: Tab, archive: Archive | None, blocker: Blocker | None) -> None:
-        """Has each request of a new tab paused, so that it can be blocked, replayed or recorded."""
+        """Has each request of a new tab paused, so that it can be blocked, replayed or recorded.
+
+        With an extension, the pause also shows that the extension has let the request pass.
+        """
         tab.context.interceptor = Interceptor(
             tab.connection, tab.recorder, blocker, archive, self.options.record, self.cnames
         )

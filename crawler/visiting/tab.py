@@ -135,7 +135,7 @@ class Tab:
         if self.recorder.injection_error:
             return VisitFailed(statuses.DEFENCE_FAILED, self.recorder.injection_error)
         try:
-            await self.extensions.check()
+            await self.extensions.check(self.context.id)
         except DefenceError as error:
             return VisitFailed(statuses.DEFENCE_FAILED, str(error))
         except ProtocolError:

@@ -1,5 +1,6 @@
 """Kills, resumes, retries and a cluster: no finished site is lost or doubled."""
 
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import pytest
 import fpgauge
 from fpgauge.crawler.campaign import browser_pool
 from support.command import COMMAND, fpgauge_command, wait_for
+from support.defences import extension
 from support.web import Reply, Web
 
 SITES = [f"site{number}.test" for number in range(10)]
@@ -191,6 +193,8 @@ class ClusterWork:
     """The first two sites, crawled on this machine."""
     traced_run: fpgauge.Run
     """The local run, after the cluster has traced it."""
+    defended_run: fpgauge.Run
+    """The first site, crawled on the cluster with an extension whose files were deleted as the crawl began."""
     children_of_killed_worker: list
     surviving_worker: psutil.Process
 
@@ -212,8 +216,16 @@ def cluster(tmp_path_factory):
                 SITES, folder / "remote", scheduler=scheduler, record=True, progress=kill_worker_after_three_sites
             )
             local_run = web.crawl(SITES[:2], folder / "local", record=True)
+            shield = extension(folder / "shield", isolated="onload = () => document.body.append('shielded')")
+            defended_run = web.crawl(
+                SITES[:1],
+                folder / "defended",
+                scheduler=scheduler,
+                extension=shield,
+                progress=lambda done, total: shutil.rmtree(shield, ignore_errors=True),
+            )
         traced_run = fpgauge.trace(local_run, scheduler=scheduler)
-        yield ClusterWork(cluster_run, local_run, traced_run, orphans, surviving_worker)
+        yield ClusterWork(cluster_run, local_run, traced_run, defended_run, orphans, surviving_worker)
 
 
 def test_a_cluster_that_loses_a_worker_stores_each_site_and_archive_once(cluster):
@@ -221,6 +233,10 @@ def test_a_cluster_that_loses_a_worker_stores_each_site_and_archive_once(cluster
     assert_each_stored_once(cluster.cluster_run, SITES)
     archives = list(cluster.cluster_run.path.glob("har/*"))
     assert len(archives) == len(SITES)
+
+
+def test_a_cluster_runs_an_extension_without_its_files(cluster):
+    assert list(cluster.defended_run.table("visits").text) == ["shielded"]
 
 
 @pytest.mark.parametrize("table", ["calls", "scripts"])

@@ -22,6 +22,7 @@ from .script import (
     CrawlBundle as CrawlBundle,
     bundle as bundle,
     crawl_hooks as crawl_hooks,
+    probe_script as probe_script,
     read_js as read_js,
     replay_script as replay_script,
 )

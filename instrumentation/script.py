@@ -1,7 +1,7 @@
 """Assembles the files in js/ into a *bundle*: the one script that runs first in every frame and worker.
 
-Each bundle is js/core, the files for its purpose, and a call of its entry point. There are three: the crawl's, a
-replay's, and the study's client. js/core/natives.js states the rules that the files follow.
+Each bundle is js/core, the files for its purpose, and a call of its entry point. There are four: the crawl's, a
+replay's, the probe's, and the study's client. js/core/natives.js states the rules that the files follow.
 """
 
 import json
@@ -47,6 +47,7 @@ _REPLAY_FILES = (
     "trace/fonts",
     "trace/replay",
 )
+_PROBE_FILES = ("core/stacks", "trace/alterations", "trace/substitutes", "trace/fonts", "probe/device")
 
 _SECRET_BYTES = 16
 
@@ -76,7 +77,7 @@ def replay_script(device: Mapping[str, object], secret: str) -> str:
     """Build the bundle that shows a replayed page another device, with chance and time pinned.
 
     Args:
-        device: The fields of `ReplaySettings` in js/trace/replay.js, from `epoch` to `features`.
+        device: `epoch`, and the fields of `DeviceSettings` in js/trace/substitutes.js from `variant` to `features`.
         secret: That of the browser's `CrawlBundle`, so that the crawler accepts this bundle's messages too.
 
     Returns:
@@ -84,6 +85,19 @@ def replay_script(device: Mapping[str, object], secret: str) -> str:
     """
     settings = {**device, "secret": secret, "handshake": f"{secret}-replay"}
     return bundle(_read_compact_js(_REPLAY_FILES), "startReplay", settings)
+
+
+def probe_script(device: Mapping[str, object]) -> str:
+    """Build the bundle that gives a realm a device's true values, for a defence above it to change.
+
+    Args:
+        device: The fields of `DeviceSettings` in js/trace/substitutes.js, from `variant` to `features`.
+
+    Returns:
+        The script's text. It must run before any script of the defence.
+    """
+    settings = {**device, "handshake": secrets.token_hex(_SECRET_BYTES)}
+    return bundle(_read_compact_js(_PROBE_FILES), "startProbeDevice", settings)
 
 
 def bundle(extra: str, entry_point: str, settings: Mapping[str, object]) -> str:

@@ -11,10 +11,11 @@ The script is instrumentation/js/trace/substitutes.js.
 """
 
 from collections.abc import Collection
+from functools import partial
 from typing import Any, NamedTuple
 
 from fpgauge.crawler.visiting import Emulation
-from fpgauge.instrumentation import FONTS, MEDIA_FEATURES, split_surface
+from fpgauge.instrumentation import FONTS, MEDIA_FEATURES, replay_script, split_surface
 
 from .traits import GPU_RENDERER, GPU_VENDOR, LANGUAGE, LANGUAGES, apis_of
 
@@ -152,7 +153,7 @@ def emulation(changed: Collection[str], variant: int, fonts: Collection[str], ep
     for trait in altered_traits:
         altered_apis += apis_of(trait)
 
-    # The keys are those of the typedef `Device` in substitutes.js.
+    # The keys are those of the typedef `ReplaySettings` in replay.js.
     device = {
         "epoch": epoch_ms,
         "variant": variant,
@@ -161,7 +162,7 @@ def emulation(changed: Collection[str], variant: int, fonts: Collection[str], ep
         "fonts": sorted(fonts) if FONTS in changed else [],
         "features": _media_feature_names(altered_traits),
     }
-    return Emulation(_context_options(value_by_trait), value_by_trait[LANGUAGE], device)
+    return Emulation(_context_options(value_by_trait), value_by_trait[LANGUAGE], partial(replay_script, device))
 
 
 def _context_options(value_by_trait: dict[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ each new target until its own commands are in; see docs/architecture.md.
 
 import asyncio
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NotRequired, TypedDict
@@ -65,10 +66,12 @@ class ContextState:
     """By their ids. Filled only while a tab reads its style sheets."""
     crashed: asyncio.Event = field(default_factory=asyncio.Event)
     """Set when the top page's process dies or runs out of memory."""
-    replay_script: str = ""
-    """In a replay as another device, the script that emulates the device in each realm."""
+    device_script: str = ""
+    """If the context passes for another device, the script that emulates the device in each realm."""
     locale: str = ""
     """The locale of that device."""
+    device_commands: Mapping[str, Json] = field(default_factory=dict)
+    """The CDP commands that emulate more of it."""
     defence_scripts: list[str] = field(default_factory=list)
     """What `--inject` runs in each document. Set by `Attacher.inject_defence`."""
 
@@ -91,6 +94,7 @@ class Attacher:
         connection: The connection itself, once `connect` has returned.
         hooks: The script that each target gets, and its secret.
         contexts: The browser contexts that have had a target, by their ids.
+        records: Whether new targets get the hooks, and report their scripts and requests.
         identity: The user agent and client hints that pages are to see, or None for the browser's own.
         defence_code: What the recorders know of the browser's defence.
         extensions: The browser's extensions, once `connect` has returned.
@@ -102,6 +106,7 @@ class Attacher:
     def __init__(self, hooks: CrawlBundle) -> None:
         self.hooks = hooks
         self.contexts: dict[str, ContextState] = {}
+        self.records = True
         self.identity: Json | None = None
         self.defence_code = DefenceCode()
         self._hooks_hash = sha256(hooks.source)
@@ -115,10 +120,13 @@ class Attacher:
         await self.connection.send("Target.setAutoAttach", _ATTACH_AND_HOLD)
 
     def emulate_device(self, context: ContextState, target: Target) -> None:
-        """Makes a target pass for the device of its context's replay."""
-        if target.is_window:
+        """Makes a target pass for the device that its context emulates, if there is one."""
+        if target.is_window and context.locale:
             self.connection.send("Emulation.setLocaleOverride", {"locale": context.locale}, target.session)
-        self._inject(target, context.replay_script)
+        for method, params in context.device_commands.items():
+            self.connection.send(method, params, target.session)
+        if context.device_script:
+            self._inject(target, context.device_script)
 
     async def inject_defence(self, context: ContextState, main_target: Target) -> None:
         """Has the scripts of `--inject` run in each later document of a new tab, after all that it has been given."""
@@ -278,13 +286,14 @@ class Attacher:
 
         if target.is_window:
             send("Page.enable")
-        send("Runtime.enable")
-        # The debugger is there only to report scripts and stacks. A page's `debugger` statement must not stop it.
-        send("Debugger.enable", {"maxScriptsCacheSize": 0})
-        send("Debugger.setBreakpointsActive", {"active": False})
-        send("Debugger.setSkipAllPauses", {"skip": True})
-        send("Runtime.setAsyncCallStackDepth", {"maxDepth": _ASYNC_STACK_DEPTH})
-        send("Network.enable", _KEEP_NO_BODIES, required=target.realm_kind != "worklet")
+        if self.records:
+            send("Runtime.enable")
+            # The debugger is there only to report scripts and stacks. A page's `debugger` statement must not stop it.
+            send("Debugger.enable", {"maxScriptsCacheSize": 0})
+            send("Debugger.setBreakpointsActive", {"active": False})
+            send("Debugger.setSkipAllPauses", {"skip": True})
+            send("Runtime.setAsyncCallStackDepth", {"maxDepth": _ASYNC_STACK_DEPTH})
+            send("Network.enable", _KEEP_NO_BODIES, required=target.realm_kind != "worklet")
         if self.identity:
             send("Network.setUserAgentOverride", self.identity, required=False)
             if target.realm_kind in ("shared_worker", "service_worker"):
@@ -293,9 +302,9 @@ class Attacher:
         if context.interceptor and target.realm_kind not in ("dedicated_worker", "worklet"):
             send("Fetch.enable")
 
-        self._inject(target, self.hooks.source).add_done_callback(fault_if_failed)
-        if context.replay_script:
-            self.emulate_device(context, target)
+        if self.records:
+            self._inject(target, self.hooks.source).add_done_callback(fault_if_failed)
+        self.emulate_device(context, target)
         if target.is_window:
             for answer in self._inject_defence_scripts(context, target, at_once=True):
                 answer.add_done_callback(fault_if_failed)

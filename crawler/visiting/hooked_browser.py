@@ -1,9 +1,10 @@
 """One Chromium process: launched by Playwright, and watched over the second connection of `attach.py`."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
+import os
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from playwright.async_api import (
 
 from fpgauge.common.errors import FpgaugeError
 from fpgauge.crawler.browser import (
+    Json,
     ProtocolError,
     debugging_url,
     identity_without_headless,
@@ -32,7 +34,7 @@ from fpgauge.crawler.defences import MAX_ERROR_LENGTH, TRIAL_URL, DefenceError, 
 from fpgauge.crawler.recording import InjectedScript
 from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.crawler.traffic import Archive, Blocker, CnameResolver, Exchange, Guard, Interceptor
-from fpgauge.instrumentation import crawl_hooks, replay_script
+from fpgauge.instrumentation import crawl_hooks
 from fpgauge.runs.crawl_options import CrawlOptions
 from fpgauge.runs.option_values import redact
 
@@ -59,17 +61,20 @@ _SECONDS_BETWEEN_TRIALS = 0.25
 
 @dataclass(frozen=True)
 class Emulation:
-    """The device that a replay passes for.
+    """The device that a replay or a probe passes for.
 
     Attributes:
         context: Keyword arguments for Playwright's `new_context`, such as `viewport`.
-        locale: Such as "de-DE".
-        device: The settings for `fpgauge.instrumentation.replay_script`.
+        locale: Such as "de-DE". Empty for the browser's own.
+        make_script: Gives the script that substitutes the device's other values in each realm. Its argument is the
+            secret with which a script can send messages to the recorder.
+        commands: More CDP commands for each frame and worker, with their parameters. A target may not know some.
     """
 
     context: dict[str, Any]
-    locale: str
-    device: dict[str, Any]
+    locale: str = ""
+    make_script: Callable[[str], str] | None = None
+    commands: Mapping[str, Json] = field(default_factory=dict)
 
 
 class Browser:
@@ -94,13 +99,19 @@ class Browser:
         self.absent: list[str] = []
         self._attacher = Attacher(crawl_hooks())
         self._guard_failures: Mapping[str, VisitFailed] = {}
+        self._environment: dict[str, str | float | bool] = dict(os.environ)
         self._cleanup = AsyncExitStack()
         # Entered first, so that the profile folders are removed last, once the browser has exited.
         self._profile_cleanup = self._cleanup.enter_context(ExitStack())
 
     @classmethod
     async def launch(
-        cls, executable: str, options: CrawlOptions, defence: DefenceFiles | None = None, profile: Path | None = None
+        cls,
+        executable: str,
+        options: CrawlOptions,
+        defence: DefenceFiles | None = None,
+        profile: Path | None = None,
+        environment: Mapping[str, str] | None = None,
     ) -> "Browser":
         """Starts a browser, checks that the hooks work in it, and waits until its defence is active.
 
@@ -110,6 +121,7 @@ class Browser:
             defence: The extensions and scripts to run in every tab.
             profile: A folder of the caller's to keep the browser's data in. Launching with it again, after `close`, is
                 a restart of the same installation. By default a temporary folder is used.
+            environment: Variables to set for the browser, besides those of this process.
 
         Returns:
             The browser, which the caller must `close`.
@@ -119,6 +131,7 @@ class Browser:
             DefenceError: The defence did not start in it.
         """
         browser = cls(options, defence or DefenceFiles())
+        browser._environment.update(environment or {})
         problem = "did not start as a Chromium"
         try:
             async with asyncio.timeout(LAUNCH_TIMEOUT_SECONDS):
@@ -161,7 +174,7 @@ class Browser:
         Args:
             archive: What answers every request, or None to use the network.
             blocker: What decides which requests to refuse, for live blocking.
-            emulation: The device to pass for, in a replay of `archive`.
+            emulation: The device to pass for.
 
         Yields:
             The tab. What it has recorded can still be read after it is closed.
@@ -190,7 +203,7 @@ class Browser:
                 )
                 if archive or blocker or self.options.record or self.defence.extensions:
                     await self._intercept_requests(tab, archive, blocker)
-                if archive and emulation:
+                if emulation:
                     self._emulate(tab, emulation)
                 await self._attacher.inject_defence(tab.context, tab.main_target)
             await self._attacher.extensions.wait_until_active_in(context_id)
@@ -201,6 +214,10 @@ class Browser:
                 async with asyncio.timeout(CONTEXT_TIMEOUT_SECONDS):
                     await context.close()
             self._attacher.release(context_id)
+
+    def stop_recording(self) -> None:
+        """Leaves the hooks out of all later tabs, which then log nothing. The probe's page reports by itself."""
+        self._attacher.records = False
 
     async def replace_page(self, tab: Tab) -> None:
         """Gives a tab a new page in place of one that may hang. Its context keeps its cookies and storage."""
@@ -266,6 +283,7 @@ class Browser:
             self._profile,
             executable_path=executable,
             args=arguments,
+            env=self._environment,
             ignore_default_args=["--disable-extensions"] if self.defence.extensions else None,
             proxy=proxy,
             handle_sigint=False,
@@ -345,13 +363,15 @@ class Browser:
         await tab.connection.send("Fetch.enable", session=tab.main_target.session)
 
     def _emulate(self, tab: Tab, emulation: Emulation) -> None:
-        """Makes a new tab pass for another device, and has its requests kept for the tracer."""
+        """Makes a new tab pass for another device, and in a replay has its requests kept for the tracer."""
         context = tab.context
-        assert context.interceptor
-        context.interceptor.outgoing = []
-        context.replay_script = replay_script(emulation.device, self._attacher.hooks.secret)
+        if context.interceptor:
+            context.interceptor.outgoing = []
+        if emulation.make_script:
+            context.device_script = emulation.make_script(self._attacher.hooks.secret)
+            tab.recorder.note_crawler_code(context.device_script)
         context.locale = emulation.locale
-        tab.recorder.note_crawler_code(context.replay_script)
+        context.device_commands = emulation.commands
         self._attacher.emulate_device(context, tab.main_target)
 
     async def _close_process(self) -> None:

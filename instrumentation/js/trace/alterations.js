@@ -1,7 +1,11 @@
 // Changes a value a little, into another of the same kind that the page can go on to use. It takes the saved built-ins
-// from natives.js, `dataDescriptor` from stacks.js, and the devices' numbers from replay.js.
+// from natives.js, and `dataDescriptor` from stacks.js.
 //
 // `variant` is the number of the device. It also serves as an amount, so that the two devices' values differ.
+
+// The two other devices lie on either side of the real one, so that most of a script's branches turn on one of them.
+const FIRST_DEVICE = 1;
+const SECOND_DEVICE = 2;
 
 /** Objects nested deeper than this are left as they are. */
 const MAX_ALTERATION_DEPTH = 2;

@@ -1,6 +1,6 @@
 // Makes a page's font probes see another device's fonts. It takes the saved built-ins from natives.js, the ways to
 // wrap a function from wrappers.js, `dataDescriptor` from stacks.js, the reading of fonts from css.js and
-// core/fonts.js, and its settings from replay.js.
+// core/fonts.js, and its settings from substitutes.js.
 //
 // A probe takes a font to be installed if a text's size in it differs from the size in its fallback. So on the first
 // device a listed font measures a little larger, and seems installed. On the second it is measured in its fallback,
@@ -19,7 +19,7 @@ const SUBSTITUTED_SIZE_MEMBERS = {
 
 /**
  * Hooks the ways to probe for a font, for the families that the settings list.
- * @param {ReplaySettings} settings
+ * @param {DeviceSettings} settings
  * @param {OnChanged} onChanged
  */
 function substituteFonts(settings, onChanged) {
@@ -48,7 +48,7 @@ function fallbackFamily(familyList) {
 
 /**
  * Changes what a canvas's `measureText` gives: for the listed fonts, and for all text if "Text Metrics" is altered.
- * @param {ReplaySettings} settings
+ * @param {DeviceSettings} settings
  * @param {NoteIfChanged} noteIfChanged
  * @param {OnChanged} onChanged
  */

@@ -1,6 +1,19 @@
 // Gives a page another device's answers to the catalogue's APIs and to media queries. It takes the saved built-ins
 // from natives.js, the ways to wrap a function from wrappers.js and hooks.js, `dataDescriptor` from stacks.js, changed
-// values from alterations.js, and its settings from replay.js.
+// values from alterations.js, and the answers to font probes from fonts.js. A replay and the probe both use it.
+
+/**
+ * @typedef {object} DeviceSettings The device to pass for, and what script.py adds to it.
+ * @property {number} variant FIRST_DEVICE or SECOND_DEVICE.
+ * @property {Record<string, any>} values For some APIs or surfaces, what they answer.
+ * @property {string[]} altered APIs or surfaces whose real answer is changed a little.
+ * @property {string[]} fonts Families in lower case. They seem installed on the first device, and not on the second.
+ * @property {string[]} features Media features for which `matchMedia` answers the opposite.
+ * @property {string} handshake See `installStealth`.
+ * @property {Entry[]} entries
+ */
+
+/** @typedef {(name: string) => void} OnChanged Is told of an API or surface whose answer the page got changed. */
 
 /** What `alteredResult` gives for an answer that it leaves as it is. */
 const NOT_ALTERED = Symbol("not altered");
@@ -21,8 +34,21 @@ const EXTRA_LIST_ITEM = {
 };
 
 /**
+ * Makes this realm's APIs, font probes and media queries answer as the device's would.
+ * @param {DeviceSettings} settings
+ * @param {OnChanged} onChanged
+ */
+function substituteDevice(settings, onChanged) {
+  substituteCatalogue(settings, onChanged);
+  substituteFonts(settings, onChanged);
+  for (const feature of settings.features) {
+    invertMediaFeature(feature, onChanged);
+  }
+}
+
+/**
  * Hooks each API for which the settings give a value or ask for an altered answer.
- * @param {ReplaySettings} settings
+ * @param {DeviceSettings} settings
  * @param {OnChanged} onChanged
  */
 function substituteCatalogue(settings, onChanged) {
@@ -42,7 +68,7 @@ function substituteCatalogue(settings, onChanged) {
  * Makes the hook that gives the other device's answer to one API. It always calls the function that it wraps, so that
  * the crawl's hook logs the call.
  * @param {Entry} entry
- * @param {ReplaySettings} settings
+ * @param {DeviceSettings} settings
  * @param {Set<string>} alteredNames
  * @param {OnChanged} onChanged
  * @returns {Around}

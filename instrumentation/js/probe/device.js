@@ -1,0 +1,35 @@
+// The probe's entry point: gives a realm the true values of one device, below the defence that is being probed.
+// It takes `installStealth` from stealth.js, and the device's answers from trace/substitutes.js.
+//
+// Unlike a replay, it leaves time and chance alone, since a defence needs them to make noise.
+
+/** Priced members of Navigator that only other browsers have. A defence may define them. */
+const FOREIGN_NAVIGATOR_MEMBERS = ["oscpu", "globalPrivacyControl"];
+
+/**
+ * Makes this realm the device.
+ * @param {DeviceSettings} settings
+ */
+function startProbeDevice(settings) {
+  const isFirstRun = installStealth(settings.handshake);
+  if (!isFirstRun) return;
+  addForeignMembers(settings.values);
+  substituteDevice(settings, () => {});
+  // A service worker may have started before this script, so the probe's code there waits for this mark.
+  realm.fpgaugeDeviceIsSet = true;
+}
+
+/**
+ * Adds a getter for each foreign member that the device has a value for, so that there is something to substitute.
+ * @param {Record<string, any>} values
+ */
+function addForeignMembers(values) {
+  const owner = membersOf("Navigator");
+  if (!owner) return;
+  for (const member of FOREIGN_NAVIGATOR_MEMBERS) {
+    const hasValue = `Navigator.${member}` in values;
+    if (hasValue && !(member in owner)) {
+      defineProperty(owner, member, { get: () => undefined, enumerable: true, configurable: true });
+    }
+  }
+}

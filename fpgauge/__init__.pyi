@@ -14,6 +14,7 @@ from .crawling import crawl as crawl, trace as trace
 from .demoweb.demonstration import demo as demo
 from .lists.downloads import show_lists as show_lists, update_lists as update_lists
 from .optimizing import optimize as optimize
+from .probing import Probe as Probe, probe as probe
 from .runs.export import export as export
 from .runs.importers import import_run as import_run
 from .runs.reader import Run as Run, load_run as load_run

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from fpgauge.crawler.probing import Findings, PopulationNumbers
 from fpgauge.crawler.tracing import TraceJob
 from fpgauge.crawler.traffic import Exchange
 from fpgauge.lists.sites import Site
@@ -49,6 +50,9 @@ class Crawler(Protocol):
 
     async def start(self) -> BrowserFacts:
         """Starts a browser, and describes it. Raises FpgaugeError if there is none that works."""
+
+    async def probe(self, population: PopulationNumbers) -> Findings:
+        """Probes the crawl's defence in the crawl's browser; see `run_probe`. Call `start` first."""
 
     async def capacity(self) -> int:
         """How many sites to keep under way. On a cluster, it changes as workers come and go."""

@@ -8,17 +8,16 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
-def run_to_end(work: Coroutine[Any, Any, None]) -> None:
-    """Runs a coroutine and waits for it, also where an event loop is running already, as in a notebook."""
+def run_to_end(work: Coroutine[Any, Any, T]) -> T:
+    """Runs a coroutine and returns its result, also where an event loop is running already, as in a notebook."""
     if asyncio._get_running_loop() is None:
-        asyncio.run(work)
-        return
+        return asyncio.run(work)
     # A thread can run only one loop, so the work gets a new loop in another thread.
     with ThreadPoolExecutor(max_workers=1) as thread:
         loop = asyncio.new_event_loop()
         task = loop.create_task(work)
         try:
-            thread.submit(loop.run_until_complete, task).result()
+            return thread.submit(loop.run_until_complete, task).result()
         finally:
             # Ctrl-C interrupts only the waiting thread, so the work has to be told to stop.
             loop.call_soon_threadsafe(task.cancel)

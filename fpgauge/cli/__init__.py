@@ -16,7 +16,7 @@ import typer
 
 from fpgauge.common.errors import FpgaugeError, InputError
 
-from . import blocklists, comparing, crawling, models, study
+from . import blocklists, comparing, crawling, models, probing, study
 from .terminal import MessageHandler, say
 
 _EXIT_FAILURE = 1
@@ -50,6 +50,7 @@ app = _new_group(
 _add_command(app, "demo", crawling.demo)
 _add_command(app, "crawl", crawling.crawl)
 _add_command(app, "trace", crawling.trace)
+_add_command(app, "probe", probing.probe)
 _add_command(app, "compare", comparing.compare, epilog=comparing.policies_help())
 _add_command(app, "diff", comparing.diff)
 _add_command(app, "explain", comparing.explain, epilog=comparing.policies_help())

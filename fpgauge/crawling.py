@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -192,9 +193,17 @@ def _run_campaign(sites: str | Path | Iterable[str], out: Path, options: CrawlOp
             archives=archives,
             block_description=blocker.description if blocker else None,
             defence=defence,
+            store_probe=partial(_store_probe, crawler, defence, out) if defence.parts else None,
             progress=progress,
         )
         run_to_end(campaign.run())
+
+
+async def _store_probe(crawler: Crawler, defence: DefenceFiles, out: Path) -> None:
+    """Models and presets are imported only for a crawl that needs them."""
+    from fpgauge.probing import store_probe
+
+    await store_probe(crawler, defence, out)
 
 
 @contextmanager

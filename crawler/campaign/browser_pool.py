@@ -26,13 +26,14 @@ class BrowserPool:
 
     Attributes:
         version: The version of the browser that was launched last.
+        executable: Its path.
     """
 
     def __init__(self, options: CrawlOptions, defence: DefenceFiles) -> None:
         self.version = ""
         self._options = options
         self._defence = defence
-        self._executable = ""
+        self.executable = ""
         self._current: Browser | None = None
         self._sessions_of_current = 0
         # For each open browser, how many sites are using it.
@@ -99,9 +100,9 @@ class BrowserPool:
         return self._current
 
     async def _launch(self) -> Browser:
-        if not self._executable:
-            self._executable = await asyncio.to_thread(find_browser, self._options.browser)
-        browser = await Browser.launch(self._executable, self._options, self._defence)
+        if not self.executable:
+            self.executable = await asyncio.to_thread(find_browser, self._options.browser)
+        browser = await Browser.launch(self.executable, self._options, self._defence)
         self.version = browser.version
         return browser
 

@@ -13,6 +13,7 @@ from distributed import Client, KilledWorker
 from fpgauge.common.errors import FpgaugeError
 from fpgauge.crawler import statuses
 from fpgauge.crawler.defences import DefenceFiles
+from fpgauge.crawler.probing import Findings, PopulationNumbers
 from fpgauge.crawler.tracing import TraceJob
 from fpgauge.crawler.traffic import Blocker, Exchange
 from fpgauge.crawler.visiting import failed_session
@@ -21,7 +22,7 @@ from fpgauge.lists.sites import Site
 from fpgauge.runs.crawl_options import CrawlOptions
 from fpgauge.runs.option_values import redact
 
-from .cluster_worker import CrawlerPlugin, WorkerSoftware, start_task, trace_task, visit_task
+from .cluster_worker import CrawlerPlugin, WorkerSoftware, probe_task, start_task, trace_task, visit_task
 from .crawler import BrowserFacts, SiteOutcome
 
 T = TypeVar("T")
@@ -58,6 +59,12 @@ class ClusterCrawler:
         self._first_browser_version = browser.version
         self._check_same_software(software)
         return browser
+
+    async def probe(self, population: PopulationNumbers) -> Findings:
+        try:
+            return await self._run_on_worker(probe_task, population)
+        except KilledWorker as error:
+            raise FpgaugeError("Each worker that probed the defence died.") from error
 
     async def capacity(self) -> int:
         if time.monotonic() - self._capacity_counted_at > _RECOUNT_SECONDS:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from distributed import Worker, WorkerPlugin, get_worker
 
 from fpgauge.crawler.defences import DefenceFiles
+from fpgauge.crawler.probing import Findings, PopulationNumbers
 from fpgauge.crawler.tracing import TraceJob
 from fpgauge.crawler.traffic import Blocker, Exchange
 from fpgauge.instrumentation import catalogue
@@ -87,6 +88,13 @@ def start_task(plugin_name: str) -> tuple[BrowserFacts, WorkerSoftware]:
     plugin = _plugin(plugin_name)
     browser = plugin.run(plugin.crawler.start())
     return browser, plugin.software()
+
+
+def probe_task(plugin_name: str, population: PopulationNumbers) -> Findings:
+    """`Crawler.probe`, on the worker that gets this task. It may not be the one that got `start_task`."""
+    plugin = _plugin(plugin_name)
+    plugin.run(plugin.crawler.start())
+    return plugin.run(plugin.crawler.probe(population))
 
 
 def visit_task(plugin_name: str, site: Site, replay: list[Exchange] | None) -> tuple[SiteOutcome, WorkerSoftware]:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, suppress
+from dataclasses import replace
 from functools import partial
 
 from playwright.async_api import Error as PlaywrightError
@@ -10,6 +11,7 @@ from playwright.async_api import Error as PlaywrightError
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
 from fpgauge.crawler.defences import DefenceError, DefenceFiles
+from fpgauge.crawler.probing import BrowserSetup, Findings, PopulationNumbers, run_probe
 from fpgauge.crawler.recording import LATE_WORKER
 from fpgauge.crawler.tracing import ReplayResult, TraceJob, replay_site, trace_site
 from fpgauge.crawler.traffic import Blocker, Exchange, gzipped_har
@@ -37,6 +39,7 @@ class LocalCrawler:
     def __init__(self, options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles) -> None:
         self._options = options
         self._blocker = blocker
+        self._defence = defence
         self._browsers = BrowserPool(options, defence)
         self._site_slots = asyncio.Semaphore(options.concurrency)
 
@@ -47,6 +50,11 @@ class LocalCrawler:
     async def start(self) -> BrowserFacts:
         browser = await self._browsers.start()
         return BrowserFacts(browser.version, browser.sandboxed, browser.absent, tuple(browser.defence_warnings))
+
+    async def probe(self, population: PopulationNumbers) -> Findings:
+        # The crawl's switches are no part of its defence, so both browsers get them.
+        reference = BrowserSetup(self._browsers.executable, self._options.browser_args)
+        return await run_probe(reference, replace(reference, defence=self._defence), population)
 
     async def capacity(self) -> int:
         return self._options.concurrency

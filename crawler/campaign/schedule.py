@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections import Counter
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +39,8 @@ class Campaign:
     block_description: dict[str, Any] | None
     """The manifest's `block`: the policy of --block, and its lists."""
     defence: DefenceFiles
+    store_probe: Callable[[], Awaitable[None]] | None
+    """With a defence, probes it and saves the result in the run, unless the run has that already."""
     progress: Progress
     _site_count_by_status: Counter[str] = field(default_factory=Counter, init=False)
     _first_error_by_status: dict[str, str] = field(default_factory=dict, init=False)
@@ -65,6 +68,8 @@ class Campaign:
             listed_count = len(self.sites)
             self._skip_finished_sites(retry_failed=self.options.retry_failed or not had_loaded_sites)
             self.writer.save_manifest({**manifest, "complete": False})
+            if self.store_probe:
+                await self.store_probe()
             await self._visit_remaining_sites(listed_count)
             self.writer.save_manifest({**manifest, "complete": True})
         finally:

@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 import fpgauge
+from fpgauge.blocking.presets import load_preset
 from fpgauge.crawler.campaign import browser_pool
 from support.command import COMMAND, fpgauge_command, wait_for
 from support.defences import extension
@@ -237,6 +238,12 @@ def test_a_cluster_that_loses_a_worker_stores_each_site_and_archive_once(cluster
 
 def test_a_cluster_runs_an_extension_without_its_files(cluster):
     assert list(cluster.defended_run.table("visits").text) == ["shielded"]
+
+
+def test_a_cluster_probes_the_extension_and_finds_that_it_changes_nothing(cluster):
+    preset = load_preset(cluster.defended_run.path / "defence.toml")
+    assert preset.measured.sha256 == cluster.defended_run.manifest["defence"]["sha256"]
+    assert (preset.changes, preset.leaks, preset.unknowns, preset.about) == ([], [], [], "")
 
 
 @pytest.mark.parametrize("table", ["calls", "scripts"])

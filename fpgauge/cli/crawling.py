@@ -67,7 +67,7 @@ def _resumable(title: str) -> Iterator[Callable[[int, int], None]]:
 
 def demo(
     out: Annotated[Path, Option(metavar="DIR", help="Where the results go.")] = Path("fpgauge-demo"),
-    live: Annotated[bool, Option("--live", help="Also crawl with two policies enforced, to show breakage.")] = False,
+    live: Annotated[bool, Option("--live", help="Also crawl with two policies and a defence enforced.")] = False,
     browser: Browser = None,
 ) -> None:
     """Crawl, trace and compare a small made-up web, offline."""

@@ -4,23 +4,28 @@ Beside the comparison's files, the output folder gets:
 
     demo-sites.csv        the site list
     demo-services.json    a made-up list in Disconnect's format
+    demo-defence.js       a small defence, as a script to inject
+    demo-defence.toml     the preset that the probe measured for it
     lists/                the made-up lists of the browser presets
     run/                  the crawl
-    live-*/               with `live`, the crawls that really block
+    live-*/               with `live`, the crawls that really block, and the one with the defence
 """
 
 import logging
 import shutil
 from collections.abc import Callable
 from functools import partial
+from importlib.resources import files
 from pathlib import Path
 
 from fpgauge.analysis.compare import Comparison
+from fpgauge.blocking.defended import PRESET_FILE
 from fpgauge.common.errors import InputError
 from fpgauge.common.saving import check_output_folder, saving
 from fpgauge.comparing import compare
 from fpgauge.crawler.tracing import MIN_REPLAYS
 from fpgauge.crawling import crawl, trace
+from fpgauge.probing import probe
 from fpgauge.runs.folder import read_manifest, write_manifest
 
 from .server import DemoWeb
@@ -30,6 +35,8 @@ log = logging.getLogger(__name__)
 _RUN_TITLE = "A made-up demo web"
 _SITE_LIST = "demo-sites.csv"
 _DISCONNECT_LIST = "demo-services.json"
+_DEFENCE_SCRIPT = "demo-defence.js"
+_DEFENCE_PRESET = "demo-defence.toml"
 _PRESET_LISTS_FOLDER = "lists"
 
 _DWELL_SECONDS = 0.6
@@ -53,12 +60,13 @@ def demo(
     browser: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
-    """Crawls and traces a made-up web on this machine, and compares lists, rules and browsers on it.
+    """Crawls and traces a made-up web on this machine, and compares lists, browsers and a defence on it.
 
     Args:
         out: The folder for the comparison. The crawl goes into `out/run`. The folder must be new, empty, or that of
             an earlier demo, whose crawls are replaced.
-        live: Also crawl with two of the policies really blocking, to check the simulation against them.
+        live: Also crawl with two of the policies really blocking, to check the simulation against them, and with the
+            defence really running.
         browser: The path of Chromium. By default, it is searched for.
         progress: Called with the amount done and the total, during each crawl and the trace.
 
@@ -74,11 +82,13 @@ def demo(
     policies = [disconnect_policy, "acar", "signatures", "heuristics", "entropy=20", *_browser_policies(out)]
     run_folder = out / "run"
     policy_of_live_folder = {out / "live-disconnect": disconnect_policy, out / "live-signatures": "signatures"}
+    defended_folder = out / "live-defence"
 
     log.info("The demo crawls a made-up web on this machine. Its figures say nothing about real sites.")
     with DemoWeb() as web:
         _save_lists(web, out)
-        for folder in (run_folder, *policy_of_live_folder):
+        _save_text(out / _DEFENCE_SCRIPT, files(__package__).joinpath("defence.js").read_text(encoding="utf-8"))
+        for folder in (run_folder, defended_folder, *policy_of_live_folder):
             _delete_earlier_demo_run(folder)
 
         crawl_demo_web = partial(
@@ -92,6 +102,15 @@ def demo(
         if live:
             for folder, policy in policy_of_live_folder.items():
                 live_runs.append(crawl_demo_web(folder, block=policy, baseline=run))
+            live_runs.append(crawl_demo_web(defended_folder, inject=out / _DEFENCE_SCRIPT))
+
+    if live:
+        # That crawl has probed the defence already, and `compare` shows it by name.
+        shutil.copyfile(defended_folder / PRESET_FILE, out / _DEFENCE_PRESET)
+    else:
+        log.info("Probing the demo's defence, %s.", out / _DEFENCE_SCRIPT)
+        probe(out / _DEFENCE_PRESET, inject=out / _DEFENCE_SCRIPT, browser=browser)
+        policies.append(f"browser={out / _DEFENCE_PRESET}")
 
     # Tracing replays the recordings, so it needs no server. With `live`, each replay makes two visits and takes
     # longer, so there are as few as possible.

@@ -7,8 +7,11 @@ import sys
 import pandas as pd
 import pytest
 
+from fpgauge.blocking.presets import load_preset
 from support.command import fpgauge_command
 from support.outside import ROOT
+
+DEFENCE = "demo-defence.js (measured)"
 
 # Reads the package's data files that the demo doesn't need, and prints where the package was imported from.
 READ_OTHER_DATA_FILES = """
@@ -64,9 +67,9 @@ def out(workdir, demo_process):
 
 @pytest.fixture(scope="module")
 def live_tables(out):
-    """The rows of live.csv, as one table for each policy."""
+    """The rows of live.csv, as one table for each policy that blocks."""
     live = pd.read_csv(out / "live.csv")
-    return [sites for _, sites in live.groupby("policy")]
+    return [sites for policy, sites in live.groupby("policy") if policy != DEFENCE]
 
 
 @pytest.fixture(scope="module")
@@ -110,6 +113,19 @@ def test_only_the_site_that_depends_on_its_fingerprinter_breaks(live_tables):
         assert broken.lost_text > 0.8
         assert broken.lost_text_noise == 0
         assert broken.changed_pixels > 0.1
+
+
+def test_the_probe_finds_the_one_leak_of_the_defence(out):
+    preset = load_preset(out / "demo-defence.toml")
+    assert [leak.surface for leak in preset.leaks] == ["WorkerNavigator.hardwareConcurrency"]
+    assert preset.unknowns == []
+
+
+def test_the_defence_removes_bits_breaks_nothing_and_removes_fewer_if_trackers_use_its_leak(out):
+    policy = pd.read_csv(out / "policies.csv").set_index("policy").loc[DEFENCE]
+    live = pd.read_csv(out / "live.csv").set_index("policy").loc[DEFENCE]
+    assert policy.mean_bits_after < policy.mean_bits_after_switched < policy.mean_bits_before
+    assert not live.broken.any()
 
 
 def test_a_media_rule_in_a_style_sheet_is_priced(sites):

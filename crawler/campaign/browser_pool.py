@@ -11,7 +11,9 @@ import asyncio
 from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
+from fpgauge.common.errors import FpgaugeError
 from fpgauge.crawler.browser import find_browser
 from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.crawler.visiting import Browser
@@ -102,7 +104,15 @@ class BrowserPool:
     async def _launch(self) -> Browser:
         if not self.executable:
             self.executable = await asyncio.to_thread(find_browser, self._options.browser)
-        browser = await Browser.launch(self.executable, self._options, self._defence)
+        launch = partial(Browser.launch, self.executable, self._options, self._defence)
+        try:
+            browser = await launch()
+        except FpgaugeError:
+            has_launched_before = bool(self.version)
+            if not has_launched_before:
+                raise
+            # A crawl may launch thousands of browsers, and one accident should not end it.
+            browser = await launch()
         self.version = browser.version
         return browser
 

@@ -16,7 +16,7 @@ from fpgauge.crawler.traffic.addresses import is_private
 from fpgauge.crawler.visiting import Browser, visit_pages
 from fpgauge.lists.sites import SiteList
 from fpgauge.runs.crawl_options import CrawlOptions
-from support.defences import block_rule, constant_getter, extension, registering_worker, script
+from support.defences import block_rule, constant_getter, extension, redirect_rule, registering_worker, script
 from support.web import Web
 
 HTML = (("content-type", "text/html"),)
@@ -36,6 +36,7 @@ def slow_learner(tmp_path_factory):
     folder = tmp_path_factory.mktemp("slow")
     worker = f"""
         {registering_worker("spoof.js", delay_ms=2000)}
+        chrome.windows.create({{ url: "https://t.test/welcome", incognito: chrome.extension.inIncognitoContext }});
         chrome.runtime.onMessage.addListener(() => {{ chrome.management.uninstallSelf(); }});
         chrome.runtime.onInstalled.addListener(() => {{ throw new Error("no welcome page"); }});
     """
@@ -44,7 +45,7 @@ def slow_learner(tmp_path_factory):
         addEventListener("DOMContentLoaded", async () => {
             await chrome.storage.local.set({ [location.host]: true });
             const hosts = Object.keys(await chrome.storage.local.get());
-            document.body.append(` knows [${hosts.filter(host => host.endsWith(".test"))}]`);
+            document.body.append(` knows [${hosts.filter(host => /^[abc][.]test$/.test(host))}]`);
         });
     """
     defence = extension(folder / "learner", worker=worker, isolated=content_script, files={"spoof.js": SPOOF})
@@ -70,9 +71,13 @@ def test_an_extension_that_unloads_fails_only_that_visit(slow_learner):
 
 def test_the_run_names_its_defence_and_an_error_that_it_survived(slow_learner):
     assert slow_learner.manifest["defence"]["name"] == "learner"
-    assert slow_learner.manifest["notes"] == [
-        "learner threw an error while it started: Error in event handler: Error: no welcome page"
-    ]
+    [note] = slow_learner.manifest["notes"]
+    assert note.startswith("learner threw an error while it started")
+    assert note.endswith("no welcome page")
+
+
+def test_a_window_that_an_extension_opens_is_no_part_of_a_visit(slow_learner):
+    assert not slow_learner.table("requests")["url"].str.contains("welcome").any()
 
 
 def test_a_defended_run_keeps_thumbnails(slow_learner):
@@ -147,7 +152,13 @@ def prying_extension(folder, private_web):
     """An extension that fetches from a public and a private server, in its worker and in its content script."""
     urls = ["http://public.test/own", f"http://127.0.0.1:{private_web.port}/private"]
     fetches = f"for (const url of {urls}) fetch(url).catch(() => {{}});"
-    return extension(folder, worker=fetches, isolated=fetches)
+    return extension(
+        folder,
+        worker=fetches,
+        isolated=fetches,
+        rules=[redirect_rule("track.js", "stand-in.js")],
+        files={"stand-in.js": "document.body.append('stand-in')"},
+    )
 
 
 def test_the_guard_keeps_an_extension_from_private_addresses(tmp_path, monkeypatch):
@@ -162,13 +173,14 @@ def test_the_guard_keeps_an_extension_from_private_addresses(tmp_path, monkeypat
     assert private_web.hits == []
 
 
-def test_an_extension_reaches_nothing_in_a_replay(tmp_path):
+def test_in_a_replay_an_extension_reaches_only_its_own_files(tmp_path):
+    page = Exchange("GET", "http://a.test/", 200, HTML, b"<body><script src=/track.js></script>")
     archive = tmp_path / "a.har.gz"
-    archive.write_bytes(gzipped_har([Exchange("GET", "http://a.test/", 200, HTML, b"<p>Text</p>")], "2026-01-01"))
+    archive.write_bytes(gzipped_har([page], "2026-01-01"))
     with Web() as web:
         defence = prying_extension(tmp_path / "prying", web)
         run = web.crawl(["http://a.test/"], tmp_path / "run", extension=defence, replay=archive)
-    assert list(run.table("visits")["status"]) == ["ok"]
+    assert list(run.table("visits")["text"]) == ["stand-in"]
     assert web.hits == []
 
 

@@ -96,6 +96,12 @@ def _values_holding(surface: str) -> list[str]:
     return list(dict.fromkeys(link_chain(name, [SAME_AS])[-1] for name in chain))
 
 
+def _listed_routes(preset: Preset) -> list[Leak]:
+    """A preset's leaks, and the routes that the probe could not classify. Those count as left, so they are open too."""
+    unclassified = [Leak(route.surface, route.route, route.realms, route.frames) for route in preset.unknowns]
+    return [*preset.leaks, *unclassified]
+
+
 def _candidates(leaks: Sequence[Leak]) -> list[_Candidate]:
     """The routes that fpgauge knows, and those that a preset lists."""
     candidates = {}
@@ -127,8 +133,8 @@ class OpenRoutes:
 
     Args:
         defences: Some or all of a policy's.
-        preset: The policy's preset, if it has one. A measured one leaves open only the leaks that it lists, and the
-            routes to values that it doesn't touch.
+        preset: The policy's preset, if it has one. A measured one leaves open only the routes that it lists, and those
+            to values that it doesn't touch.
         pricer: The model.
     """
 
@@ -137,7 +143,7 @@ class OpenRoutes:
         self._is_measured = bool(preset and preset.measured)
         self._pricer = pricer
         self._scopes = {change: SurfaceScope(change) for defence in defences for change in defence.changes}
-        self._candidates = _candidates(preset.leaks if preset else ())
+        self._candidates = _candidates(_listed_routes(preset) if preset else ())
         self._candidates_of_value = defaultdict(list)
         for candidate in self._candidates:
             self._candidates_of_value[_values_holding(candidate.surface)[-1]].append(candidate)

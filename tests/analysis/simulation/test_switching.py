@@ -172,6 +172,12 @@ def test_a_measured_preset_has_only_the_leaks_that_it_lists(compare):
     assert leaking.summary["policies"][0]["leaks"] == [{**leak, "route": "", "bits": entropy(TEMPORAL)}]
 
 
+def test_a_route_that_the_probe_could_not_classify_counts_as_open(compare):
+    unknown = {"surface": WORKER_CORES, "realms": ["service_worker"], "reason": "it did not always answer"}
+    preset = {**MEASURED, **constant(apis=[CORES]), "unknown": [unknown]}
+    assert both_figures(compare([script(TRACKER, CORES)], preset)) == (0, entropy(CORES))
+
+
 def test_a_listed_leak_may_be_a_route_of_its_own_and_another_defence_may_close_it(compare):
     preset = {**MEASURED, **constant(apis=[CORES]), "leak": [{"surface": CORES, "route": "timing"}]}
     assert leaks_of(compare([script(TRACKER, CORES)], preset)) == {(CORES, "timing")}

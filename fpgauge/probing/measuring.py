@@ -61,6 +61,10 @@ def probe(
         FpgaugeError: A browser did not start, or the probe's page did not run in it.
     """
     check_browser_args(tuple(browser_args))
+    if any(argument.startswith("--load-extension") for argument in browser_args):
+        raise InputError(
+            "An extension from --load-extension would not run in the probe's pages. Give it as --extension."
+        )
     scripts = _as_list(inject)
     defence = read_defence(_as_list(extension), scripts)
     if out is not None:

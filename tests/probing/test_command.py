@@ -132,6 +132,7 @@ def test_the_patch_and_the_switch_change_nothing_else(switches):
         (["--extension", "missing", "--out", "a.toml"], "missing"),
         (["--inject", "a.js", "--out", "a.js"], "a.js"),
         (["--inject", "a.js", "--out", "."], "is a folder"),
+        (["--browser-arg=--load-extension=mine", "--out", "a.toml"], "Give it as --extension"),
         (["--browser", "no-such-browser", "--out", "a.toml"], "no-such-browser"),
     ],
 )

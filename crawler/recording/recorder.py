@@ -72,6 +72,8 @@ class Recorder:
         self.frames = Frames()
         self.main_frame = MainFrameProgress()
         self.loads = Loads()
+        self._loader_id_of_frame: dict[str, str] = {}
+        """For each frame, the id of the request that brought its present document."""
         self._workers = PendingWorkers()
         self.provenance = Provenance(self.loads, self.cap)
         self.calls = CallLog(self.cap)
@@ -253,8 +255,10 @@ class Recorder:
             for request_id in self._unfinished_loads_within(event["frameId"]):
                 self.loads.note_end(request_id)
 
-    def _forget_loads_of_old_document(self, frame_id: str) -> None:
-        """Stops waiting for what a frame's last document, and the frames in it, were loading."""
+    def _forget_loads_of_old_document(self, frame_id: str, new_loader_id: str) -> None:
+        """Stops waiting for the rest of a frame's last document, and for what it and the frames in it were loading."""
+        self.loads.note_end(self._loader_id_of_frame.get(frame_id, ""))
+        self._loader_id_of_frame[frame_id] = new_loader_id
         for request_id in self._unfinished_loads_within(frame_id):
             load = self.loads.by_id[request_id]
             is_own_navigation = load.frame_id == frame_id and load.hops[0].resource_type == "document"
@@ -288,7 +292,7 @@ class Recorder:
             redirects = []
         is_stand_in = load is not None and load.has_stand_in
         self.frames.navigate(frame["id"], frame["url"], initiators, redirects, is_stand_in)
-        self._forget_loads_of_old_document(frame["id"])
+        self._forget_loads_of_old_document(frame["id"], frame["loaderId"])
 
         if frame["id"] != self.frames.main_id:
             return

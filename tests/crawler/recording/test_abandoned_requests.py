@@ -2,6 +2,7 @@
 
 import pytest
 
+from fpgauge.crawler.recording import DefenceCode, Recorder, Target
 from support.web import Web, never_answer
 
 FRAME = "<iframe id=frame src=//other.test/frame></iframe>Some text"
@@ -32,3 +33,18 @@ def test_a_script_of_a_removed_frame_is_not_waited_for(caps):
 
 def test_a_script_of_the_current_page_is_waited_for(caps):
     assert caps["waits.test"] == ["unsettled"]
+
+
+def test_the_rest_of_a_document_that_was_left_is_not_waited_for():
+    """Chromium sends these events on about 1 in 200 pages that navigate at once. No page can force that."""
+    recorder = Recorder(hooks_hash="", defence=DefenceCode())
+    target = Target("session", "top", "page", frame_id="top")
+    recorder.frames.attach("top")
+    for request_id, url in [("first", "https://a.test/"), ("second", "https://b.test/")]:
+        request = {"requestId": request_id, "request": {"method": "GET", "url": url}, "initiator": {}}
+        recorder.handlers["Network.requestWillBeSent"](target, {**request, "type": "Document", "frameId": "top"})
+        recorder.handlers["Page.frameNavigated"](target, {"frame": {"id": "top", "url": url, "loaderId": request_id}})
+
+    assert recorder.has_pending_code
+    recorder.handlers["Network.loadingFinished"](target, {"requestId": "second"})
+    assert not recorder.has_pending_code

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fpgauge.common.errors import InputError
-from fpgauge.crawler.campaign import Campaign, Crawler, LocalCrawler, Progress, run_to_end, trace_run
+from fpgauge.crawler.campaign import Campaign, Crawler, LocalCrawler, Progress, resumed_options, run_to_end, trace_run
 from fpgauge.crawler.defences import DefenceError, DefenceFiles, read_defence
 from fpgauge.crawler.tracing import MIN_REPLAYS
 from fpgauge.crawler.traffic import ArchiveFolder, Blocker
 from fpgauge.lists.sites import SiteList
-from fpgauge.runs.crawl_options import CrawlOptions
+from fpgauge.runs.crawl_options import CrawlOptions, implied_options
 from fpgauge.runs.reader import Run, load_run
 from fpgauge.runs.writer import check_destination, write_run
 
@@ -50,6 +50,7 @@ def crawl(
     column: str | Sequence[str] | None = None,
     extension: str | Path | Sequence[str | Path] = (),
     inject: str | Path | Sequence[str | Path] = (),
+    allow_popups: bool = False,
     progress: Progress | None = None,
 ) -> Run:
     """Visits each site and stores the Web API calls of its scripts. If `out` holds a run, that run is resumed.
@@ -71,6 +72,7 @@ def crawl(
         proxy: `http://[USER:PASSWORD@]HOST:PORT` or `socks5://HOST:PORT`. The password is never stored.
         allow_private: Let pages reach loopback and private addresses.
         announce_automation: Leave `HeadlessChrome` and `navigator.webdriver` showing.
+        allow_popups: Turn Chrome's pop-up blocker off, so that a page can open windows without a click.
         replay: Serve pages from these HAR, WARC or WACZ files, or this recorded run, and fetch nothing.
         record: Save each site as a HAR file in the run, as `trace` needs.
         screenshots: Keep thumbnails. They are kept anyway with `block`, a defence or several `visits`.
@@ -110,6 +112,7 @@ def crawl(
         proxy=proxy,
         allow_private=allow_private,
         announce_automation=announce_automation,
+        allow_popups=allow_popups,
         replay=str(replay) if replay else None,
         record=record,
         screenshots=screenshots or visits > 1 or block is not None or bool(extension or inject),
@@ -185,6 +188,9 @@ def _run_campaign(sites: str | Path | Iterable[str], out: Path, options: CrawlOp
     archives = ArchiveFolder(options.replay) if options.replay else None
     site_list = SiteList(sites, options.limit, options.column)
     with _removed_if_defence_fails(out), write_run(out) as writer:
+        if writer.manifest and implied_options(writer.manifest) and any(loaded for _, loaded, _ in writer.outcomes()):
+            options = resumed_options(options, writer.manifest)
+            crawler = _crawler(options, blocker, defence)
         campaign = Campaign(
             sites=site_list,
             writer=writer,

@@ -8,4 +8,4 @@ from .profile import (
     prepare_profile as prepare_profile,
     temporary_profile as temporary_profile,
 )
-from .switches import switches as switches
+from .switches import dropped_switches as dropped_switches, switches as switches

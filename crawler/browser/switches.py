@@ -29,7 +29,11 @@ _DISABLED_FEATURES = (
     "OptimizationHints",
     "PaintHolding",
     "PreconnectToSearch",
+    "SuppressFullscreenFromUnfocusedView",
+    "TcpPortRandomizationWin",
     "Translate",
+    "msEdgeUpdateLaunchServicesPreferredVersion",
+    "msForceBrowserSignIn",
 )
 _DISABLE_FEATURES = "--disable-features="
 # With port 0, the browser picks a free port and writes it into its profile.
@@ -69,6 +73,19 @@ def switches(options: CrawlOptions, with_extensions: bool = False) -> list[str]:
         # The guard, a proxy on loopback, is then the only way out.
         arguments += [_RESOLVE_ONLY_LOOPBACK, _NO_WEBRTC_UDP]
     return arguments
+
+
+def dropped_switches(options: CrawlOptions, with_extensions: bool = False) -> list[str]:
+    """The switches of Playwright's own that a crawl leaves out. The arguments are those of `switches`.
+
+    docs/capture.md says how the ones that stay make the browser differ from a visitor's.
+    """
+    dropped = []
+    if not options.allow_popups:
+        dropped.append("--disable-popup-blocking")
+    if with_extensions:
+        dropped.append("--disable-extensions")
+    return dropped
 
 
 def _disable_features_switch(browser_args: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """A crawl's manifest, and the check that a stored run may be resumed."""
 
 import logging
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -9,7 +10,8 @@ from fpgauge.common.errors import InputError
 from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.instrumentation import catalogue
 from fpgauge.runs.conditions import API_CATALOGUE, REACH, differences, typed_name
-from fpgauge.runs.crawl_options import CrawlOptions
+from fpgauge.runs.crawl_options import CrawlOptions, implied_options
+from fpgauge.runs.option_declarations import flag_of
 
 from .crawler import BrowserFacts
 
@@ -51,6 +53,20 @@ def new_manifest(
     return manifest
 
 
+def resumed_options(options: CrawlOptions, stored: Manifest) -> CrawlOptions:
+    """The options with which a command continues a run: its own, and those that the run is too old to name.
+
+    Args:
+        options: The command's options.
+        stored: The run's manifest.
+    """
+    implied = implied_options(stored)
+    for name in implied:
+        if getattr(options, name) != implied[name]:
+            log.warning("An earlier release began this crawl as if with %s, so it goes on that way.", flag_of(name))
+    return replace(options, **implied)
+
+
 def resumed_manifest(stored: Manifest, fresh: Manifest, retry_failed: bool) -> Manifest:
     """Checks that a run can be resumed under this command's conditions.
 
@@ -85,7 +101,10 @@ def resumed_manifest(stored: Manifest, fresh: Manifest, retry_failed: bool) -> M
         )
     manifest = stored
     if is_upgrade:
-        manifest = {**fresh, "started": stored["started"], "notes": stored.get("notes", [])}
+        # An implied option stays unnamed, so that the same command can resume the run once more.
+        implied = implied_options(stored)
+        options = {name: value for name, value in fresh["options"].items() if name not in implied}
+        manifest = {**fresh, "options": options, "started": stored["started"], "notes": stored.get("notes", [])}
         manifest = _with_note(manifest, _UPGRADE_NOTE)
     if _baseline_differs(stored, fresh):
         manifest = _with_note(manifest, _BASELINE_NOTE)

@@ -24,6 +24,7 @@ from fpgauge.crawler.browser import (
     Json,
     ProtocolError,
     debugging_url,
+    dropped_switches,
     identity_without_headless,
     is_root,
     prepare_profile,
@@ -284,7 +285,7 @@ class Browser:
             executable_path=executable,
             args=arguments,
             env=self._environment,
-            ignore_default_args=["--disable-extensions"] if self.defence.extensions else None,
+            ignore_default_args=dropped_switches(self.options, with_extensions=bool(self.defence.extensions)),
             proxy=proxy,
             handle_sigint=False,
         )

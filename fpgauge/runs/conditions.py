@@ -82,7 +82,7 @@ def _defence_label(manifest: Mapping[str, Any]) -> str | None:
 def _conditions(manifest: Mapping[str, Any]) -> dict[str, object]:
     """The value of each condition of one crawl."""
     conditions: dict[str, object] = {}
-    options = _defaults_of_later_options() | manifest.get("options", {})
+    options = _earlier_values() | manifest.get("options", {})
     for name, value in options.items():
         if flag_of(name) not in _NEVER_COMPARED:
             conditions[flag_of(name)] = value
@@ -98,10 +98,10 @@ def _conditions(manifest: Mapping[str, Any]) -> dict[str, object]:
     return conditions
 
 
-def _defaults_of_later_options() -> dict[str, object]:
-    """The stored options that an older manifest may lack. A crawl from before an option behaved as its default does."""
+def _earlier_values() -> dict[str, object]:
+    """The stored options that an older manifest may lack, each with the value that such a crawl behaved as."""
     return {
-        name: option.to_manifest(option.default)
+        name: option.to_manifest(option.earlier_value)
         for name, option in OPTIONS.items()
         if option.is_stored and name not in FORMAT_1_OPTIONS
     }

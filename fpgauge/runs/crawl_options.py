@@ -6,7 +6,7 @@ The flags of `fpgauge crawl`, the manifest's `options`, the check on resume, the
 To add an option:
 
 1. Add a field to `CrawlOptions`. Unless its `Declaration` says otherwise, it is stored, checked on resume, named by
-   `diff` and inherited by replays. Older runs count as having its default, so the default must do what they did.
+   `diff` and inherited by replays. Older runs count as having its default, or else its `earlier_value`.
 2. Add a keyword of the same name to `fpgauge.crawl`, in fpgauge/crawling.py, and pass it on there.
 3. Act on it. The crawler's parts all get the same `CrawlOptions`, on a cluster too.
 """
@@ -186,6 +186,14 @@ class CrawlOptions:
         ),
     ] = False
 
+    allow_popups: Annotated[
+        bool,
+        Declaration(
+            help="Turn Chrome's pop-up blocker off.",
+            earlier_value=True,
+        ),
+    ] = False
+
     replay: Annotated[
         str | None,
         Declaration(
@@ -324,7 +332,7 @@ class CrawlOptions:
     def inherited_from(cls, manifest: Mapping[str, Any]) -> Self:
         """The options for replaying a run: the crawl's value of each inherited option, and defaults for the rest."""
         stored = manifest.get("options", {})
-        inherited = {}
+        inherited = implied_options(manifest)
         for name, option in OPTIONS.items():
             if option.is_inherited and name in stored:
                 inherited[name] = option.from_manifest(stored[name])
@@ -332,6 +340,17 @@ class CrawlOptions:
 
 
 OPTIONS = declared_options(CrawlOptions)
+
+
+def implied_options(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that a run is too old to name, and that it had at another value than their default."""
+    stored = manifest.get("options", {})
+    return {
+        name: option.earlier_value
+        for name, option in OPTIONS.items()
+        if name not in stored and option.earlier_value != option.default
+    }
+
 
 FORMAT_1_OPTIONS = frozenset(
     {

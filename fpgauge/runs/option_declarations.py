@@ -52,6 +52,8 @@ class Declaration:
     """Removes secrets from a value before it is stored. A replay can't inherit such a value."""
     inherited: bool = True
     """Whether the replays of `trace` use the value in the crawl's manifest. If not, they use the default."""
+    earlier_value: Any = None
+    """The value that does what crawls did before the option existed, if the default does not."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,12 @@ class DeclaredOption:
     @property
     def is_inherited(self) -> bool:
         return self.is_stored and self.declaration.inherited
+
+    @property
+    def earlier_value(self) -> Any:
+        """The value of a run whose manifest lacks the option."""
+        declared = self.declaration.earlier_value
+        return self.default if declared is None else declared
 
     @property
     def item_type(self) -> Any:

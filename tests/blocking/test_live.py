@@ -26,9 +26,9 @@ class Crawls(NamedTuple):
 
 def crawl_twice(folder, pages, sites, policy, dwell):
     with Web(pages) as web:
-        baseline = web.crawl(sites, folder / "run", dwell=dwell)
+        baseline = web.crawl(sites, folder / "run", dwell=dwell, allow_popups=True)
         web.hits.clear()
-        live = web.crawl(sites, folder / "live", dwell=dwell, block=policy, baseline=baseline)
+        live = web.crawl(sites, folder / "live", dwell=dwell, allow_popups=True, block=policy, baseline=baseline)
     return Crawls(baseline, live, web.hits)
 
 

@@ -209,13 +209,22 @@ def test_a_retry_may_change_options_that_decide_only_whether_a_site_loads():
 
 
 @pytest.mark.parametrize("name", [name for name in COMPARED if name not in FORMAT_1_OPTIONS])
-def test_a_run_from_before_an_option_counts_as_having_its_default(name, unchecked):
+def test_a_run_from_before_an_option_counts_as_having_its_earlier_value(name, unchecked):
     older = manifest_with()
     del older["options"][name]
-    with_default = manifest_with()
-    with_other_value = manifest_with(**{name: other_value(name)})
-    assert differences(with_default, older) == {}
+    earlier_value = OPTIONS[name].earlier_value
+    (later_value,) = {OPTIONS[name].default, other_value(name)} - {earlier_value}
+    with_earlier_value = manifest_with(**{name: earlier_value})
+    with_other_value = manifest_with(**{name: later_value})
+    assert differences(with_earlier_value, older) == {}
     assert list(differences(older, with_other_value)) == [flag_of(name)]
+
+
+def test_trace_allows_popups_in_a_run_from_before_the_blocker(intercepted, tmp_path):
+    older = manifest_with()
+    del older["options"]["allow_popups"]
+    start_trace(tmp_path, older)
+    assert intercepted[0].allow_popups
 
 
 @pytest.mark.parametrize(

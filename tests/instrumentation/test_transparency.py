@@ -99,7 +99,7 @@ IDENTITY_PAGES = {
 @pytest.fixture(scope="module")
 def web_after_default_crawl(tmp_path_factory):
     with Web(IDENTITY_PAGES) as web:
-        web.crawl(["site.test"], tmp_path_factory.mktemp("run"), dwell=2)
+        web.crawl(["site.test"], tmp_path_factory.mktemp("run"), dwell=2, allow_popups=True)
     return web
 
 

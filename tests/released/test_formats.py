@@ -77,7 +77,7 @@ def test_a_runs_archives_replay(stored, tmp_path):
 def test_a_crawl_of_an_earlier_release_resumes_with_a_note(stored):
     manifest_path = stored / "run" / "manifest.json"
     manifest = read_json(manifest_path)
-    with Web({"new.test/": "<script>screen.width</script>"}) as web:
+    with Web({"new.test/": "<script>if (open()) screen.width</script>"}) as web:
         # A crawl resumes only with the same options and browser, so the manifest gets those of this test.
         probe = web.crawl(["new.test"], stored / "probe")
         manifest["browser"]["version"] = probe.manifest["browser"]["version"]
@@ -85,7 +85,11 @@ def test_a_crawl_of_an_earlier_release_resumes_with_a_note(stored):
         manifest_path.write_text(json.dumps(manifest))
 
         run = web.crawl(["a.test", "new.test"], stored / "run", dwell=1, record=True)
+        # The same command is accepted once more, now that the manifest has been rewritten.
+        web.crawl(["a.test", "new.test"], stored / "run", dwell=1, record=True)
 
+    # That release had no pop-up blocker, so the rest of its crawl has none.
+    assert "Screen.width" in set(run.calls.query("site == 'new.test'").api)
     assert list(run.visits.site) == ["a.test", "b.test", "down.test", "c.test", "new.test"]
     assert "a.test/" not in web.hits
     assert set(run.visits.consent) == {"ignored"}

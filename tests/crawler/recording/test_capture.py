@@ -22,7 +22,7 @@ def tables(tmp_path_factory):
     """One crawl of all cases."""
     sites = [f"{name}.test" for name in capture_cases.CASES]
     with Web(capture_cases.pages()) as web:
-        run = web.crawl(sites, tmp_path_factory.mktemp("run"), dwell=1.5)
+        run = web.crawl(sites, tmp_path_factory.mktemp("run"), dwell=1.5, allow_popups=True)
     return Tables(run.visits.set_index("site"), run.calls, run.scripts)
 
 

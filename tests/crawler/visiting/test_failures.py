@@ -98,7 +98,9 @@ def run(tmp_path_factory):
         # The pages that spin come last, so that they don't starve the others of the processor.
         sites = sorted(EXPECTED_STATUS, key=lambda site: EXPECTED_STATUS[site] == "timeout")
         out = tmp_path_factory.mktemp("run")
-        return web.crawl(sites, out, browser_args=browser_args, timeout=TIMEOUT_SECONDS, concurrency=3)
+        return web.crawl(
+            sites, out, browser_args=browser_args, timeout=TIMEOUT_SECONDS, concurrency=3, allow_popups=True
+        )
 
 
 def status_of_site(run):

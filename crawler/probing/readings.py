@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import msgspec
 from playwright.async_api import Error as PlaywrightError
 
 from fpgauge.common.errors import FpgaugeError
@@ -20,6 +21,9 @@ NO_ANSWER = "!no answer"
 ERROR_MARK = "!threw "
 # The page gives up on a place well before this.
 _LOAD_TIMEOUT_SECONDS = 60
+
+_PageResult = dict[str, list[dict[int, str]] | str]
+"""By place: for each round, the answer of each route's number; or why the place could not be read."""
 
 
 class UnreadablePage(FpgaugeError):
@@ -66,18 +70,27 @@ class Visitor:
         """Loads a page of the probe's site from `host`, and returns what it read."""
         async with asyncio.timeout(_LOAD_TIMEOUT_SECONDS):
             await self.tab.page.goto(self.site.url_for(plan, host), wait_until="domcontentloaded", timeout=0)
-            result_of_place = await self.tab.page.evaluate(ANSWERS)
+            result_of_place = await self._result_of_page()
 
         reading = Reading()
         for place in plan.places:
-            result = result_of_place[place.name]
+            result = result_of_place.get(place.name, "it gave no result")
             if isinstance(result, str):
                 reading.failures[place] = result
                 continue
             for answers_of_round in result:
                 for number, answer in answers_of_round.items():
-                    reading.answers.setdefault(Spot(int(number), place), []).append(answer)
+                    reading.answers.setdefault(Spot(number, place), []).append(answer)
         return reading
+
+    async def _result_of_page(self) -> _PageResult:
+        """Waits for the answers. Playwright's `evaluate` would use the page's `eval`, which a defence can replace."""
+        params = {"expression": ANSWERS, "awaitPromise": True, "returnByValue": True}
+        answer = await self.tab.connection.send("Runtime.evaluate", params, self.tab.main_target.session)
+        try:
+            return msgspec.convert(answer["result"].get("value"), _PageResult, str_keys=True)
+        except msgspec.ValidationError as error:
+            raise UnreadablePage("its script did not run to its end") from error
 
 
 @asynccontextmanager

@@ -184,13 +184,19 @@ def _html_with(script: str) -> str:
 
 
 def _top_page(plan: ReadingPlan, folder: str) -> str:
+    reading_code = _reading_code(plan, "window", plan.waits_for_layout)
     settings = {
         "places": [place.name for place in plan.places],
         "folder": folder,
         "otherSite": f"https://{_FRAME_HOST}",
-        "windowCode": _reading_code(plan, "window", plan.waits_for_layout),
+        "windowCode": reading_code,
     }
-    return _html_with(f"{_js('reader')}\n{_js('places')}\nglobalThis.{ANSWERS} = readPlaces({json.dumps(settings)});")
+    lines = [
+        _js("reader"),
+        _js("places"),
+        f"globalThis.{ANSWERS} = readPlaces({{ ...{json.dumps(settings)}, readHere: () => {reading_code} }});",
+    ]
+    return _html_with("\n".join(lines))
 
 
 def _frame_page(plan: ReadingPlan) -> str:

@@ -16,6 +16,7 @@ from support.web import Web
 CORES = "Navigator.hardwareConcurrency"
 
 # It fixes the cores in windows, in dedicated workers and in shared workers, and the hour in worklets.
+# It also disables `eval`, which the probe needs in a blank frame.
 WRAPS_WORKERS = """
 const fixCores = (owner) => Object.defineProperty(owner.prototype, "hardwareConcurrency", { get: () => 2 });
 fixCores(Navigator);
@@ -32,6 +33,7 @@ if (addModule) {
     return addModule.call(this, url);
   };
 }
+window.eval = () => {};
 if (navigator.deviceMemory) Object.defineProperty(Navigator.prototype, "deviceMemory", { get: () => 0.125 });
 """
 
@@ -77,6 +79,12 @@ def test_a_change_is_found_in_just_the_realms_that_it_reaches(preset):
     assert realms_of(preset, "Date.getHours") == [("constant", ("worklet",))]
 
 
+def test_a_place_that_can_not_be_read_is_named_and_not_credited(preset):
+    (change,) = [change for change in preset.changes if CORES in change.apis]
+    assert change.frames == ("top", "same_site", "cross_site")
+    assert "Nothing could be read in a blank frame" in preset.about
+
+
 def test_the_realm_that_it_misses_is_a_leak(preset):
     (leak,) = [leak for leak in preset.leaks if leak.surface == "WorkerNavigator.hardwareConcurrency"]
     assert leak.realms == ("service_worker",)
@@ -98,7 +106,7 @@ def test_a_leaks_code_shows_the_true_value_in_a_defended_page(preset):
         page = browser.new_page()
         page.goto("https://a.test/")
         true_memory = page.evaluate("navigator.deviceMemory")
-        page.evaluate(f"() => {{ {WRAPS_WORKERS} }}")
+        page.evaluate(f"() => {{ const saved = eval; {WRAPS_WORKERS}; window.eval = saved }}")
         with page.expect_console_message() as message:
             page.evaluate(f"void {leak.code}")
         assert page.evaluate("navigator.deviceMemory") == 0.125
@@ -106,8 +114,10 @@ def test_a_leaks_code_shows_the_true_value_in_a_defended_page(preset):
 
 
 def test_compare_removes_just_the_bits_that_the_preset_protects(preset, tmp_path):
-    sites = [site("a.test", script("https://t.test/t.js", CORES, "Screen.width"))]
-    (row,) = fpgauge.compare(write(tmp_path, sites), f"browser={preset.path}").sites.itertuples()
+    session = site("a.test", script("https://t.test/t.js", CORES, "Screen.width"))
+    for call in session.calls:
+        call.frame_url = "https://a.test/"
+    (row,) = fpgauge.compare(write(tmp_path, [session]), f"browser={preset.path}").sites.itertuples()
     assert row.bits_after == pytest.approx(fpgauge.entropy("Screen.width").bits, abs=0.001)
 
 

@@ -6,14 +6,14 @@
  * @property {string} folder The path under which the server has this load's frames and workers.
  * @property {string} otherSite The origin for a frame from another site.
  * @property {string} windowCode A script whose value is the promise of a window's answers.
+ * @property {() => Promise<Rounds>} readHere The same code for the top page, which must run where `eval` is forbidden.
  */
 
 const PLACE_TIMEOUT_MS = 25000;
 
 /** @type {Record<string, (settings: PageSettings) => Promise<Rounds>>} */
 const OPEN_PLACE = {
-  // An indirect eval runs the code in the global scope.
-  top: ({ windowCode }) => (0, eval)(windowCode),
+  top: ({ readHere }) => readHere(),
   same_site_frame: ({ folder }) => readInFrame(`${folder}/frame`),
   cross_site_frame: ({ folder, otherSite }) => readInFrame(`${otherSite}${folder}/frame`),
   blank_frame: ({ windowCode }) => readInBlankFrame(windowCode),
@@ -33,7 +33,8 @@ async function readPlaces(settings) {
   const timeout = timeLimit(PLACE_TIMEOUT_MS).then(() => "it did not answer");
   const reads = settings.places.map(async (place) => {
     try {
-      return [place, await Promise.race([OPEN_PLACE[place](settings), timeout])];
+      const rounds = await Promise.race([OPEN_PLACE[place](settings), timeout]);
+      return [place, rounds ?? "its code was not run"];
     } catch (error) {
       return [place, `${error}`];
     }

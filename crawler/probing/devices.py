@@ -65,8 +65,10 @@ _OTHER_VALUES: dict[str, tuple[Any, Any, Any]] = {
 _TIME_ZONES = ("Europe/Helsinki", "Pacific/Chatham", "America/St_Johns")
 _OTHER_PREFERENCES = {"color_scheme": "dark", "reduced_motion": "reduce", "contrast": "more", "forced_colors": "active"}
 
-# The browser's emulation reaches every route to these values, and to their parts.
+# These values and their parts differ between the devices by other means: emulation, or a hook of their own.
 _EMULATED_VALUES = {
+    "HTMLCanvasElement.toDataURL",
+    "WebGLRenderingContext.readPixels",
     "Intl.DateTimeFormat.resolvedOptions",
     "Navigator.languages",
     "Navigator.userAgentData",

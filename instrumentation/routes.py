@@ -7,7 +7,7 @@ each in a window and in a worker. A defence protects a value only if it changes 
 import json
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 from string import Template
@@ -44,7 +44,7 @@ class Route:
     code: str
     """A JavaScript expression that needs nothing else. It may use `await`."""
     shared_code: str
-    """The same, but with `shared.NAME()` in place of each of the `shared_objects`."""
+    """What the probe runs: mostly the same, with `shared.NAME()` in place of each of the `shared_objects`."""
 
 
 class _RouteEntry(msgspec.Struct, forbid_unknown_fields=True):
@@ -55,6 +55,8 @@ class _RouteEntry(msgspec.Struct, forbid_unknown_fields=True):
     label: str = ""
     detour: str = ""
     """In place of `label`, for a detour."""
+    shown: str = ""
+    """What users are given in place of `code`, if that needs the probe's server."""
     also_reads: list[str] = []
     each: list[str | int] = []
     """The entry stands for one route for each of these."""
@@ -113,9 +115,10 @@ def _routes_of_entry(entry: _RouteEntry, realms: tuple[str, ...]) -> Iterator[Ro
         surface = Template(entry.surface).substitute(each=item)
         code = Template(entry.code).safe_substitute(each=item)
         if entry.detour:
-            yield _route(surface, entry.detour, realms, (), code)
+            route = _route(surface, entry.detour, realms, (), code)
         else:
-            yield _route(surface, entry.label, realms, (surface, *entry.also_reads), code)
+            route = _route(surface, entry.label, realms, (surface, *entry.also_reads), code)
+        yield replace(route, code=entry.shown or route.code)
 
 
 def _media_routes(feature: str, code: str) -> list[Route]:

@@ -25,21 +25,35 @@ class OpenRoute(NamedTuple):
     """A line that shows it, for the console of a page in the defended browser."""
 
 
+class _Protection(NamedTuple):
+    """A value that the defence changes on some route."""
+
+    value: str
+    becomes: tuple[str, ...]
+    """The surfaces that the changed answer still gives."""
+
+    def is_undone_by(self, given_value: str) -> bool:
+        """Whether a route that gives a value tells more of this one than the changed answer does."""
+        if any(_is_within(given_value, still_given) for still_given in self.becomes):
+            return False
+        return _is_within(given_value, self.value) or _is_within(self.value, given_value)
+
+
 def open_routes(findings: Findings, bits_of: SurfaceBits) -> list[OpenRoute]:
     """Lists the leaks, those with the most bits first."""
-    protected_values = set()
+    protections = set()
     left_places: dict[Route, list[Place]] = {}
     for spot, effect in findings.effects.items():
         route = routes()[spot.route_number]
         if effect.protects:
-            protected_values.add(canonical_surface(route.surface))
+            protections.add(_Protection(canonical_surface(route.surface), effect.becomes))
         elif effect == LEFT:
             left_places.setdefault(route, []).append(spot.place)
 
     leaks = []
     for route, places in left_places.items():
         given_value = canonical_surface(route.surface)
-        exposed_values = [value for value in protected_values if _overlap(value, given_value)]
+        exposed_values = [protection.value for protection in protections if protection.is_undone_by(given_value)]
         if exposed_values:
             # A part gives back only its own bits, and a whole only those of the part that was protected.
             bits = min(bits_of(given_value), max(bits_of(value) for value in exposed_values))
@@ -47,9 +61,9 @@ def open_routes(findings: Findings, bits_of: SurfaceBits) -> list[OpenRoute]:
     return sorted(leaks, key=lambda leak: (-leak.bits, TOP not in leak.places, routes().index(leak.route)))
 
 
-def _overlap(first: str, second: str) -> bool:
-    """Whether two surfaces are one value, or one is a part of the other."""
-    return first in link_chain(second, (SAME_AS, PART_OF)) or second in link_chain(first, (SAME_AS, PART_OF))
+def _is_within(surface: str, whole: str) -> bool:
+    """Whether a surface is another's value, or a part of it."""
+    return whole in link_chain(surface, (SAME_AS, PART_OF))
 
 
 def _demonstration(code: str, places: Collection[Place]) -> str:

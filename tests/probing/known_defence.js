@@ -23,6 +23,16 @@
   HTMLCanvasElement.prototype.toDataURL = function () {
     return toDataURL.call(this) + Math.random();
   };
+  // The same pattern on every canvas hides nothing. It reads twice, which must not undo what makes the devices differ.
+  const { getImageData } = OffscreenCanvasRenderingContext2D.prototype;
+  OffscreenCanvasRenderingContext2D.prototype.getImageData = function (...area) {
+    const image = getImageData.apply(this, area);
+    image.data[0] ^= 128;
+    this.putImageData(image, 0, 0);
+    return getImageData.apply(this, area);
+  };
+  const { language } = navigator;
+  define(Navigator.prototype, "languages", () => [language]);
   const pageSeed = Math.random();
   define(Screen.prototype, "availTop", () => pageSeed);
   define(Screen.prototype, "availLeft", () => hash(location.host));

@@ -62,6 +62,7 @@ def change_of(preset, api):
         ("Navigator.hardwareConcurrency", "mapped: by a table"),
         ("Screen.width", "mapped: rounded down to a multiple of 100"),
         ("Screen.availHeight", "mapped: becomes Screen.height"),
+        ("Navigator.languages", "mapped: becomes Navigator.language"),
         ("Screen.availTop", "noise per page"),
         ("Navigator.productSub", "noise per start"),
     ],
@@ -88,7 +89,7 @@ def test_nothing_else_is_taken_to_be_changed(probe):
     assert set(probe.protected.surface) == {
         *("Navigator.platform", "Navigator.hardwareConcurrency", "Navigator.productSub", "Navigator.doNotTrack"),
         *("Screen.width", "Screen.availHeight", "Screen.availTop", "Screen.availLeft"),
-        *("Navigator.maxTouchPoints", "HTMLCanvasElement.toDataURL"),
+        *("Navigator.maxTouchPoints", "Navigator.languages", "HTMLCanvasElement.toDataURL"),
     }
 
 
@@ -102,6 +103,7 @@ def test_the_learnt_table_gives_the_defences_answers(preset):
     [
         ("Window.outerWidth", "hides nothing"),
         ("Screen.availWidth", "still differs between devices"),
+        ("OffscreenCanvasRenderingContext2D.getImageData", "still differs between devices"),
         ("Navigator.vendor", "starts too late"),
         ("Navigator.oscpu", "it is an identifier"),
     ],
@@ -135,6 +137,11 @@ def test_a_canvas_leaks_through_every_other_read_back(probe):
         *("HTMLCanvasElement.toBlob", "OffscreenCanvas.convertToBlob", "VideoFrame.copyTo"),
         *("CanvasRenderingContext2D.getImageData", "OffscreenCanvasRenderingContext2D.getImageData"),
     }
+
+
+def test_what_a_mapped_answer_still_gives_is_no_leak_but_a_header_with_the_rest_is(probe):
+    assert rows_of(probe.leaks, "Navigator.languages", "route") == [("the Accept-Language header",)]
+    assert rows_of(probe.leaks, "Navigator.language", "route") == []
 
 
 def test_a_value_that_the_defence_leaves_alone_is_no_leak(probe):

@@ -33,7 +33,7 @@ SAME_ON_ALL_DEVICES = {
 def run(tmp_path_factory):
     """A crawl of a page that runs each window's route from a script of its own."""
     window_routes = {number: route for number, route in enumerate(routes()) if "window" in route.realms}
-    pages = {f"a.test/{number}.js": f"(async () => {route.code})()" for number, route in window_routes.items()}
+    pages = {f"a.test/{number}.js": f"(async () => {route.code}\n)()" for number, route in window_routes.items()}
     pages["a.test/"] = "<!doctype html><body>Routes" + "".join(
         f"<script src=/{number}.js></script>" for number, route in window_routes.items() if not is_webgl_limit(route)
     )

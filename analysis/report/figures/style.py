@@ -32,7 +32,7 @@ LIGHT_GREY = "#bbbbbb"
 
 ENTROPY_AXIS_LABEL = "Entropy (bits)"
 
-_MARKER_SHAPES = "osD^v+x*<>p|"
+_MARKER_SHAPES = "osD^v+x*<>ph"
 _MARKER_COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY)
 # Hollow markers come first, because a point behind one stays visible.
 _MARKER_FILLS = ("none", "left", "full")

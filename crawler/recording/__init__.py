@@ -19,6 +19,7 @@ from .defence_code import (
 )
 from .events import HttpResponse as HttpResponse, StyleSheetHeader as StyleSheetHeader
 from .frames import Stack as Stack
+from .loads import Load as Load
 from .markup import sha256 as sha256, without_inline_scripts as without_inline_scripts
 from .recorder import LATE_WORKER as LATE_WORKER, Recorder as Recorder
 from .target import REALM_OF_TARGET_TYPE as REALM_OF_TARGET_TYPE, Target as Target

@@ -35,6 +35,8 @@ class Load:
     error: str = ""
     has_stand_in: bool = False
     """Whether an extension answered its last hop with a *stand-in*: a file of its own in place of the server's."""
+    is_refused: bool = False
+    """Whether a service worker's request on its behalf was blocked. The browser reports that as any other failure."""
 
     @property
     def first_url(self) -> str:
@@ -101,6 +103,15 @@ class Loads:
         url = _lookup_url(url)
         return self._by_frame_and_url.get((frame_id, url)) or self._by_frame_and_url.get((_ANY_FRAME, url))
 
+    def unanswered(self, url: str) -> Load | None:
+        """Returns the latest load of a URL that still waits for its response, unless a service worker made it."""
+        url = _lookup_url(url)
+        for load in reversed(self.by_id.values()):
+            is_waiting = not load.status and not load.error
+            if is_waiting and load.final_url == url and load.target.realm_kind != "service_worker":
+                return load
+        return None
+
     def add_hop(self, request_id: str, hop: Request, redirect: HttpResponse | None) -> None:
         """Adds a hop to a load that is already in `by_id`. `redirect` is the answer to the hop before it."""
         load = self.by_id[request_id]
@@ -146,7 +157,16 @@ class Loads:
         if load is None or load.has_stand_in:
             return None
         load.error = event["errorText"] or event.get("blockedReason", "failed")
+        if self._was_refused_in_service_worker(load):
+            load.error = BLOCKED_BY_CLIENT
         last_hop = load.hops[-1]
         last_hop.error = load.error
         last_hop.blocked = load.error.startswith(BLOCKED_BY_CLIENT)
         return load
+
+    def _was_refused_in_service_worker(self, load: Load) -> bool:
+        """Whether a load failed because a policy or an extension blocked the service worker's request for it."""
+        if load.is_refused:
+            return True
+        relayed = self.worker_fetches.get(load.final_url)
+        return relayed is not None and relayed.target.realm_kind == "service_worker" and relayed.hops[-1].blocked

@@ -18,6 +18,7 @@ from fpgauge.inputs.text import MEBIBYTE
 from .cnames import CnameResolver
 from .exchange import Exchange, headers_from_json
 from .paused import PausedRequest
+from .relayed import ServiceWorkerRelay
 from .replay import Archive
 
 _MAX_RECORDED_BODY_BYTES = 32 * MEBIBYTE
@@ -102,6 +103,8 @@ class Interceptor:
         self._archive = replay
         self._is_recording = record
         self._cnames = cnames
+        self._service_workers = ServiceWorkerRelay(connection, recorder)
+        self._identifications: set[asyncio.Task[None]] = set()
         self._recorded_bytes = 0
         self.recorded: list[Exchange] = []
         self.outgoing: list[OutgoingRequest] | None = None
@@ -115,6 +118,26 @@ class Interceptor:
         """
         request = PausedRequest(self._connection, target, event)
         self._recorder.loads.note_intercepted(request.url)
+        if self._blocker and self._service_workers.may_be_relayed(request):
+            self._settle_after_identifying(request)
+        else:
+            self._settle_pause(request)
+
+    def _settle_after_identifying(self, request: PausedRequest) -> None:
+        """Find out what a service worker's request is for, and then settle it."""
+
+        def on_identified(identification: asyncio.Task[None]) -> None:
+            self._identifications.discard(identification)
+            if not identification.cancelled():
+                self._settle_pause(request)
+
+        # The event loop keeps only a weak reference to a task.
+        task = asyncio.create_task(self._service_workers.identify(request))
+        self._identifications.add(task)
+        task.add_done_callback(on_identified)
+
+    def _settle_pause(self, request: PausedRequest) -> None:
+        """Settle a request or its response, whichever is paused."""
         if request.response_status is not None:
             self._settle_response(request, request.response_status)
         elif request.has_failed:
@@ -146,6 +169,8 @@ class Interceptor:
             self.outgoing.append(self._describe_outgoing(request))
 
         if self._is_blocked(request, cnames):
+            if request.original:
+                request.original.is_refused = True
             request.fail("BlockedByClient")
         elif self._archive is not None:
             self._serve_from(self._archive, request)
@@ -165,7 +190,8 @@ class Interceptor:
             document = frames.parent_document(request.frame_id)
         else:
             # A worker has no frame, and its target knows the document that started it.
-            document = request.target.document or frames.document(request.frame_id)
+            requester = request.original.target if request.original else request.target
+            document = requester.document or frames.document(request.frame_id)
         return document.origin_url, document.top_url
 
     def _describe_outgoing(self, request: PausedRequest) -> OutgoingRequest:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 from fpgauge.crawler.browser import Connection, Json
-from fpgauge.crawler.recording import Target
+from fpgauge.crawler.recording import Load, Target
 
 from .exchange import Exchange, base64_body, headers_to_json
 
@@ -33,6 +33,8 @@ class PausedRequest:
         """Set if this pause is for a response that has come."""
         self.has_failed = "responseErrorReason" in event
         """Whether this pause is for a response that could not be had."""
+        self.original: Load | None = None
+        """The request that a service worker is answering with this one, if that is known."""
 
     @cached_property
     def headers(self) -> dict[str, str]:

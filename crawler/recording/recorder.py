@@ -240,6 +240,8 @@ class Recorder:
     def _note_worker_script(self, target: Target, url: str) -> None:
         """Stops waiting for a worker, and marks the visit if the worker's script came before the hooks."""
         self._workers.stop_waiting_for(url)
+        if target.realm_kind == "dedicated_worker":
+            self._workers.note_dedicated(url)
         # A paint worklet often reports its script before the hooks, though its calls are all logged.
         if not target.has_hooks and target.realm_kind != "worklet":
             self.cap(LATE_WORKER)

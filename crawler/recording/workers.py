@@ -9,6 +9,7 @@ class PendingWorkers:
     def __init__(self) -> None:
         self._pending_urls: set[str] = set()
         self._requested_urls: set[str] = set()
+        self._dedicated_urls: set[str] = set()
 
     @property
     def any_pending(self) -> bool:
@@ -18,6 +19,13 @@ class PendingWorkers:
     def new_page(self) -> None:
         """Starts a page load, which does not wait for the workers of the one before."""
         self._pending_urls.clear()
+        # A dedicated worker ends with its page, so asking for it again starts a new one.
+        self._requested_urls -= self._dedicated_urls
+        self._dedicated_urls.clear()
+
+    def note_dedicated(self, url: str) -> None:
+        """Notes that a script has been compiled in a dedicated worker."""
+        self._dedicated_urls.add(truncated_url(url))
 
     def expect(self, url: str) -> None:
         """Waits for a worker, but only the first time that the site asks for its URL.

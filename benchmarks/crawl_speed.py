@@ -25,8 +25,9 @@ from fpgauge.common.hosts import host_of
 from fpgauge.crawler.browser.locate import find_browser
 from fpgauge.crawler.browser.switches import switches
 from fpgauge.crawler.traffic import Archive, ArchiveFolder
-from fpgauge.crawler.visiting.tab import INPUT
-from fpgauge.instrumentation import read_js
+from fpgauge.crawler.visiting.page_load import MAX_SCROLL_OVERTIME_SECONDS
+from fpgauge.crawler.visiting.scrolling import Scroller
+from fpgauge.crawler.visiting.tab import input_events
 from fpgauge.runs.crawl_options import CrawlOptions
 from support.outside import LIBRARIES, npm_file
 from support.web import Reply, Web
@@ -35,10 +36,8 @@ MADE_UP_SITES = 100
 CONCURRENCY = 4
 ROUNDS = 2
 
-# As in the crawler: how long to wait for input events, and the share of the dwell before they are sent again.
+# As in the crawler: how long to wait for input events.
 INPUT_TIMEOUT_SECONDS = 0.3
-DWELL_SHARE_BEFORE_SECOND_INPUT = 0.6
-SCROLL_FUNCTION = f"() => {{ {read_js('fpgauge.crawler.visiting', 'page')}\nreturn scrollOnce(); }}"
 
 BLACKLIGHT_PROGRAM = """
 const { collect } = require("@themarkup/blacklight-collector");
@@ -118,7 +117,7 @@ def recorded_workload(site_list, archives):
 
 async def simulate_input(session):
     """Sends the crawler's mouse, key and touch events."""
-    events = [session.send(f"Input.dispatch{kind}Event", params) for kind, params in INPUT]
+    events = [session.send(f"Input.dispatch{kind}Event", params) for kind, params in input_events(None)]
     all_sent = asyncio.gather(*events, return_exceptions=True)
     await asyncio.wait([all_sent], timeout=INPUT_TIMEOUT_SECONDS)
 
@@ -130,13 +129,13 @@ async def visit_without_hooks(browser, url, dwell):
     with suppress(PlaywrightError):
         await page.goto(url)
     session = await context.new_cdp_session(page)
-    dwell_end = time.monotonic() + dwell
 
-    await simulate_input(session)
-    with suppress(PlaywrightError):
-        await page.evaluate(SCROLL_FUNCTION)
-    await asyncio.sleep((dwell_end - time.monotonic()) * DWELL_SHARE_BEFORE_SECOND_INPUT)
-    await asyncio.gather(simulate_input(session), asyncio.sleep(dwell_end - time.monotonic()))
+    async def evaluate(expression):
+        with suppress(PlaywrightError):
+            return await page.evaluate(expression)
+
+    scroller = Scroller(evaluate, give_up_time=time.monotonic() + dwell + MAX_SCROLL_OVERTIME_SECONDS)
+    await scroller.dwell(dwell, lambda: simulate_input(session))
     await context.close()
 
 

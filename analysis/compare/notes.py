@@ -24,6 +24,7 @@ _CAP_EXPLANATIONS = {
     ),
     "unfinished": "the page never finished loading, and is measured as far as it came",
     "unsettled": "scripts were still loading or at work when the visit ended, so bits may be too low",
+    "unscrolled": "the page was too long or too slow to be scrolled to its end, so bits may be too low",
     "cut_short": "the archive holds only part of a page, so bits may be too low",
     "relayed": "a library ran other scripts in a worker, and some of their reads may be charged to the site",
     "calls": _CALLS_NOT_LOGGED,

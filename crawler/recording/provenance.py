@@ -65,6 +65,11 @@ class Provenance:
         self.initiators = InitiatorIndex(add_cap)
         self.partytown = PartytownRelay(loads, self.scripts, add_cap)
 
+    @property
+    def page_has_code(self) -> bool:
+        """Whether any of the site's code has been compiled in this page load."""
+        return self._compiled_count > 0
+
     def new_page(self) -> None:
         """Starts a page load."""
         self._compiled_count = 0

@@ -22,6 +22,7 @@ from .consent import answer_consent, is_answered
 from .page_summary import PageSummary
 from .reaching import reach
 from .refresh import earliest_forwarding_delay
+from .scrolling import Scroller
 from .tab import Tab, wait_until
 from .walls import check_page, check_response
 
@@ -34,8 +35,9 @@ LOAD_SHARE = 0.6
 # The share of the time left, less the dwell, that may go to a consent dialog.
 CONSENT_SHARE = 0.6
 MIN_CONSENT_SEARCH_SECONDS = 1.5
-# The share of the remaining dwell after which the input is repeated.
-SECOND_INPUT_SHARE = 0.6
+# The share of the time left, less the dwell, by which scrolling may outlast the dwell.
+SCROLL_OVERTIME_SHARE = 0.3
+MAX_SCROLL_OVERTIME_SECONDS = 8.0
 # The share of the time left that may go to waiting for the page to settle.
 SETTLE_SHARE = 0.25
 MAX_SETTLE_SECONDS = 3.0
@@ -71,6 +73,8 @@ class PageLoad:
         self._refresh_count = 0
         self._dwelt_urls: set[str] = set()
         self.summary = PageSummary()
+        self._summarised_document = 0
+        """Which of the page load's documents the summary is of, from 1."""
 
     async def run(self) -> None:
         """Loads the page and leaves it. A failure ends up in the visit's `status` and `error`."""
@@ -136,10 +140,17 @@ class PageLoad:
 
     def _note_final_url(self) -> None:
         """Stores the URL and HTTP status of the last document, or else of the last request for one."""
+        commits = self._main_frame.commits
         load = self._main_frame.committed_load or self._main_frame.latest_navigation
         if load:
-            self._visit.final_url = truncated_url(self.summary.url or load.final_url)
+            self._visit.final_url = truncated_url(load.final_url)
             self._visit.http_status = load.status
+        if commits and self._summarised_document == len(commits):
+            # A script may have changed the URL since. A document such as about:blank has no request, and no status.
+            self._visit.final_url = truncated_url(self.summary.url)
+            self._visit.http_status = commits[-1].load.status if commits[-1].load else 0
+        else:
+            self._visit.text = ""
 
     async def _load(self) -> None:
         """Reaches the site, takes each document that it leads to through the stages, and judges the last one."""
@@ -213,23 +224,36 @@ class PageLoad:
         url = self._main_frame.commits[-1].url
         dwell_seconds = 0 if url in self._dwelt_urls else dwell
         self._dwelt_urls.add(url)
-        end_time = time.monotonic() + dwell_seconds
+        spare_seconds = self._seconds_left() - dwell_seconds
+        overtime = min(MAX_SCROLL_OVERTIME_SECONDS, spare_seconds * SCROLL_OVERTIME_SHARE)
+        scroller = Scroller(await tab.document_evaluator(), give_up_time=time.monotonic() + dwell_seconds + overtime)
 
-        await tab.simulate_input()
-        await tab.call_page_js("scrollOnce")
-        # Some scripts start to listen only after a while, so the input comes a second time.
-        await asyncio.sleep((end_time - time.monotonic()) * SECOND_INPUT_SHARE)
-        await asyncio.gather(tab.simulate_input(), asyncio.sleep(end_time - time.monotonic()))
-        await tab.settle(
-            max_seconds=min(MAX_SETTLE_SECONDS, self._seconds_left() * SETTLE_SHARE),
-            quiet_seconds=min(MAX_QUIET_SECONDS, dwell / 2),
-        )
+        await scroller.dwell(dwell_seconds, tab.simulate_input)
+        await scroller.skim()
+        is_settled = await self._settle()
+        # The code that was waited for may have added to the page.
+        if await scroller.skim() and is_settled:
+            await self._settle()
+        if await scroller.has_unseen_part():
+            self._recorder.cap("unscrolled")
+        if self._options.screenshots:
+            await scroller.to_top()
         self._check_not_error_page()
+
+    async def _settle(self) -> bool:
+        """Waits for code that is on its way or still at work. Returns whether it all came to rest."""
+        await self._tab.settle(
+            max_seconds=min(MAX_SETTLE_SECONDS, self._seconds_left() * SETTLE_SHARE),
+            quiet_seconds=min(MAX_QUIET_SECONDS, self._options.dwell / 2),
+        )
+        return "unsettled" not in self._visit.caps
 
     async def _read(self) -> None:
         """Takes the page's media queries, its summary and, if asked for, a screenshot."""
         await self._tab.read_style_sheets()
+        document_count = self._document_count
         summary_fields = await self._tab.call_page_js("summarisePage")
+        self._summarised_document = document_count
         self.summary = PageSummary(**summary_fields)
         self._visit.text = self.summary.text
         if self._options.screenshots:
@@ -286,6 +310,9 @@ class PageLoad:
             if not is_measurable:
                 raise VisitFailed(statuses.TIMEOUT, f"the page showed nothing within {self._options.timeout:g} s")
             recorder.cap("unfinished")
+        # A script may have removed itself, or have sent the visitor here.
+        if self.summary.is_blank and not recorder.provenance.page_has_code:
+            raise VisitFailed(statuses.PLACEHOLDER, "the page is empty")
         if recorder.frames.main_id not in recorder.hook_messages.ready_frame_ids:
             raise VisitFailed(statuses.HOOKS_FAILED, recorder.fault or "the hooks did not report from the page")
 

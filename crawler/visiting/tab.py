@@ -12,10 +12,11 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from http import HTTPStatus
 from typing import Any
 
 from PIL import Image
-from playwright.async_api import Page
+from playwright.async_api import Page, ViewportSize
 
 from fpgauge.common.hosts import host_of
 from fpgauge.crawler import statuses
@@ -26,6 +27,7 @@ from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.instrumentation import read_js
 
 from .attach import ContextState
+from .scrolling import Evaluate
 
 FRAME_TIMEOUT_SECONDS = 3.0
 THUMBNAIL_SIZE = (160, 90)
@@ -35,19 +37,41 @@ _INPUT_TIMEOUT_SECONDS = 0.3
 
 _SHIFT_KEY = {"key": "Shift", "code": "ShiftLeft", "windowsVirtualKeyCode": 16}
 _SHIFT_MODIFIER = 8
-_VIEWPORT_CENTRE = {"x": 640, "y": 360}
-INPUT: list[tuple[str, Json]] = [
-    ("Mouse", {"type": "mouseMoved", "x": 100, "y": 100}),
-    ("Mouse", {"type": "mouseMoved", "x": 400, "y": 200}),
-    ("Mouse", {"type": "mouseMoved", **_VIEWPORT_CENTRE}),
-    ("Mouse", {"type": "mouseWheel", **_VIEWPORT_CENTRE, "deltaX": 0, "deltaY": 120}),
-    ("Key", {"type": "rawKeyDown", "modifiers": _SHIFT_MODIFIER, **_SHIFT_KEY}),
-    ("Key", {"type": "keyUp", **_SHIFT_KEY}),
-    # A touch that is cancelled is no tap.
-    ("Touch", {"type": "touchStart", "touchPoints": [_VIEWPORT_CENTRE]}),
-    ("Touch", {"type": "touchCancel", "touchPoints": []}),
-]
-"""The simulated input: for each event, the kind and the parameters of an `Input.dispatch{kind}Event` command."""
+_DEFAULT_WIDTH = 1280
+_DEFAULT_HEIGHT = 720
+
+
+def input_events(viewport: ViewportSize | None) -> list[tuple[str, Json]]:
+    """The simulated input. None of it is a user activation, which would let a pop-up through.
+
+    The points are the same in every window that holds them. Otherwise a trace, which replays in windows of several
+    sizes, would take a pointer position that a page sends for the size of the window.
+
+    Args:
+        viewport: The size of the window's content, or None if that is not fixed.
+
+    Returns:
+        For each event, the kind and the parameters of an `Input.dispatch{kind}Event` command.
+    """
+    scale = 1.0
+    if viewport and (viewport["width"] <= _DEFAULT_WIDTH / 2 or viewport["height"] <= _DEFAULT_HEIGHT / 2):
+        scale = min(viewport["width"] / _DEFAULT_WIDTH, viewport["height"] / _DEFAULT_HEIGHT)
+
+    def point(x: float, y: float) -> Json:
+        return {"x": round(x * scale), "y": round(y * scale)}
+
+    centre = point(_DEFAULT_WIDTH / 2, _DEFAULT_HEIGHT / 2)
+    return [
+        ("Mouse", {"type": "mouseMoved", **point(100, 100)}),
+        ("Mouse", {"type": "mouseMoved", **point(400, 200)}),
+        ("Mouse", {"type": "mouseMoved", **centre}),
+        ("Mouse", {"type": "mouseWheel", **centre, "deltaX": 0, "deltaY": 120}),
+        ("Key", {"type": "rawKeyDown", "modifiers": _SHIFT_MODIFIER, **_SHIFT_KEY}),
+        ("Key", {"type": "keyUp", **_SHIFT_KEY}),
+        # A touch that is cancelled is no tap.
+        ("Touch", {"type": "touchStart", "touchPoints": [centre]}),
+        ("Touch", {"type": "touchCancel", "touchPoints": []}),
+    ]
 
 
 @cache
@@ -124,6 +148,9 @@ class Tab:
         """Returns the failure, with its status, that one of the browser's error messages stands for."""
         failure = statuses.failure(error_message, self.is_replay)
         navigation = self.recorder.main_frame.latest_navigation
+        if navigation and navigation.status == HTTPStatus.UNAVAILABLE_FOR_LEGAL_REASONS:
+            # For an HTTP error without a body, the browser shows an error page of its own.
+            return VisitFailed(statuses.REGION_BLOCKED, f"HTTP {navigation.status}")
         if navigation and failure.status in (statuses.PROXY_ERROR, "connection_error"):
             # The browser knows only that its proxy failed. If that is the guard, the guard knows why.
             cause = self.guard_failures.get(host_of(navigation.final_url), failure)
@@ -167,15 +194,31 @@ class Tab:
         expression = f"(() => {{ {_page_js()}\nreturn {function_name}(); }})()"
         return await self.evaluate(self.main_target, world_id, expression)
 
+    async def document_evaluator(self) -> Evaluate:
+        """Returns a function that evaluates code in the top page's isolated world, until the page navigates."""
+        target = self.main_target
+        commits = self.recorder.main_frame.commits
+        document_count = len(commits)
+        world_id = await self.isolated_world(target, target.id)
+
+        async def evaluate(expression: str) -> Any:
+            if len(commits) == document_count:
+                # The document can go at any moment, and a script can replace it without a navigation.
+                with suppress(ProtocolError):
+                    return await self.evaluate(target, world_id, expression)
+            return None
+
+        return evaluate
+
     async def simulate_input(self) -> None:
         """Does what scripts wait for before they take a visitor for a person. None of it clicks or submits."""
         session = self.main_target.session
-        answers = [self.connection.send(f"Input.dispatch{kind}Event", params, session) for kind, params in INPUT]
+        events = input_events(self.page.viewport_size)
+        answers = [self.connection.send(f"Input.dispatch{kind}Event", params, session) for kind, params in events]
         await asyncio.wait(answers, timeout=_INPUT_TIMEOUT_SECONDS)
 
     async def screenshot(self) -> str:
-        """Returns a thumbnail of the page's first screen, as PNG in base64."""
-        await self.call_page_js("scrollToTop")
+        """Returns a thumbnail of what is in view, as PNG in base64."""
         params = {"optimizeForSpeed": True}
         answer = await self.connection.send("Page.captureScreenshot", params, self.main_target.session)
         return await asyncio.to_thread(_thumbnail, answer["data"])

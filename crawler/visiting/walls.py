@@ -6,18 +6,21 @@ crawler names a wall in the visit's status, and never tries to get past one.
 
 import re
 from http import HTTPStatus
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from fpgauge.common.hosts import host_of, registrable_domain
 from fpgauge.crawler.recording import HttpResponse
-from fpgauge.crawler.statuses import VisitFailed
+from fpgauge.crawler.statuses import PLACEHOLDER, REGION_BLOCKED, VisitFailed
 
 from .page_summary import PageSummary
+from .placeholders import placeholder_evidence, region_refusal_evidence
 
 # A page with more text or links than this has content of its own, whatever else it holds.
 _BOT_WALL_TEXT_LIMIT = 1000
 _MAX_BOT_WALL_LINKS = 15
 _MAX_CONSENT_OR_LOGIN_WALL_TEXT = 6000
+# A page with links to more pages of its own host than this is a site that one can browse.
+_MAX_OWN_PAGES_OF_A_WALL = 15
 # How much of a title or a text is searched, and how much of what a page says is quoted in the visit's error.
 _SEARCHED_TITLE_LENGTH = 200
 _SEARCHED_CONSENT_TEXT_LENGTH = 300
@@ -68,6 +71,9 @@ _CONSENT_WORDS = re.compile(
 _LOGIN_HOST = re.compile(
     r"(log-?[io]n|sign-?in|sso|auth\d?|accounts?|id|idp|identity|passport|adfs)[.-]|.*\.(okta|auth0|onelogin)\.com$"
 )
+# Query parameters that say where a visitor came from, and not where to send them.
+_ATTRIBUTION_PARAMETER = re.compile(r"utm_\w+|ref|referr?er|source|src|via|redirected_?from", re.IGNORECASE)
+_RETURN_PARAMETER = re.compile(r"return|next|continue|redir|callback|dest|target|goto|done|back|ur[il]", re.IGNORECASE)
 
 
 def check_page(page: PageSummary, response: HttpResponse | None, requested_url: str) -> None:
@@ -79,12 +85,17 @@ def check_page(page: PageSummary, response: HttpResponse | None, requested_url: 
         requested_url: The URL that the page load began at.
 
     Raises:
-        VisitFailed: It is a wall, an HTTP error, or a file that is no page.
+        VisitFailed: It is a wall, a placeholder, a refusal by region, an HTTP error, or a file that is no page.
     """
-    evidence = _bot_wall_evidence(page)
-    if evidence:
+    # A refusal by region may have a bot wall's title, such as "Access denied", so it is looked for first.
+    if evidence := region_refusal_evidence(page):
+        raise VisitFailed(REGION_BLOCKED, evidence)
+    _check_not_refused_by_law(response)
+    if evidence := _bot_wall_evidence(page):
         raise VisitFailed("bot_wall", evidence)
     check_response(response)
+    if evidence := placeholder_evidence(page, requested_url):
+        raise VisitFailed(PLACEHOLDER, evidence)
 
     host = host_of(page.url)
     requested_host = host_of(requested_url)
@@ -92,7 +103,7 @@ def check_page(page: PageSummary, response: HttpResponse | None, requested_url: 
     if is_same_host or len(page.text) > _MAX_CONSENT_OR_LOGIN_WALL_TEXT:
         return
     # A wall is told where to send the visitor afterwards. A site that has moved has no need to be told the way back.
-    leads_back = _query_names_site(page.url, requested_host)
+    leads_back = _has_return_address(page.url, requested_host)
     if _is_consent_wall(page, host, leads_back):
         raise VisitFailed("consent_wall", f"it leads to a consent page on {host}")
     if _is_login_wall(page, host, leads_back):
@@ -103,6 +114,7 @@ def check_response(response: HttpResponse | None) -> None:
     """Raises VisitFailed if a document's response is a challenge, an HTTP error, or a file that is no page."""
     if response is None:
         return
+    _check_not_refused_by_law(response)
     headers = {name.lower(): value for name, value in response["headers"].items()}
     for name, pattern in _CHALLENGE_HEADERS.items():
         value = headers.get(name, "")
@@ -113,6 +125,12 @@ def check_response(response: HttpResponse | None) -> None:
     mime_type = response["mimeType"]
     if mime_type and not mime_type.startswith("text/") and "xml" not in mime_type:
         raise VisitFailed("not_a_page", f"the address answers with {mime_type[:_QUOTED_LENGTH]}")
+
+
+def _check_not_refused_by_law(response: HttpResponse | None) -> None:
+    """Raises VisitFailed for HTTP 451, with which sites refuse the visitors from a jurisdiction."""
+    if response and response["status"] == HTTPStatus.UNAVAILABLE_FOR_LEGAL_REASONS:
+        raise VisitFailed(REGION_BLOCKED, f"HTTP {response['status']}")
 
 
 def _bot_wall_evidence(page: PageSummary) -> str:
@@ -137,16 +155,33 @@ def _bot_wall_evidence(page: PageSummary) -> str:
     return f"text: {phrase[0][:_QUOTED_LENGTH]}" if phrase else ""
 
 
-def _query_names_site(url: str, site_host: str) -> bool:
-    """Whether a URL's query holds a site's domain, as `?next=https%3A%2F%2Fsite.com` does, even encoded twice."""
-    query = unquote(unquote(urlsplit(url).query))
-    return registrable_domain(site_host) in query.lower()
+def _has_return_address(url: str, site_host: str) -> bool:
+    """Whether a URL's query says to go back to a site, as `?next=https%3A%2F%2Fsite.com` does, even encoded twice.
+
+    `?utm_source=site.com` and `?from=site.com` only say where the visitor came from.
+    """
+    domain = registrable_domain(site_host)
+    for name, value in parse_qsl(urlsplit(url).query, keep_blank_values=True):
+        parameter = unquote(f"{name}={value}").lower()
+        if domain not in parameter or _ATTRIBUTION_PARAMETER.fullmatch(name):
+            continue
+        if "//" in parameter or _RETURN_PARAMETER.search(name):
+            return True
+    return False
+
+
+def _is_browsable(page: PageSummary, host: str) -> bool:
+    """Whether a page links to many others on its host, as a home page does. One page in many languages counts once."""
+    own_paths = {urlsplit(url).path for url, _ in page.links if host_of(url) == host}
+    return len(own_paths) > _MAX_OWN_PAGES_OF_A_WALL
 
 
 def _is_consent_wall(page: PageSummary, host: str, leads_back: bool) -> bool:
     """Whether a page on another host than the site's asks for consent."""
     if _CONSENT_HOST.match(host):
         return True
+    if _is_browsable(page, host):
+        return False
     # An ordinary page or a sign-in page may speak of cookies in a banner, so its text counts only if it is neither.
     words = page.title
     if leads_back and not page.has_password_field:
@@ -156,6 +191,9 @@ def _is_consent_wall(page: PageSummary, host: str, leads_back: bool) -> bool:
 
 def _is_login_wall(page: PageSummary, host: str, leads_back: bool) -> bool:
     """Whether a page on another host than the site's asks the visitor to sign in."""
-    if _LOGIN_HOST.match(host):
-        return page.has_input_field or leads_back
-    return page.has_password_field and leads_back
+    if not _LOGIN_HOST.match(host):
+        return page.has_password_field and leads_back
+    # Such a name may mean something else: `id.` is also Indonesia.
+    if _is_browsable(page, host):
+        return page.has_password_field or (leads_back and page.has_sign_in_field)
+    return leads_back or page.has_sign_in_field

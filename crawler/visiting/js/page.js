@@ -1,9 +1,5 @@
-// Scrolls and reads the top page. tab.py calls these functions by name, in an isolated world, which the page can't see
-// and the hooks don't cover.
-
-const MAX_SCROLL_STEPS = 20;
-// A page that draws no frames never calls back requestAnimationFrame.
-const ANIMATION_FRAME_TIMEOUT_MS = 250;
+// Reads the top page. tab.py calls these functions by name, in an isolated world, which the page can't see and the
+// hooks don't cover.
 
 const MAX_FRAME_DEPTH = 3;
 const MAX_FRAMES_PER_DOCUMENT = 20;
@@ -12,52 +8,8 @@ const MAX_LINK_TEXT_LENGTH = 60;
 const MAX_PAGE_TEXT_LENGTH = 20000;
 const MAX_PAGE_HTML_LENGTH = 200000;
 const MAX_REFRESH_LENGTH = 2048;
-// The markup is only searched for signs of a bot wall, and a page with this much text is none.
+// The markup is only searched for signs of a bot wall or a placeholder, and a page with this much text is neither.
 const TEXT_LENGTH_OF_A_REAL_PAGE = 2000;
-
-/** Whether an element fills over half of the window's height, and scrolls its content. @param {Element} element */
-function isLargeScrollingBox(element) {
-  const isLarge = element.clientHeight > innerHeight / 2;
-  const overflows = element.scrollHeight > element.clientHeight;
-  return isLarge && overflows && /auto|scroll/.test(getComputedStyle(element).overflowY);
-}
-
-/** The page, and the box in its middle if that is what scrolls, as in many single-page apps. */
-function scrollingElements() {
-  const elementsInTheMiddle = document.elementsFromPoint(innerWidth / 2, innerHeight / 2);
-  const box = elementsInTheMiddle.find(isLargeScrollingBox);
-  const distinctElements = new Set([document.scrollingElement, box]);
-  return [...distinctElements].filter((element) => element != null);
-}
-
-/** Waits for the next frame, or gives up on it. */
-function nextAnimationFrame() {
-  return new Promise((resolve) => {
-    requestAnimationFrame(resolve);
-    setTimeout(resolve, ANIMATION_FRAME_TIMEOUT_MS);
-  });
-}
-
-/** Goes down the page a screen at a time, so that whatever waits to come into view does. A long page takes larger steps. */
-async function scrollOnce() {
-  for (const element of scrollingElements()) {
-    const bottom = element.scrollHeight - element.clientHeight;
-    const step = Math.max(element.clientHeight, bottom / MAX_SCROLL_STEPS);
-    let position = 0;
-    while (position < bottom) {
-      position += step;
-      element.scrollTo({ top: position, behavior: "instant" });
-      // The first callback comes before the new position is drawn, and the second after it.
-      await nextAnimationFrame();
-      await nextAnimationFrame();
-    }
-  }
-}
-
-/** Undoes `scrollOnce`, for the screenshot. */
-function scrollToTop() {
-  for (const element of scrollingElements()) element.scrollTo({ top: 0, behavior: "instant" });
-}
 
 /** A document, followed by those of its frames that have its origin.
  * @param {Document} parent
@@ -85,6 +37,21 @@ function pageLinks() {
   });
 }
 
+/** Whether the page has a field in which one could begin to sign in. A search box or a button is none. */
+function hasSignInField() {
+  const isTyped = "input:is(:not([type]), [type=text i], [type=email i], [type=tel i], [type=password i])";
+  const isForSearch = "[role=search] *, [role=searchbox], [name=q], [name=s], [name=query], [name*=search i]";
+  return [...document.querySelectorAll(isTyped)].some((field) => !field.matches(isForSearch));
+}
+
+/** Whether the document has nothing to show and nothing to run: no text, title, handler or element of any weight. */
+function isBlank() {
+  const weightless = "html, head, body, title, meta:not([http-equiv=refresh i]), br, pre";
+  if (document.querySelector(`:not(${weightless})`) || document.documentElement?.textContent?.trim()) return false;
+  const attributeNames = [...document.querySelectorAll("html, body")].flatMap((root) => root.getAttributeNames());
+  return !attributeNames.some((name) => name.startsWith("on"));
+}
+
 /** Reads the page. The result has the fields of `PageSummary` in page_summary.py, which explains them. */
 function summarisePage() {
   const fullText = document.body?.innerText ?? "";
@@ -100,7 +67,8 @@ function summarisePage() {
     refresh: refresh.slice(0, MAX_REFRESH_LENGTH),
     has_content: Boolean(text.trim() || document.body?.querySelector(":not(script)")),
     has_password_field: Boolean(document.querySelector("input[type=password]")),
-    has_input_field: Boolean(document.querySelector("input:not([type=hidden])")),
+    has_sign_in_field: hasSignInField(),
+    is_blank: isBlank(),
     links: pageLinks(),
   };
 }

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import pytest
 
 from support.cases import CASE_PAGES
-from support.web import Web, redirect
+from support.web import Reply, Web, redirect
 
 
 class HomePage(NamedTuple):
     """A site that answers with this page."""
 
-    html: str
+    html: str | Reply
     status: str
 
 
@@ -24,6 +24,10 @@ class Redirection(NamedTuple):
 
 
 ARTICLE = "<p>Words of an article. " * 60
+SHOP = "<p>We use cookies. <button>Accept</button><input type=search><input type=email>" + "".join(
+    f"<a href=/product{number}>Product</a>" for number in range(20)
+)
+FOR_SALE = "<title>Buy this domain</title><h1>This domain name is for sale</h1><script>screen.width</script>"
 HOME_PAGES = {
     "denied-title": HomePage("<title>Access to this page has been denied</title><div id=px-captcha></div>", "bot_wall"),
     "press-and-hold": HomePage("<p>Press &amp; Hold to confirm you are a human (and not a bot).", "bot_wall"),
@@ -37,6 +41,18 @@ HOME_PAGES = {
         "ok",
     ),
     "article-about-walls": HomePage(f"<title>Access denied</title>{ARTICLE} on captcha-delivery.com", "ok"),
+    "parked": HomePage(FOR_SALE, "placeholder"),
+    "default-server": HomePage("<title>Welcome to nginx!</title><h1>Welcome to nginx!</h1>", "placeholder"),
+    "empty": HomePage("\n", "placeholder"),
+    "only-a-word": HomePage("Hello", "ok"),
+    "only-a-canvas": HomePage("<canvas></canvas>", "ok"),
+    "only-a-script-that-removes-itself": HomePage("<script>document.currentScript.remove()</script>", "ok"),
+    "region": HomePage("<h1>This site is not available in your region.</h1>", "region_blocked"),
+    "legal-reasons": HomePage(Reply(status=451), "region_blocked"),
+    "country-banned": HomePage(
+        Reply("<title>Access denied</title>The owner has banned the country or region your IP address is in", 403),
+        "region_blocked",
+    ),
 }
 REDIRECTIONS = {
     "to-consent-host": Redirection("https://consent.portal.test/", "<p>Choose", "consent_wall"),
@@ -46,6 +62,11 @@ REDIRECTIONS = {
     "to-login-host": Redirection("https://login.portal.test/", "<input type=email>", "login_wall"),
     "to-password-form": Redirection("https://portal.test/?return=HOST", "<input type=password>", "login_wall"),
     "moved": Redirection("https://new-name.test/", "<title>Shop</title><p>We use cookies.<input type=password>", "ok"),
+    "to-market": Redirection("https://market.test/?domain=HOST", FOR_SALE, "placeholder"),
+    "to-region": Redirection("https://de.shop.test/?from=https://HOST/", SHOP, "ok"),
+    "to-small-region": Redirection("https://small.test/?utm_source=HOST", "<p>We use cookies.", "ok"),
+    "to-indonesia": Redirection("https://id.shop.test/", SHOP, "ok"),
+    "to-small-indonesia": Redirection("https://id.small.test/?from=HOST", "<p>Toko<input name=q>", "ok"),
 }
 EXPECTED_STATUS = {f"{name}.test": case.status for name, case in (HOME_PAGES | REDIRECTIONS).items()}
 EXPECTED_STATUS["wall.test"] = "bot_wall"  # One of the case pages.
@@ -69,3 +90,11 @@ def status_of_site(tmp_path_factory):
 @pytest.mark.parametrize("site", EXPECTED_STATUS)
 def test_walls_get_a_status_and_look_alikes_do_not(status_of_site, site):
     assert status_of_site[site] == EXPECTED_STATUS[site]
+
+
+def test_the_final_url_and_the_http_status_are_of_the_same_page(tmp_path):
+    pages = {"a.test/": "<meta http-equiv=refresh content='1; url=/gone'><p>Moved", "a.test/gone": Reply(status=410)}
+    with Web(pages | {"b.test/": "Text"}) as web:
+        run = web.crawl(["https://a.test/", "b.test"], tmp_path, dwell=0)
+    visit = run.visits.set_index("site").loc["a.test"]
+    assert (visit.final_url, visit.http_status) == ("https://a.test/gone", 410)

@@ -15,8 +15,10 @@ from fpgauge.instrumentation import PART_OF, breakpoint_of, link_chain
 from fpgauge.runs.batch import batches
 from fpgauge.runs.conditions import differences, typed_name
 from fpgauge.runs.reader import Run
+from fpgauge.runs.site_set import SiteSet
 
 from .aggregation import ChangeLimits, is_truncated, parties_table
+from .duplicates import Duplicates, find_duplicates
 from .model import Model
 from .pricing import IS_UNPRICED, IS_VOLATILE, PricedBatch, Pricer, SurfaceIndex
 from .statistics import SMALLEST_CHANGE, change_in_bits, summarize_change
@@ -50,6 +52,8 @@ class Difference:
     """site, loaded_in (`a` or `b`), and its status in the other run"""
     summary: dict[str, Any]
     """`summary.json`."""
+    duplicates: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
+    """site, duplicate_of, final_url: the sites that are left out, since in both runs they end on another's page"""
 
 
 @dataclass(frozen=True)
@@ -70,8 +74,10 @@ class _PricedRun:
         return names[~names.isin(other.sites["site"])]
 
 
-def build_difference(run_a: Run, run_b: Run, model: Model) -> Difference:
+def build_difference(run_a: Run, run_b: Run, model: Model, keep_duplicates: bool) -> Difference:
     """Prices two runs with one model, and compares the sites that loaded in both.
+
+    Duplicates are chosen among those sites, for both runs at once, so that each site that counts keeps its pair.
 
     Raises:
         InputError: No site loaded in both.
@@ -83,6 +89,10 @@ def build_difference(run_a: Run, run_b: Run, model: Model) -> Difference:
     sites = a.sites.merge(b.sites, on="site", suffixes=("_a", "_b"))
     if not len(sites):
         raise InputError(f"No site loaded in both {run_a.path} and {run_b.path}, so there is nothing to compare.")
+    duplicates = Duplicates.none()
+    if not keep_duplicates:
+        duplicates = find_duplicates([run_a, run_b], among=SiteSet.of(sites["site"].tolist()))
+    sites = sites[~sites["site"].isin(duplicates.table["site"])].reset_index(drop=True)
     sites["delta_bits"] = change_in_bits(sites["bits_a"].to_numpy(), sites["bits_b"].to_numpy())
     sites = sites[_SITE_COLUMNS]
 
@@ -92,7 +102,8 @@ def build_difference(run_a: Run, run_b: Run, model: Model) -> Difference:
         parties=_changed_rows(a.parties, b.parties, "party", sites["site"]),
         surfaces=_changed_rows(a.surfaces, b.surfaces, "surface", sites["site"]),
         unmatched=pd.concat(unmatched, ignore_index=True),
-        summary=_summary(a, b, sites, surfaces.pricer),
+        summary=_summary(a, b, sites, duplicates, surfaces.pricer),
+        duplicates=duplicates.table,
     )
 
 
@@ -172,7 +183,9 @@ def _differing_options(run_a: Run, run_b: Run) -> dict[str, list[Any]]:
     return options
 
 
-def _summary(a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, pricer: Pricer) -> dict[str, Any]:
+def _summary(
+    a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, duplicates: Duplicates, pricer: Pricer
+) -> dict[str, Any]:
     model = pricer.model
     options = _differing_options(a.run, b.run)
     delta_bits = sites["delta_bits"].to_numpy()
@@ -184,6 +197,7 @@ def _summary(a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, pricer: Pricer) 
         "model": {"name": model.name, "sha256": model.sha256},
         "sites": {
             "in_both": len(sites),
+            "duplicates": len(duplicates.table),
             "raised": int((delta_bits > SMALLEST_CHANGE).sum()),
             "lowered": int((delta_bits < -SMALLEST_CHANGE).sum()),
         },
@@ -193,7 +207,7 @@ def _summary(a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, pricer: Pricer) 
         "mean_bits_b": float(sites["bits_b"].mean()),
         "delta_bits": asdict(summarize_change(delta_bits, lowest=-most_bits, highest=most_bits)),
         "options": options,
-        "notes": _notes(a, b, sites, options),
+        "notes": [*_notes(a, b, sites, options), *duplicates.notes()],
     }
 
 

@@ -19,6 +19,7 @@ from fpgauge.common.wording import did_you_mean
 from fpgauge.runs.batch import Batch
 from fpgauge.runs.reader import Part, Run, load_run, parts
 
+from .duplicates import find_duplicates
 from .model import Model, load_model
 from .pricing import SURFACE_COLUMNS, PricedBatch, describe
 from .simulation import ComparisonConfig, Effect, Flows, first_copies
@@ -54,6 +55,8 @@ class Explanation:
     """recipient, third_party, bits, sure_bits (without what is unknown)"""
     flows: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The site's rows of the run's `flows` table."""
+    duplicate_of: str | None = None
+    """If the site is a duplicate, the site that `compare` counts in its place. The figures here are still its own."""
 
 
 class Verdict(NamedTuple):
@@ -111,6 +114,7 @@ def explain(
         policies=_policies_table(config, effects),
         verdicts=_verdicts_table(priced, effects, listed_scripts),
         bits_low=float(priced.bits_low[0]),
+        duplicate_of=_representative(config.run, batch.site_names[0]),
     )
     if config.traced:
         return _with_flows(explanation, Flows(priced), part)
@@ -126,12 +130,19 @@ def _find_site(run: Run, site: str) -> Part:
 
     candidates: list[str] = []
     for part in parts(run):
-        names = part.read("visits", ["site"])["site"].unique().to_pylist()
+        names = part.site_names().to_pylist()
         if host in names:
             return part.where("site", lambda name: name == host)
         candidates += [name for name in names if abs(len(name) - len(host)) <= _MAX_LENGTH_DIFFERENCE]
         del candidates[_MAX_CANDIDATES:]
     raise InputError(f"{run.path} has no site {host!r}.{did_you_mean(host, candidates)}")
+
+
+def _representative(run: Run, site: str) -> str | None:
+    """The site that counts in place of a duplicate. None if the site is no duplicate."""
+    duplicates = find_duplicates([run]).table
+    representatives = duplicates["duplicate_of"][duplicates["site"] == site]
+    return next(iter(representatives), None)
 
 
 def _reading_or_blocked_scripts(priced: PricedBatch, effects: Mapping[Policy, Effect], first_copy: Ints) -> list[int]:

@@ -3,9 +3,10 @@
 A signature is a string that a fingerprinting script draws on a canvas, and that no ordinary script draws.
 """
 
+import logging
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import astuple, dataclass, field, fields
 from pathlib import Path
 
@@ -16,12 +17,15 @@ from fpgauge.common.errors import InputError
 from fpgauge.common.saving import saving
 from fpgauge.common.wording import CONTROL_CHARACTERS, counted, printable
 from fpgauge.lists.signatures import signature_line
-from fpgauge.runs.batch import batches
+from fpgauge.runs.batch import Batch, batches
 from fpgauge.runs.reader import Run, load_run
 from fpgauge.runs.records import DRAWN_TEXT
 
+from .duplicates import Duplicates, find_duplicates
 from .model import Model, load_model
 from .pricing import PricedBatch, Pricer, SurfaceIndex
+
+log = logging.getLogger(__name__)
 
 # A script that draws more strings than this is taken for a chart.
 _MAX_STRINGS = 5
@@ -61,6 +65,7 @@ def signatures(
     *,
     min_bits: float = 12,
     model: str | Path | Model | None = None,
+    keep_duplicates: bool = False,
 ) -> pd.DataFrame:
     """Finds the strings that high-entropy scripts draw on a canvas and read back, and that no other script draws.
 
@@ -69,6 +74,7 @@ def signatures(
         out: A file to write them to, in the form that the policy `signatures=FILE` reads.
         min_bits: Only scripts whose own reads are worth so many bits count.
         model: A model, its file, or the name of a built-in one.
+        keep_duplicates: Also count the sites that end on the same page as another listed site.
 
     Returns:
         A row for each string, the one on the most sites first: signature, sites, hosts, bits and known.
@@ -79,7 +85,10 @@ def signatures(
     run = load_run(run)
     if DRAWN_TEXT in run.manifest.get("lacks", ()):
         raise InputError(f"{run.path} has no record of {DRAWN_TEXT}, so it has no signatures to find.")
-    candidates = _find_candidates(run, load_model(model), min_bits)
+    duplicates = Duplicates.none() if keep_duplicates else find_duplicates([run])
+    for note in duplicates.notes():
+        log.warning("%s", note)
+    candidates = _find_candidates(batches(run, duplicates.sites), load_model(model), min_bits)
     if out is not None:
         with saving(out) as stream:
             stream.write(_signatures_file(candidates).encode())
@@ -87,8 +96,8 @@ def signatures(
     return pd.DataFrame([astuple(candidate) for candidate in candidates], columns=columns)
 
 
-def _find_candidates(run: Run, model: Model, min_bits: float) -> list[Candidate]:
-    sightings_of_string, ordinary_strings = _collect_drawn_strings(run, model, min_bits)
+def _find_candidates(run_batches: Iterable[Batch], model: Model, min_bits: float) -> list[Candidate]:
+    sightings_of_string, ordinary_strings = _collect_drawn_strings(run_batches, model, min_bits)
     # A signature matches any string that holds it, so the ordinary strings are searched as one text.
     ordinary_text = "\n".join(ordinary_strings)
     built_in = behaviour.signatures()
@@ -104,12 +113,14 @@ def _find_candidates(run: Run, model: Model, min_bits: float) -> list[Candidate]
     return sorted(candidates, key=lambda candidate: (-len(candidate.sites), candidate.signature))
 
 
-def _collect_drawn_strings(run: Run, model: Model, min_bits: float) -> tuple[dict[str, _Sightings], set[str]]:
+def _collect_drawn_strings(
+    run_batches: Iterable[Batch], model: Model, min_bits: float
+) -> tuple[dict[str, _Sightings], set[str]]:
     """Returns the strings that fingerprinters of at least `min_bits` draw, and those that ordinary scripts draw."""
     surfaces = SurfaceIndex(Pricer(model))
     sightings_of_string: dict[str, _Sightings] = defaultdict(_Sightings)
     ordinary_strings: set[str] = set()
-    for batch in batches(run):
+    for batch in run_batches:
         if not batch.site_count:
             continue
         script_bits = PricedBatch.of(batch, surfaces).script_bits

@@ -76,7 +76,7 @@ def generate_part(site_numbers, call_kinds, with_verticals, rng):
     scripts = generate_scripts(sites, page_urls, rng)
     calls = generate_calls(sites, scripts["url"], call_kinds, rng)
 
-    visit_columns = {"site": sites, "url": page_urls, "status": pa.repeat("ok", len(sites))}
+    visit_columns = {"site": sites, "url": page_urls, "final_url": page_urls, "status": pa.repeat("ok", len(sites))}
     if with_verticals:
         vertical_indices = rng.integers(len(VERTICALS), size=len(sites))
         visit_columns["category"] = pa.array(VERTICALS).take(vertical_indices)

@@ -11,7 +11,7 @@ import numpy as np
 
 from fpgauge.common.arrays import Flags, Ints
 from fpgauge.runs.batch import Batch
-from fpgauge.runs.site_index import Hashes, hashes_of, is_among
+from fpgauge.runs.site_set import Hashes, hashes_of, is_among
 
 from .rule import Rule
 

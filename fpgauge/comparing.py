@@ -7,6 +7,7 @@ from pathlib import Path
 from fpgauge.analysis.aggregation import aggregate_run, family_min_surfaces
 from fpgauge.analysis.compare import Comparison, build_comparison
 from fpgauge.analysis.difference import Difference, build_difference
+from fpgauge.analysis.duplicates import Duplicates, find_duplicates
 from fpgauge.analysis.live import live_table
 from fpgauge.analysis.model import Model, load_model
 from fpgauge.analysis.simulation import ComparisonConfig
@@ -38,6 +39,7 @@ def compare(
     title: str | None = None,
     sent: bool = False,
     column: str | Sequence[str] | None = None,
+    keep_duplicates: bool = False,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
@@ -64,6 +66,7 @@ def compare(
         title: The report's title.
         sent: Count only the reads that leave the page. The run must be traced.
         column: The columns of `verticals` that hold the hosts or the verticals, by name or number.
+        keep_duplicates: Also count the sites that end on the same page as another listed site.
         scheduler: The address of a Dask cluster to do the work on.
         progress: Called with the visits done and the visits in all.
 
@@ -94,8 +97,9 @@ def compare(
     site_verticals = None if verticals is None else read_verticals(verticals, taxonomy, column)
     min_surfaces = family_min_surfaces(thresholds)
 
-    aggregate = aggregate_run(config, site_verticals, min_surfaces, scheduler, progress)
-    comparison = build_comparison(config, aggregate, live_table(config), title)
+    duplicates = Duplicates.none() if keep_duplicates else find_duplicates([config.run])
+    aggregate = aggregate_run(config, duplicates, site_verticals, min_surfaces, scheduler, progress)
+    comparison = build_comparison(config, aggregate, live_table(config, duplicates.sites), title)
 
     if out is not None:
         # Matplotlib is slow to import, and only a written report needs it.
@@ -107,7 +111,12 @@ def compare(
 
 
 def diff(
-    run_a: RunSource, run_b: RunSource, out: str | Path | None = None, *, model: str | Path | Model | None = None
+    run_a: RunSource,
+    run_b: RunSource,
+    out: str | Path | None = None,
+    *,
+    model: str | Path | Model | None = None,
+    keep_duplicates: bool = False,
 ) -> Difference:
     """Finds what changed from one crawl to another, on the sites that loaded in both.
 
@@ -116,6 +125,7 @@ def diff(
         run_b: The later one. A change is its figure less that of `run_a`.
         out: A folder for the tables and the figures. Without it nothing is written.
         model: A model, its file, or the name of a built-in one.
+        keep_duplicates: Also count the sites that, in both runs, end on the same page as another listed site.
 
     Returns:
         The tables and the summary. The summary's notes are also logged as warnings.
@@ -125,7 +135,7 @@ def diff(
     """
     if out is not None:
         check_output_folder(out)
-    difference = build_difference(load_run(run_a), load_run(run_b), load_model(model))
+    difference = build_difference(load_run(run_a), load_run(run_b), load_model(model), keep_duplicates)
     if out is not None:
         # Matplotlib is slow to import, and only written figures need it.
         from fpgauge.analysis.report import write_difference

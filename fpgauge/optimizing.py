@@ -1,8 +1,10 @@
 """`fpgauge.optimize`: chooses a blocklist, then writes it and its plot."""
 
+import logging
 from pathlib import Path
 from typing import NamedTuple
 
+from fpgauge.analysis.duplicates import Duplicates, find_duplicates
 from fpgauge.analysis.model import Model, load_model
 from fpgauge.analysis.optimize import Blocklist, choose_blocklist
 from fpgauge.blocking.policy import PolicySpec
@@ -10,6 +12,8 @@ from fpgauge.common.errors import InputError
 from fpgauge.common.saving import check_not_overwritten, saving
 from fpgauge.lists.domains import read_domains
 from fpgauge.runs.reader import Run, load_run
+
+log = logging.getLogger(__name__)
 
 
 class _BlocklistSyntax(NamedTuple):
@@ -35,6 +39,7 @@ def optimize(
     third_party: bool = False,
     against: PolicySpec | None = None,
     format: str = "domains",
+    keep_duplicates: bool = False,
 ) -> Blocklist:
     """Chooses the script hosts whose blocking removes the most bits from a run.
 
@@ -50,6 +55,7 @@ def optimize(
         third_party: Whether to leave out every host that covers a site's own scripts.
         against: A policy that blocks scripts. The result then also names the hosts that this policy misses most.
         format: `domains` for one host to a line, or `abp` for `||host^` rules.
+        keep_duplicates: Also count the sites that end on the same page as another listed site.
 
     Returns:
         The entries, most useful first, with the bits that each removes.
@@ -64,7 +70,11 @@ def optimize(
     check_not_overwritten(allow, out)
 
     allowed_domains = set() if allow is None else _read_allowed_domains(allow)
-    blocklist = choose_blocklist(load_run(run), size, load_model(model), allowed_domains, third_party, against)
+    run = load_run(run)
+    duplicates = Duplicates.none() if keep_duplicates else find_duplicates([run])
+    for note in duplicates.notes():
+        log.warning("%s", note)
+    blocklist = choose_blocklist(run, duplicates.sites, size, load_model(model), allowed_domains, third_party, against)
     if out is not None:
         _write_list(blocklist, Path(out), _SYNTAX_OF_FORMAT[format])
         _write_gain_plot(blocklist, Path(out))

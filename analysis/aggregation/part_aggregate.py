@@ -13,6 +13,7 @@ from fpgauge.common.arrays import Flags, Floats
 from fpgauge.lists.verticals import Verticals
 from fpgauge.runs.batch import Batch
 from fpgauge.runs.reader import Part
+from fpgauge.runs.site_set import SiteSet
 
 from . import sample_figures, sampling
 from .counts import RunCounts
@@ -67,6 +68,7 @@ class PartAggregator:
         verticals: The user's table of verticals, if any.
         min_surfaces: For each family, how many of its surfaces a page load must read to count.
         sampler: Picks the sites that get the costly figures.
+        duplicates: The sites to leave out.
     """
 
     def __init__(
@@ -75,18 +77,20 @@ class PartAggregator:
         verticals: Verticals | None,
         min_surfaces: Mapping[str, int],
         sampler: sampling.Sampler,
+        duplicates: SiteSet,
     ) -> None:
         self._config = config
         self._verticals = verticals
         self._min_surfaces = min_surfaces
         self._sampler = sampler
+        self._duplicates = duplicates
         self._signatures = signatures()
         self._top_sites = TopSites()
         self.sample_pricer = SamplePricer(config)
 
     def __reduce__(self) -> tuple[type["PartAggregator"], tuple[object, ...]]:
         """Pickles only the inputs. A cluster's worker rebuilds the rest."""
-        return PartAggregator, (self._config, self._verticals, self._min_surfaces, self._sampler)
+        return PartAggregator, (self._config, self._verticals, self._min_surfaces, self._sampler, self._duplicates)
 
     def aggregate_part(self, part_number: int, folder: Path | None = None) -> PartAggregate:
         """Reads one part, and prices its sites before and after each policy.
@@ -96,7 +100,7 @@ class PartAggregator:
             folder: Where its files are, if not in the run's own folder, as on a cluster's worker.
         """
         config = self._config
-        batch = Batch(Part(folder or config.run.path, part_number))
+        batch = Batch(Part(folder or config.run.path, part_number).without(self._duplicates))
         counts = RunCounts(visits=len(batch.visit_loaded))
         failed_visits = _failed_visits(batch)
         if not batch.site_count:

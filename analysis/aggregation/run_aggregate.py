@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fpgauge.analysis.duplicates import Duplicates
 from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.blocking.rule import FunctionRule
 from fpgauge.common.arrays import Flags, Floats
@@ -35,9 +36,11 @@ MIN_VISITS_FOR_PROCESSES = 10_000
 
 @dataclass(frozen=True)
 class RunAggregate:
-    """All that a comparison keeps of a run. Arrays have shape (sites,), over the sites that loaded."""
+    """All that a comparison keeps of a run. Arrays have shape (sites,), over the sites that loaded, less duplicates."""
 
     counts: RunCounts
+    duplicates: Duplicates
+    """The sites that loaded but are in no other field."""
     names: pa.ChunkedArray
     sites: SiteColumns
     flows: FlowColumns | None
@@ -83,6 +86,7 @@ class RunAggregate:
 
 def aggregate_run(
     config: ComparisonConfig,
+    duplicates: Duplicates,
     verticals: Verticals | None,
     min_surfaces: Mapping[str, int],
     scheduler: str | None = None,
@@ -92,6 +96,7 @@ def aggregate_run(
 
     Args:
         config: The run, the model and the policies.
+        duplicates: The sites to leave out.
         verticals: The user's table of verticals, if any.
         min_surfaces: For each family, how many of its surfaces a page load must read to count.
         scheduler: The address of a Dask cluster to do the work on.
@@ -101,9 +106,9 @@ def aggregate_run(
         InputError: No site of the run loaded.
         FpgaugeError: A worker or the cluster failed.
     """
-    sampler = Sampler.of(config.run)
+    sampler = Sampler.of(config.run, duplicates.sites)
     parts = part_numbers(config.run.path)
-    aggregator = PartAggregator(config, verticals, min_surfaces, sampler)
+    aggregator = PartAggregator(config, verticals, min_surfaces, sampler, duplicates.sites)
 
     aggregates: Iterator[PartAggregate]
     if scheduler is not None:
@@ -123,7 +128,7 @@ def aggregate_run(
         statuses = _count_statuses(collector.failed_visits())
         causes = ", ".join(f"{count:,} {status}" for status, count in statuses.items()) or "it has no visits"
         raise InputError(f"No site of {config.run.path} loaded ({causes}), so there is nothing to price.")
-    return collector.join()
+    return collector.join(duplicates)
 
 
 def _has_users_function(config: ComparisonConfig) -> bool:
@@ -157,7 +162,7 @@ class _PartCollector:
     def failed_visits(self) -> pd.DataFrame:
         return _joined(self._failed, FAILED_COLUMNS)
 
-    def join(self) -> RunAggregate:
+    def join(self, duplicates: Duplicates) -> RunAggregate:
         """Joins the parts, of which at least one has a site that loaded."""
         parts = self._parts
         names = pa.chunked_array([part.names for part in parts])
@@ -181,6 +186,7 @@ class _PartCollector:
 
         return RunAggregate(
             counts=self.counts,
+            duplicates=duplicates,
             names=names,
             sites=concatenate([part.columns for part in parts]),
             flows=concatenate(flow_pieces) if flow_pieces else None,

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from fpgauge.common.arrays import Flags, Floats
 from fpgauge.runs.reader import Run, parts
 from fpgauge.runs.records import OK
+from fpgauge.runs.site_set import SiteSet
 
 # About how many sites each figure covers at most.
 SITES_FOR_HOSTS = 100_000
@@ -42,11 +43,11 @@ class Sampler:
     """Its sites on which a page loaded."""
 
     @classmethod
-    def of(cls, run: Run) -> Self:
-        """Counts a run's visits and sites."""
+    def of(cls, run: Run, without: SiteSet | None = None) -> Self:
+        """Counts a run's visits and sites, less those of some sites."""
         visit_count = 0
         site_count = 0
-        for part in parts(run):
+        for part in parts(run, without):
             visits = part.read("visits", ["site", "status"])
             loaded_sites = visits["site"].filter(pc.equal(visits["status"], OK))
             visit_count += len(visits)

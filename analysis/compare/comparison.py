@@ -43,6 +43,8 @@ class Comparison:
     """For a traced run, the recipients by the bits that they get."""
     sources: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
     """The bits by API, by script and by party, in shares that add up; and by party, those that each policy leaves."""
+    duplicates: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
+    """The sites that are in no other table, each with the site that counts in its place."""
 
     def __getattribute__(self, name: str) -> Any:
         """For a large run, `sites` and `parties` hold a `LargeTable`, which becomes a DataFrame on first use."""
@@ -96,6 +98,7 @@ def build_comparison(
         sent=aggregate.sent,
         recipients=rank_recipients(aggregate.sent) if config.traced else aggregate.sent,
         sources=aggregate.sources,
+        duplicates=aggregate.duplicates.table,
     )
 
 

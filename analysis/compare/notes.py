@@ -35,7 +35,7 @@ _CAP_EXPLANATIONS = {
 
 def collect_notes(config: ComparisonConfig, aggregate: RunAggregate, live_table: pd.DataFrame) -> list[str]:
     """Returns the notes on the run, its visits, the model, the policies and the live runs, in that order."""
-    notes = [*_run_notes(config), *_visit_notes(aggregate), *_model_notes(aggregate)]
+    notes = [*_run_notes(config), *aggregate.duplicates.notes(), *_visit_notes(aggregate), *_model_notes(aggregate)]
     # Two policies that share a rule would say the same of it twice.
     notes += dict.fromkeys([*_policy_notes(config, aggregate), *_live_run_notes(config, aggregate, live_table)])
     return notes

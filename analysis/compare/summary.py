@@ -103,6 +103,7 @@ def _site_counts(aggregate: RunAggregate) -> JsonObject:
     return {
         "loaded": counts.sites,
         "failed": never_loaded.nunique(),
+        "duplicates": len(aggregate.duplicates.table),
         "truncated": int(aggregate.sites.truncated.sum()),
         "caps": dict(sorted(counts.sites_by_cap.items())),
         "with_unpriced": int(np.count_nonzero(aggregate.sites.unpriced_surfaces)),

@@ -15,6 +15,7 @@ from fpgauge.common.errors import InputError
 from fpgauge.runs.batch import Batch
 from fpgauge.runs.reader import Part, Run, parts
 from fpgauge.runs.site_index import SiteIndex
+from fpgauge.runs.site_set import SiteSet
 
 from .breakage import PageChange, PageState, judge_breakage, page_states
 from .observation import Observation, observe
@@ -73,8 +74,12 @@ COLUMNS = [
 ]
 
 
-def live_table(config: ComparisonConfig) -> pd.DataFrame:
+def live_table(config: ComparisonConfig, duplicates: SiteSet) -> pd.DataFrame:
     """Checks each live run of a comparison against its policy's prediction.
+
+    Args:
+        config: The runs, the model and the policies.
+        duplicates: The sites to leave out.
 
     Returns:
         `live.csv`: a row for each live run and each of its sites that loaded without blocking. The column
@@ -85,20 +90,20 @@ def live_table(config: ComparisonConfig) -> pd.DataFrame:
     """
     rows = []
     for live in config.live_runs:
-        live_rows = list(_check_live_run(config, live))
+        live_rows = list(_check_live_run(config, live, duplicates))
         if not live_rows:
             raise InputError(f"{live.run.path} has none of the sites that loaded in {config.run.path}.")
         rows += live_rows
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def _check_live_run(config: ComparisonConfig, live: LiveRun) -> Iterator[dict[str, object]]:
+def _check_live_run(config: ComparisonConfig, live: LiveRun, duplicates: SiteSet) -> Iterator[dict[str, object]]:
     """Yields the rows of one live run, in the order of the plain run. It reads both a part at a time."""
     index = SiteIndex(live.run)
     # The prediction always has the cascade, since real blocking does.
     simulation = SimulatedPolicy(live.policy, config.pricer, cascade=True)
 
-    for part in parts(config.run):
+    for part in parts(config.run, duplicates):
         priced = config.price(_shared_visits(part, config.run, live.run))
         if not priced.batch.site_count:
             continue

@@ -16,6 +16,7 @@ from fpgauge.common.arrays import Floats, Ints
 from fpgauge.common.errors import InputError
 from fpgauge.common.hosts import host_and_parents, is_public_suffix, normalise_host
 from fpgauge.runs.reader import Run
+from fpgauge.runs.site_set import SiteSet
 
 from .objective import Objective
 from .sample import RunSample, sample_run, with_parent_domains
@@ -55,12 +56,19 @@ class Blocklist:
 
 
 def choose_blocklist(
-    run: Run, size: int, model: Model, allowed_domains: set[str], third_party: bool, against: PolicySpec | None
+    run: Run,
+    duplicates: SiteSet,
+    size: int,
+    model: Model,
+    allowed_domains: set[str],
+    third_party: bool,
+    against: PolicySpec | None,
 ) -> Blocklist:
     """Chooses the hosts whose blocking removes the most bits from a run.
 
     Args:
         run: The run.
+        duplicates: Its sites to leave out.
         size: The most entries that the list may have.
         model: The model to price with.
         allowed_domains: Domains that must not be blocked, wholly or in part.
@@ -72,7 +80,7 @@ def choose_blocklist(
     """
     pricer = Pricer(model)
     policy = None if against is None else _blocking_policy(against, pricer, run)
-    sample = sample_run(run, SurfaceIndex(pricer), policy)
+    sample = sample_run(run, duplicates, SurfaceIndex(pricer), policy)
     if not sample.site_names:
         raise InputError(f"No site of {run.path} loaded, so there is nothing to choose from.")
 

@@ -14,6 +14,7 @@ from fpgauge.common.arrays import Flags, Floats
 from fpgauge.common.hosts import host_and_parents, host_of
 from fpgauge.runs.batch import Batch, batches
 from fpgauge.runs.reader import Run
+from fpgauge.runs.site_set import SiteSet
 
 from .objective import Objective, ScriptGroup
 
@@ -104,19 +105,20 @@ class RunSample:
     """Each host that serves a sampled site's own scripts, and the parent domains of those hosts."""
 
 
-def sample_run(run: Run, surfaces: SurfaceIndex, against: SimulatedPolicy | None) -> RunSample:
+def sample_run(run: Run, duplicates: SiteSet, surfaces: SurfaceIndex, against: SimulatedPolicy | None) -> RunSample:
     """Reads and prices a run, and keeps a sample of the sites that loaded.
 
     A site is chosen by a hash of its name, so the sample doesn't depend on the order of the crawl or on its parts.
 
     Args:
         run: The run.
+        duplicates: Its sites to leave out.
         surfaces: The index that numbers the surfaces, with the pricer to use.
         against: A policy to apply to the same sites, if any.
     """
     sample = RunSample(sites=SampledSites(surfaces), sites_after_policy=SampledSites(surfaces))
-    sampler = Sampler.of(run)
-    for batch in batches(run):
+    sampler = Sampler.of(run, duplicates)
+    for batch in batches(run, duplicates):
         is_sampled = sampler.includes(lots_of(batch.site_names), _MAX_SITES)
         priced = PricedBatch.of(batch, surfaces)
         sample.sites.add(batch, priced.priced_reads, priced.bits, is_sampled)

@@ -84,7 +84,7 @@ def _files_of_earlier_comparison(out: Path) -> list[str]:
 
 
 def _tables_by_file(comparison: Comparison) -> dict[str, pd.DataFrame | LargeTable]:
-    names = ["sites", "parties", "policies", "pairs", "hosts", "failed"]
+    names = ["sites", "parties", "policies", "pairs", "hosts", "failed", "duplicates"]
     if len(comparison.live):
         names.append("live")
     if comparison.summary["flows"]:
@@ -145,6 +145,7 @@ def write_difference(difference: Difference, out: Path) -> None:
     save_csv(difference.parties, out / "parties.csv")
     save_csv(difference.surfaces, out / "surfaces.csv")
     save_csv(difference.unmatched, out / "unmatched.csv")
+    save_csv(difference.duplicates, out / "duplicates.csv")
 
     bits_a = difference.sites["bits_a"].to_numpy()
     bits_b = difference.sites["bits_b"].to_numpy()

@@ -8,6 +8,7 @@ from typer import Option
 import fpgauge
 from fpgauge.common.wording import counted
 
+from .comparing import KeepDuplicatesOption
 from .terminal import ModelOption, RunArgument, say, show, show_table
 
 if TYPE_CHECKING:
@@ -29,10 +30,19 @@ def optimize(
         str | None, Option(metavar="POLICY", help="Also name the hosts that this policy misses most.")
     ] = None,
     model: ModelOption = None,
+    keep_duplicates: KeepDuplicatesOption = False,
 ) -> None:
     """Choose the script hosts whose blocking removes the most bits."""
     blocklist = fpgauge.optimize(
-        run, size, out, model=model, allow=allow, third_party=third_party, against=against, format=format
+        run,
+        size,
+        out,
+        model=model,
+        allow=allow,
+        third_party=third_party,
+        against=against,
+        format=format,
+        keep_duplicates=keep_duplicates,
     )
     sample = f"{blocklist.sites:,} sites, with {blocklist.bits_before:.2f} bits on average."
     search = "Every possible list was tried." if blocklist.exact else "The search was greedy, with exchanges."
@@ -59,9 +69,10 @@ def signatures(
     out: Annotated[Path, Option(metavar="FILE", help="The list to write, for --policy signatures=FILE.")],
     min_bits: Annotated[float, Option(metavar="BITS", min=0, help="Only scripts that read at least so much.")] = 12,
     model: ModelOption = None,
+    keep_duplicates: KeepDuplicatesOption = False,
 ) -> None:
     """Find the canvas strings that fingerprinters draw."""
-    table = fpgauge.signatures(run, out, min_bits=min_bits, model=model)
+    table = fpgauge.signatures(run, out, min_bits=min_bits, model=model, keep_duplicates=keep_duplicates)
     rows = _signature_rows(table.head(_MAX_SIGNATURES_SHOWN))
     if rows:
         show_table(["Signature", "", ">Sites", "Script host", ">Bits"], rows)

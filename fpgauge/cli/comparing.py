@@ -24,6 +24,9 @@ _HELP_WIDTH = 76
 CascadeOption = Annotated[
     bool, Option("--cascade", help="Also remove what a blocked script would have loaded or called.")
 ]
+KeepDuplicatesOption = Annotated[
+    bool, Option("--keep-duplicates", help="Also count sites that end on the same page as another.")
+]
 
 
 def policies_help() -> str:
@@ -77,6 +80,7 @@ def compare(
         Option(metavar="RUN", help="A run crawled with --block, --extension or --inject. Repeatable."),
     ] = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The report's title; else the run's name.")] = None,
+    keep_duplicates: KeepDuplicatesOption = False,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Price the parts on this Dask cluster.")] = None,
 ) -> None:
     """Price each site before and after each policy."""
@@ -98,6 +102,7 @@ def compare(
             thresholds=min_surfaces,
             live=live or (),
             title=title,
+            keep_duplicates=keep_duplicates,
             scheduler=scheduler,
             progress=progress,
         )
@@ -109,9 +114,10 @@ def diff(
     run_b: Annotated[Path, Argument(metavar="RUN_B", help="The run to set against it.")],
     out: Annotated[Path, Option(metavar="DIR", help="Where the tables and plots go.")],
     model: ModelOption = None,
+    keep_duplicates: KeepDuplicatesOption = False,
 ) -> None:
     """Show what changed between two crawls."""
-    difference = fpgauge.diff(run_a, run_b, out, model=model)
+    difference = fpgauge.diff(run_a, run_b, out, model=model, keep_duplicates=keep_duplicates)
     show_difference(difference, run_b, out)
 
 

@@ -63,7 +63,10 @@ def _show_bits_before(summary: dict[str, Any]) -> None:
     """Prints how many sites loaded, and the bits that they read under no policy."""
     sites = summary["sites"]
     before = summary["bits_before"]
-    show(f"{summary['title']}: {counted(sites['loaded'], 'site')} loaded, {sites['failed']:,} failed.")
+    counts = f"{counted(sites['loaded'], 'site')} loaded, {sites['failed']:,} failed"
+    if sites["duplicates"]:
+        counts += f", {counted(sites['duplicates'], 'duplicate')} left out"
+    show(f"{summary['title']}: {counts}.")
     show(
         f"Mean {before['mean_low']:.2f} to {before['mean']:.2f} bits. "
         f"Of the upper bound, {before['mean_measured']:.2f} are measured and {before['mean_published']:.2f} published; "
@@ -244,6 +247,8 @@ def show_explanation(explanation: Explanation, all_surfaces: bool) -> None:
     reads = explanation.reads
     unpriced_count = reads["surface"][reads["kind"] == "unpriced"].nunique()
     show(f"{explanation.site}: {bits_range(explanation.bits_low, explanation.bits, unpriced_count)}")
+    if explanation.duplicate_of:
+        show(f"  a duplicate: compare counts {explanation.duplicate_of} in its place")
     for policy in _rows_of(explanation.policies):
         outcome = f"unknown, as {policy.unavailable}" if policy.unavailable else f"{policy.bits_after:.2f} bits"
         if f"{policy.bits_after_switched:.2f}" != f"{policy.bits_after:.2f}":

@@ -28,6 +28,7 @@ from fpgauge.common.errors import InputError
 from .columns import DictionaryColumn, TableColumns
 from .reader import Part, Run, parts
 from .records import OK
+from .site_set import SiteSet
 
 NO_SITE = -1
 """The site number of a row whose site is not in the batch, because none of its pages loaded."""
@@ -93,6 +94,8 @@ class Batch:
         self.visit_site = self.site_numbers(self.visits)
         self.script_site = self.site_numbers(self.scripts)
         self.call_site = self.site_numbers(self.calls)
+        self._check_sites_have_visits(part, self.scripts, self.script_site)
+        self._check_sites_have_visits(part, self.calls, self.call_site)
         if not self.visit_loaded.all():
             self._drop_calls_of_failed_visits()
             self._drop_scripts_of_failed_sites()
@@ -126,6 +129,21 @@ class Batch:
             Shape (n,). The row of each script in `scripts`.
         """
         return np.asarray(self._first_script_row[sites] + ids)
+
+    def _check_sites_have_visits(self, part: Part, rows: TableColumns, site_of_row: Ints) -> None:
+        """Refuses a part in which a script or a call belongs to a site that has no visit, not even a failed one."""
+        rows_without_site = np.flatnonzero(site_of_row == NO_SITE)
+        if not len(rows_without_site):
+            return
+        site_column = rows.text("site")
+        named_sites = site_column.decode(np.unique(site_column.codes[rows_without_site]))
+        visited_sites = self.visits.text("site")
+        unvisited_sites = set(named_sites) - set(visited_sites.decode(np.unique(visited_sites.codes)))
+        if unvisited_sites:
+            raise InputError(
+                f"Part {part.number} of the run is damaged: it has scripts or calls of {min(unvisited_sites)!r}, "
+                "but no visit to that site."
+            )
 
     def _drop_calls_of_failed_visits(self) -> None:
         """Leaves out the calls that were made during a page load that failed."""
@@ -281,6 +299,6 @@ def _damaged_part_error(part: Part) -> InputError:
     return InputError(f"Part {part.number} of the run is damaged: its calls and scripts don't match.")
 
 
-def batches(run: Run) -> Iterator[Batch]:
-    """Yields a batch for each part of a run, reading one part at a time. A batch may have no sites."""
-    return map(Batch, parts(run))
+def batches(run: Run, without: SiteSet | None = None) -> Iterator[Batch]:
+    """Yields a batch for each part of a run, less some sites. It reads one part at a time. A batch may be empty."""
+    return map(Batch, parts(run, without))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from fpgauge.common.errors import InputError
 
 from .folder import is_sealed, journal_path, part_numbers, part_path, read_journal, read_manifest, trace_journal_path
 from .records import ADDED_COLUMN_DEFAULTS, SCHEMAS, TRACE_TABLES
+from .site_set import SiteSet
 
 
 class Part:
@@ -43,9 +43,19 @@ class Part:
             if column in schema.names:
                 table = table.filter(test(pc.field(column)))
             tables[name] = table
-        filtered_part = copy(self)
-        filtered_part._tables_in_memory = tables
-        return filtered_part
+        return PartInMemory(tables, self.number)
+
+    def without(self, sites: SiteSet | None) -> "Part":
+        """The part as if some sites had not been crawled. Its columns are still read only when they are asked for."""
+        if not sites:
+            return self
+        names = self.site_names()
+        left_out = names.filter(sites.includes(names))
+        return _PartWithoutSites(self, left_out) if len(left_out) else self
+
+    def site_names(self) -> pa.Array:
+        """The distinct sites of the part, loaded or not."""
+        return self.read("visits", ["site"])["site"].unique()
 
     def read(self, table: str, columns: Sequence[str] | None = None, *, encoded: bool = False) -> pa.Table:
         """Reads one table of the part.
@@ -89,12 +99,30 @@ class Part:
 class PartInMemory(Part):
     """Some tables that stand in for a stored part, as far as a batch needs one."""
 
-    def __init__(self, tables: dict[str, pa.Table]) -> None:
+    def __init__(self, tables: dict[str, pa.Table], number: int = 0) -> None:
         self._tables = tables
+        self.number = number
 
     def read(self, table: str, columns: Sequence[str] | None = None, *, encoded: bool = False) -> pa.Table:
         """As `Part.read`. Text stays plain, and the batch encodes what it uses."""
         return self._tables[table].select(columns) if columns else self._tables[table]
+
+
+class _PartWithoutSites(Part):
+    """A view of a part that hides all the rows of some of its sites."""
+
+    def __init__(self, part: Part, left_out: pa.Array) -> None:
+        self._part = part
+        self._left_out = left_out
+        self._is_kept_by_table: dict[str, pa.ChunkedArray] = {}
+        self.number = part.number
+
+    def read(self, table: str, columns: Sequence[str] | None = None, *, encoded: bool = False) -> pa.Table:
+        """As `Part.read`."""
+        if table not in self._is_kept_by_table:
+            site_of_row = self._part.read(table, ["site"], encoded=True)["site"]
+            self._is_kept_by_table[table] = pc.invert(pc.is_in(site_of_row, self._left_out))
+        return self._part.read(table, columns, encoded=encoded).filter(self._is_kept_by_table[table])
 
 
 def _with_encoded_columns(table: pa.Table, encoded_names: list[str]) -> pa.Table:
@@ -204,9 +232,9 @@ def load_run(path: str | Path | Run) -> Run:
     return path if isinstance(path, Run) else Run(path)
 
 
-def parts(run: Run) -> Iterator[Part]:
-    """The parts that a run has at this moment, in order. Each is opened when it is reached."""
-    return (Part(run.path, number) for number in part_numbers(run.path))
+def parts(run: Run, without: SiteSet | None = None) -> Iterator[Part]:
+    """The parts that a run has at this moment, in order, less some sites. Each is opened when it is reached."""
+    return (Part(run.path, number).without(without) for number in part_numbers(run.path))
 
 
 def count_visits(run: Run) -> int:

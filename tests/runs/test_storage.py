@@ -107,3 +107,12 @@ def test_a_run_of_a_newer_format_is_refused(tmp_path):
     (tmp_path / "manifest.json").write_text(json.dumps(newer_manifest))
     with pytest.raises(fpgauge.InputError, match="Upgrade"):
         fpgauge.load_run(tmp_path)
+
+
+@pytest.mark.parametrize("other_status", ["ok", "timeout"])
+def test_scripts_of_a_site_without_a_visit_are_a_clear_error(tmp_path, other_status):
+    damaged = site("lost.test", script("https://t.test/t.js", CANVAS))
+    damaged.visits.clear()
+    run = write(tmp_path, [site("a.test"), site("b.test", status=other_status), damaged])
+    with pytest.raises(fpgauge.InputError, match=r"damaged: it has scripts or calls of 'lost\.test', but no visit"):
+        fpgauge.compare(run, "acar")

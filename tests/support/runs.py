@@ -62,16 +62,18 @@ def script(url, *calls, stack=(), third_party=False, **fields):
     return ScriptSpec(url, calls, stack, third_party, fields)
 
 
-def site(host, *scripts, **visit_fields):
+def site(host, *scripts, final_url=None, **visit_fields):
     """Makes the `Session` of one visit to a host's front page.
 
     Args:
         host: The site's name.
         *scripts: Results of `script`. Their calls are made in this order.
+        final_url: Where the visit ended, if not on that page.
         **visit_fields: Fields of `Visit`, such as `status="timeout"`.
     """
-    top_url = f"https://{host}/"
-    session = Session(host, [Visit(host, top_url, final_url=top_url, **visit_fields)])
+    url = f"https://{host}/"
+    top_url = url if final_url is None else final_url
+    session = Session(host, [Visit(host, url, final_url=top_url, **visit_fields)])
     for script_id, spec in enumerate(scripts):
         fields = {"frame_url": top_url, "top_url": top_url, **spec.fields}
         session.scripts.append(ScriptRecord(host, script_id, spec.url, owner_id=script_id, **fields))

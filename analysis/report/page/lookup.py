@@ -19,7 +19,7 @@ from fpgauge.common.wording import printable
 
 MAX_LINKS = 1_000_000
 _MAX_SCRIPTS_OF_A_SITE = 30
-_MAX_FAILED_SITES = 20_000
+_MAX_SITES_WITHOUT_FIGURES = 20_000
 _MAX_TEXT_LENGTH = 200
 
 
@@ -65,6 +65,8 @@ class LookupData(TypedDict):
     gets: Links
     failed: list[list[str]]
     """The site and the status of each failed visit to a site that never loaded."""
+    duplicates: list[list[str]]
+    """Each duplicate, and the site that counts in its place."""
     policies: list[str]
     cut: bool
     """Whether `reads` or `gets` had to leave links out."""
@@ -122,6 +124,7 @@ def lookup_data(aggregate: RunAggregate, policy_titles: Mapping[str, str]) -> Lo
         reads=_links(readers, site_names, hosts, marks),
         gets=_links(recipients, site_names, hosts, marks),
         failed=_failed_rows(aggregate.failed_visits),
+        duplicates=_sampled_rows(aggregate.duplicates.table[["site", "duplicate_of"]]),
         policies=list(policy_titles.values()),
         cut=max(len(readers), len(sent)) > MAX_LINKS,
         details=details,
@@ -132,11 +135,16 @@ def lookup_data(aggregate: RunAggregate, policy_titles: Mapping[str, str]) -> Lo
 
 
 def _failed_rows(failed_visits: pd.DataFrame) -> list[list[str]]:
-    """The site and the status of the visits to sites that never loaded. Of very many, a sample is kept."""
+    """The site and the status of the visits to sites that never loaded."""
     never_loaded = failed_visits[~failed_visits["site_loaded"].astype(bool)]
-    lowest_lots_first = np.argsort(lots_of(never_loaded["site"]), kind="stable")
-    sampled = never_loaded.iloc[lowest_lots_first[:_MAX_FAILED_SITES]]
-    return list(sampled[["site", "status"]].to_numpy().tolist())
+    return _sampled_rows(never_loaded[["site", "status"]])
+
+
+def _sampled_rows(table: pd.DataFrame) -> list[list[str]]:
+    """The rows of a table of sites that have no figures. Of very many, a sample is kept."""
+    lowest_lots_first = np.argsort(lots_of(table["site"]), kind="stable")
+    sampled = table.iloc[lowest_lots_first[:_MAX_SITES_WITHOUT_FIGURES]]
+    return list(sampled.to_numpy().tolist())
 
 
 def _hundredths(bits: ArrayLike) -> list[int]:

@@ -46,6 +46,7 @@ _TABLE_DESCRIPTIONS = {
     "pairs.csv": "Policy against policy, with the winner or the reason for a tie.",
     "hosts.csv": "Script hosts, by the bits that they add.",
     "failed.csv": "The visits that failed, and why.",
+    "duplicates.csv": "The sites that end on the same page as another, which counts in their place.",
     "live.csv": "Prediction, observation and breakage for each site under real blocking or a real defence.",
     "sent.csv": "What each recipient gets from each site.",
     "recipients.csv": "The recipients, by the bits that they get.",
@@ -189,15 +190,18 @@ def _sources_sentence(sources: pd.DataFrame) -> str:
 def _gaps_sentence(site_counts: Mapping[str, Any]) -> str:
     """Says how many sites are missing from the results, and on how many the bits may be too low."""
     failed_sites = counted(site_counts["failed"], "site")
+    left_out = f"{failed_sites} failed to load"
+    if site_counts["duplicates"]:
+        left_out += f", and {site_counts['duplicates']:,} ended on the same page as another, which counts once"
     return (
-        f"{failed_sites} failed to load; of the others, {site_counts['truncated']:,} had a visit "
+        f"{left_out}; of the others, {site_counts['truncated']:,} had a visit "
         f"cut short or incomplete, and {site_counts['with_unpriced']:,} also read something that has no price."
     )
 
 
 def methods(summary: Mapping[str, Any]) -> MethodsSection:
     """Describes the crawl, the entropy bounds and the policies of a comparison, with numbered references."""
-    sentences = [_data_source_sentence(summary), f"We report on the {summary['sites']['loaded']:,} that loaded."]
+    sentences = [_data_source_sentence(summary), _counted_sites_sentence(summary["sites"])]
     sentences.extend(_entropy_method_sentences(summary))
 
     # The sentences on entropy cite these as [1] and [2].
@@ -241,10 +245,21 @@ def methods(summary: Mapping[str, Any]) -> MethodsSection:
     return MethodsSection(" ".join(sentences), references)
 
 
+def _counted_sites_sentence(site_counts: Mapping[str, Any]) -> str:
+    """Says which of the listed sites the figures cover."""
+    if not site_counts["duplicates"]:
+        return f"We report on the {site_counts['loaded']:,} that loaded."
+    return (
+        f"Of those that loaded, we left out {site_counts['duplicates']:,} that ended on the same page as another, and "
+        f"report on the remaining {site_counts['loaded']:,}."
+    )
+
+
 def _data_source_sentence(summary: Mapping[str, Any]) -> str:
     """Says how the sites were crawled, or which tool's data was imported."""
     manifest = summary["run"]
-    all_sites = counted(summary["sites"]["loaded"] + summary["sites"]["failed"], "site")
+    site_counts = summary["sites"]
+    all_sites = counted(site_counts["loaded"] + site_counts["duplicates"] + site_counts["failed"], "site")
     is_imported = "browser" not in manifest
     if is_imported:
         return f"We analysed data on {all_sites} from {manifest['source']} with fpgauge {summary['fpgauge']}."

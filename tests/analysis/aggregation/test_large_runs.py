@@ -36,7 +36,7 @@ def assert_same_tables(first, second, names):
 
 @pytest.fixture
 def run(tmp_path):
-    """23 sites in five parts, with three trackers that read more or less."""
+    """23 sites in five parts, with three trackers that read more or less, and a duplicate of the first."""
     reads = [draws("Centillion"), CANVAS, AUDIO, ZONE, "Screen.width"]
     trackers = ["https://cdn.fpcdn.io/a.js", "https://www.google-analytics.com/analytics.js", "https://t.test/t.js"]
     sessions = []
@@ -44,6 +44,7 @@ def run(tmp_path):
         host = f"s{number}.test"
         tracker = script(trackers[number % 3], *reads[: number % 6])
         sessions.append(site(host, tracker, script(f"https://{host}/", ZONE)))
+    sessions.append(site("alias.test", script(trackers[0], CANVAS), final_url="https://s0.test/"))
     return write(tmp_path / "run", sessions, part_size=5)
 
 
@@ -103,6 +104,7 @@ def test_a_cluster_gives_the_tables_of_one_machine(run, scheduler, tmp_path):
     on_cluster = fpgauge.compare(run, policies, cascade=True, live=defended, scheduler=scheduler)
     local = fpgauge.compare(run, policies, cascade=True, live=defended)
     assert_same_tables(on_cluster, local, ["sites", "parties", "hosts", "sources", "policies"])
+    assert "alias.test" not in set(on_cluster.sites.site)
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import pytest
 
 import fpgauge
 from fpgauge.analysis.aggregation import aggregate_run, family_min_surfaces, sample_figures, sampling, script_details
+from fpgauge.analysis.duplicates import Duplicates
 from fpgauge.analysis.model import load_model
 from fpgauge.analysis.optimize import sample as optimize_sample
 from fpgauge.analysis.report import folder
@@ -33,7 +34,7 @@ def small_samples(monkeypatch):
 
 def aggregate(run, policies, **options):
     config = ComparisonConfig(run, policies, load_model("builtin-2"), **options)
-    return aggregate_run(config, verticals=None, min_surfaces=family_min_surfaces(None))
+    return aggregate_run(config, Duplicates.none(), verticals=None, min_surfaces=family_min_surfaces(None))
 
 
 def two_layouts(tmp_path, seed):

@@ -13,6 +13,7 @@
  * @property {string[]} marks Strings such as "010", with a "1" at the index of each policy that blocks a host.
  * @property {string[]} policies The policies' titles.
  * @property {[site: string, status: string][]} failed The visits to sites that never loaded.
+ * @property {[site: string, representative: string][]} duplicates The sites that another counts in place of.
  * @property {[site: string, scriptCount: number, scripts: ScriptRow[]][]} details Only for the sites with the most
  *   bits. `scripts` may be cut off before `scriptCount`.
  */

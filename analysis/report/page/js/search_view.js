@@ -1,6 +1,6 @@
 // The view of the sites and hosts that match a search. It is built from elements.js and tables.js.
 
-const MAX_FAILURES_SHOWN = 5;
+const MAX_NOTES_SHOWN = 5;
 
 /**
  * Counts the rows of `reads` or `gets` for each index of `hosts`.
@@ -52,11 +52,15 @@ function searchView(typed) {
 
   const failures = term ? data.failed.filter(([site]) => matches(site)) : [];
   const failureNotes = failures
-    .slice(0, MAX_FAILURES_SHOWN)
+    .slice(0, MAX_NOTES_SHOWN)
     .map(([site, status]) => element("p", {}, `${site} did not load: ${status}.`));
+  const duplicates = term ? data.duplicates.filter(([site]) => matches(site)) : [];
+  const duplicateNotes = duplicates
+    .slice(0, MAX_NOTES_SHOWN)
+    .map(([site, representative]) => element("p", {}, `${site} is counted as `, viewLink("site", representative), "."));
 
   const tables = element("div", { class: "pair" }, matchingSitesTable(siteRows), matchingHostsTable(hostIndices));
-  return [...failureNotes, tables];
+  return [...failureNotes, ...duplicateNotes, tables];
 }
 
 /**

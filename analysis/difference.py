@@ -12,6 +12,7 @@ from fpgauge.blocking.defended import defended_run_notes
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import counted
 from fpgauge.instrumentation import PART_OF, breakpoint_of, link_chain
+from fpgauge.lists.owners import Owners
 from fpgauge.runs.batch import batches
 from fpgauge.runs.conditions import differences, typed_name
 from fpgauge.runs.reader import Run
@@ -45,7 +46,7 @@ class Difference:
     sites: pd.DataFrame = field(repr=False)
     """site, bits_a, bits_b, delta_bits, and for each run its unpriced surfaces and whether it was truncated"""
     parties: pd.DataFrame = field(repr=False)
-    """site, party, change (`came` or `went`), third_party, bits"""
+    """site, party, change (`came` or `went`), third_party, bits; with a list of owners, also owner and same_owner"""
     surfaces: pd.DataFrame = field(repr=False)
     """site, surface, change"""
     unmatched: pd.DataFrame = field(repr=False)
@@ -74,7 +75,7 @@ class _PricedRun:
         return names[~names.isin(other.sites["site"])]
 
 
-def build_difference(run_a: Run, run_b: Run, model: Model, keep_duplicates: bool) -> Difference:
+def build_difference(run_a: Run, run_b: Run, model: Model, keep_duplicates: bool, owners: Owners | None) -> Difference:
     """Prices two runs with one model, and compares the sites that loaded in both.
 
     Duplicates are chosen among those sites, for both runs at once, so that each site that counts keeps its pair.
@@ -83,8 +84,8 @@ def build_difference(run_a: Run, run_b: Run, model: Model, keep_duplicates: bool
         InputError: No site loaded in both.
     """
     surfaces = SurfaceIndex(Pricer(model))
-    a = _price_run(run_a, surfaces)
-    b = _price_run(run_b, surfaces)
+    a = _price_run(run_a, surfaces, owners)
+    b = _price_run(run_b, surfaces, owners)
 
     sites = a.sites.merge(b.sites, on="site", suffixes=("_a", "_b"))
     if not len(sites):
@@ -102,12 +103,12 @@ def build_difference(run_a: Run, run_b: Run, model: Model, keep_duplicates: bool
         parties=_changed_rows(a.parties, b.parties, "party", sites["site"]),
         surfaces=_changed_rows(a.surfaces, b.surfaces, "surface", sites["site"]),
         unmatched=pd.concat(unmatched, ignore_index=True),
-        summary=_summary(a, b, sites, duplicates, surfaces.pricer),
+        summary=_summary(a, b, sites, duplicates, surfaces.pricer, owners),
         duplicates=duplicates.table,
     )
 
 
-def _price_run(run: Run, surfaces: SurfaceIndex) -> _PricedRun:
+def _price_run(run: Run, surfaces: SurfaceIndex, owners: Owners | None) -> _PricedRun:
     site_pieces = []
     party_pieces = []
     surface_pieces = []
@@ -131,7 +132,7 @@ def _price_run(run: Run, surfaces: SurfaceIndex) -> _PricedRun:
         }
         names = pa.array(surfaces.map_names(_without_breakpoint, object), pa.string())
         site_pieces.append(pa.table(site_columns))
-        party_pieces.append(parties_table(priced))
+        party_pieces.append(parties_table(priced, owners))
         surface_pieces.append(
             pa.table({"site": batch.sites.take(site_of_pair), "surface": names.take(surface_of_pair)})
         )
@@ -184,7 +185,7 @@ def _differing_options(run_a: Run, run_b: Run) -> dict[str, list[Any]]:
 
 
 def _summary(
-    a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, duplicates: Duplicates, pricer: Pricer
+    a: _PricedRun, b: _PricedRun, sites: pd.DataFrame, duplicates: Duplicates, pricer: Pricer, owners: Owners | None
 ) -> dict[str, Any]:
     model = pricer.model
     options = _differing_options(a.run, b.run)
@@ -195,6 +196,7 @@ def _summary(
         "fpgauge": version("fpgauge"),
         "runs": [str(a.run.path), str(b.run.path)],
         "model": {"name": model.name, "sha256": model.sha256},
+        "owners": None if owners is None else {"list": asdict(owners.file)},
         "sites": {
             "in_both": len(sites),
             "duplicates": len(duplicates.table),

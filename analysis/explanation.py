@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,11 +16,13 @@ from fpgauge.common.addresses import parse_address
 from fpgauge.common.arrays import Ints
 from fpgauge.common.errors import InputError
 from fpgauge.common.wording import did_you_mean
+from fpgauge.lists.owners import Owners, find_owners
 from fpgauge.runs.batch import Batch
 from fpgauge.runs.reader import Part, Run, load_run, parts
 
 from .duplicates import find_duplicates
 from .model import Model, load_model
+from .ownership import same_owner_scripts
 from .pricing import SURFACE_COLUMNS, PricedBatch, describe
 from .simulation import ComparisonConfig, Effect, Flows, first_copies
 
@@ -39,7 +41,8 @@ class Explanation:
     bits: float
     """The upper bound of the entropy that the site reads."""
     scripts: pd.DataFrame
-    """script_id, url, kind, parent_url, bits_alone, bits_added (given the other scripts)"""
+    """script_id, url, kind, parent_url, bits_alone, bits_added (given the other scripts), third_party; with a list of
+    owners, also owner and same_owner"""
     reads: pd.DataFrame
     """script_id, surface, calls, and the surface's priced_as, bits, kind, filled and source"""
     policies: pd.DataFrame
@@ -52,11 +55,13 @@ class Explanation:
     bits_sent: float | None = None
     """The entropy that the site may send. Without a trace it is None, and the next two are empty."""
     recipients: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """recipient, third_party, bits, sure_bits (without what is unknown)"""
+    """recipient, third_party, bits, sure_bits (without what is unknown); with a list of owners, as `scripts`"""
     flows: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The site's rows of the run's `flows` table."""
     duplicate_of: str | None = None
     """If the site is a duplicate, the site that `compare` counts in its place. The figures here are still its own."""
+    owners_list: dict[str, str] | None = None
+    """The name, sha256 and date modified of the list of owners, if one was used."""
 
 
 class Verdict(NamedTuple):
@@ -73,6 +78,7 @@ def explain(
     *,
     model: str | Path | Model | None = None,
     cascade: bool = False,
+    entities: str | Path | None = None,
 ) -> Explanation:
     """Shows which scripts of a site read what, what each adds, and why each policy does or doesn't block it.
 
@@ -82,13 +88,15 @@ def explain(
         policies: As `compare` takes them. None by default.
         model: A model, its file, or the name of a built-in one.
         cascade: Also remove what a blocked script would have loaded or called.
+        entities: Disconnect's `entities.json`, to group parties by owner too. By default the cached one, if any.
 
     Returns:
         The site's figures and tables. A script that ran in several frames is listed once.
 
     Raises:
-        InputError: The run has no such site, the site did not load, or a policy or the model can't be read.
+        InputError: The run has no such site, the site did not load, or a policy or a file can't be read.
     """
+    owners = find_owners(entities)
     config = ComparisonConfig(load_run(run), policies or (), load_model(model), cascade=cascade)
     part = _find_site(config.run, site)
     batch = Batch(part)
@@ -109,15 +117,16 @@ def explain(
     explanation = Explanation(
         site=batch.site_names[0],
         bits=float(priced.bits[0]),
-        scripts=_scripts_table(priced, first_copy, listed_scripts),
+        scripts=_scripts_table(priced, first_copy, listed_scripts, owners),
         reads=_reads_table(priced, first_copy),
         policies=_policies_table(config, effects),
         verdicts=_verdicts_table(priced, effects, listed_scripts),
         bits_low=float(priced.bits_low[0]),
         duplicate_of=_representative(config.run, batch.site_names[0]),
+        owners_list=None if owners is None else asdict(owners.file),
     )
     if config.traced:
-        return _with_flows(explanation, Flows(priced), part)
+        return _with_flows(explanation, Flows(priced), part, owners)
     return explanation
 
 
@@ -153,7 +162,9 @@ def _reading_or_blocked_scripts(priced: PricedBatch, effects: Mapping[Policy, Ef
     return sorted(scripts)
 
 
-def _scripts_table(priced: PricedBatch, first_copy: Ints, listed_scripts: list[int]) -> pd.DataFrame:
+def _scripts_table(
+    priced: PricedBatch, first_copy: Ints, listed_scripts: list[int], owners: Owners | None
+) -> pd.DataFrame:
     """`Explanation.scripts`. The script that adds the most comes first."""
     marginals = priced.marginals(first_copy)
     bits = pd.DataFrame({"bits_alone": marginals.bits_alone, "bits_added": marginals.bits_added}, index=marginals.group)
@@ -166,6 +177,12 @@ def _scripts_table(priced: PricedBatch, first_copy: Ints, listed_scripts: list[i
         table[name] = [column[script] for script in listed_scripts]
     table["bits_alone"] = bits["bits_alone"].to_numpy()
     table["bits_added"] = bits["bits_added"].to_numpy()
+    batch = priced.batch
+    table["third_party"] = batch.third_party_script[listed_scripts]
+    if owners is not None:
+        domains = batch.script_domains
+        table["owner"] = owners.names_of(domains.dictionary.take(domains.codes[listed_scripts])).to_pandas()
+        table["same_owner"] = same_owner_scripts(owners, batch)[listed_scripts]
     return table.sort_values(["bits_added", "bits_alone"], ascending=False, ignore_index=True)
 
 
@@ -255,13 +272,13 @@ def _describe_lost_surfaces(policy: Policy, priced: PricedBatch, effect: Effect,
     return f"it loses {len(lost_surfaces)} of its surfaces to {' or '.join(causes)}"
 
 
-def _with_flows(explanation: Explanation, flows: Flows, part: Part) -> Explanation:
+def _with_flows(explanation: Explanation, flows: Flows, part: Part, owners: Owners | None) -> Explanation:
     """Adds what the site sends, if the trace has reached it."""
     if not flows.is_traced[0]:
         return explanation
     return replace(
         explanation,
         bits_sent=float(flows.bits_sent[0]),
-        recipients=flows.recipients().drop_columns("site").to_pandas(),
+        recipients=flows.recipients(owners).drop_columns("site").to_pandas(),
         flows=part.read("flows").drop_columns("site").to_pandas(),
     )

@@ -14,6 +14,7 @@ from fpgauge.analysis.simulation import ComparisonConfig
 from fpgauge.blocking.policy import Policies
 from fpgauge.common.errors import InputError
 from fpgauge.common.saving import check_output_folder
+from fpgauge.lists.owners import find_owners
 from fpgauge.lists.verticals import read_verticals
 from fpgauge.runs.reader import Run, load_run
 
@@ -40,6 +41,7 @@ def compare(
     sent: bool = False,
     column: str | Sequence[str] | None = None,
     keep_duplicates: bool = False,
+    entities: str | Path | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
@@ -67,6 +69,7 @@ def compare(
         sent: Count only the reads that leave the page. The run must be traced.
         column: The columns of `verticals` that hold the hosts or the verticals, by name or number.
         keep_duplicates: Also count the sites that end on the same page as another listed site.
+        entities: Disconnect's `entities.json`, to group parties by owner too. By default the cached one, if any.
         scheduler: The address of a Dask cluster to do the work on.
         progress: Called with the visits done and the visits in all.
 
@@ -82,6 +85,8 @@ def compare(
     live_runs = [load_run(source) for source in live_sources]
     if out is not None:
         check_output_folder(out)
+    # This comes before the policies, which may download the list. No figure may depend on which are compared.
+    owners = find_owners(entities)
     config = ComparisonConfig(
         load_run(run),
         policies,
@@ -91,6 +96,7 @@ def compare(
         cascade=cascade,
         paper_apis=paper_apis,
         sent=sent,
+        owners=owners,
     )
     if not config.policies:
         raise InputError("Give at least one policy to compare.")
@@ -117,6 +123,7 @@ def diff(
     *,
     model: str | Path | Model | None = None,
     keep_duplicates: bool = False,
+    entities: str | Path | None = None,
 ) -> Difference:
     """Finds what changed from one crawl to another, on the sites that loaded in both.
 
@@ -126,16 +133,18 @@ def diff(
         out: A folder for the tables and the figures. Without it nothing is written.
         model: A model, its file, or the name of a built-in one.
         keep_duplicates: Also count the sites that, in both runs, end on the same page as another listed site.
+        entities: Disconnect's `entities.json`, to group parties by owner too. By default the cached one, if any.
 
     Returns:
         The tables and the summary. The summary's notes are also logged as warnings.
 
     Raises:
-        InputError: A run or the model can't be read, `out` can't be written, or no site loaded in both runs.
+        InputError: A run or a file can't be read, `out` can't be written, or no site loaded in both runs.
     """
     if out is not None:
         check_output_folder(out)
-    difference = build_difference(load_run(run_a), load_run(run_b), load_model(model), keep_duplicates)
+    owners = find_owners(entities)
+    difference = build_difference(load_run(run_a), load_run(run_b), load_model(model), keep_duplicates, owners)
     if out is not None:
         # Matplotlib is slow to import, and only written figures need it.
         from fpgauge.analysis.report import write_difference

@@ -140,8 +140,8 @@ def read_entities(path: str | Path) -> dict[str, DisconnectEntity]:
         for name, fields in _with_lower_case_keys(document)["entities"].items():
             fields = _with_lower_case_keys(fields)
             entities[name] = DisconnectEntity(
-                properties=frozenset(_normal_entry(text) for text in fields.get("properties", [])),
-                resources=frozenset(_normal_entry(text) for text in fields.get("resources", [])),
+                properties=_normal_entries(fields.get("properties", [])),
+                resources=_normal_entries(fields.get("resources", [])),
             )
     except _SHAPE_ERRORS as error:
         raise InputError(f"{path} is not shaped like Disconnect's entities.json.") from error
@@ -151,6 +151,13 @@ def read_entities(path: str | Path) -> dict[str, DisconnectEntity]:
 def _with_lower_case_keys(json_object: dict[str, Any]) -> dict[str, Any]:
     """A copy of a JSON object whose keys are trimmed and in lower case."""
     return {key.strip().lower(): value for key, value in json_object.items()}
+
+
+def _normal_entries(texts: object) -> frozenset[str]:
+    """The entries of a JSON list. A lone text is refused, since it would be read letter by letter."""
+    if not isinstance(texts, list):
+        raise TypeError("not a list")
+    return frozenset(_normal_entry(text) for text in texts)
 
 
 def _normal_entry(text: str) -> str:

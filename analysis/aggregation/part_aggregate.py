@@ -85,7 +85,7 @@ class PartAggregator:
         self._sampler = sampler
         self._duplicates = duplicates
         self._signatures = signatures()
-        self._top_sites = TopSites()
+        self._top_sites = TopSites(config.owners)
         self.sample_pricer = SamplePricer(config)
 
     def __reduce__(self) -> tuple[type["PartAggregator"], tuple[object, ...]]:
@@ -122,7 +122,7 @@ class PartAggregator:
         if config.traced:
             flows = sent_flows or Flows(all_reads)
             sites.flow_columns = FlowColumns.of(all_reads, flows)
-            sites.sent = flows.recipients()
+            sites.sent = flows.recipients(config.owners)
             counts.untraced_sites = int((~flows.is_traced).sum())
 
         by_vertical = vertical_rows(priced, self._verticals, self._min_surfaces)
@@ -132,11 +132,11 @@ class PartAggregator:
 
         counts.sampled_for_hosts = int(sites.in_host_sample.sum())
         if counts.sampled_for_hosts:
-            sites.hosts = host_rows(priced, effects, sites.in_host_sample)
+            sites.hosts = host_rows(priced, effects, sites.in_host_sample, config.owners)
 
         details = self._top_sites.describe(priced, effects, lots)
         sample = self._share_of_sample(priced, effects, sent_flows, lots)
-        return PartAggregate(counts, failed_visits, sites, parties_table(priced), details, sample)
+        return PartAggregate(counts, failed_visits, sites, parties_table(priced, config.owners), details, sample)
 
     def _site_figures(self, priced: PricedBatch, effects: list[Effect], lots: Floats) -> PartSites:
         """The figures that every site of every run gets."""

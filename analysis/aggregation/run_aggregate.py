@@ -27,7 +27,7 @@ from .sample_figures import SampleCollector, SamplePricer
 from .sampling import Sampler
 from .script_details import SiteDetails, highest_sites
 from .site_columns import FlowColumns, PolicyColumns, SiteColumns, concatenate
-from .sources import NO_POLICY, SOURCE_COLUMNS, sources_table
+from .sources import NO_POLICY, OWNER_COLUMNS, SOURCE_COLUMNS, owners_table, sources_table
 from .verticals import with_one_spelling
 
 # A smaller run is done before other processes would pay off.
@@ -60,9 +60,11 @@ class RunAggregate:
     sent: pd.DataFrame
     """`sent.csv`."""
     repriced_sites: int
-    """How many sites `sources`, `population_check` and `sweep` cover."""
+    """How many sites `sources`, `owners`, `population_check` and `sweep` cover."""
     sources: pd.DataFrame
     """`tables/sources.csv`."""
+    owners: pd.DataFrame
+    """`owners.csv`. It has no rows without a list of owners."""
     vertical_pieces: list[pa.Table]
     details: list[SiteDetails]
     """The sites with the most bits, the highest first."""
@@ -175,7 +177,8 @@ class _PartCollector:
 
         sample = self._sample.figures()
         repriced_sites = sum(piece.sites for piece in sample)
-        source_sums = _joined([piece.sources for piece in sample], SOURCE_COLUMNS)
+        source_sums = _joined([piece.sums.sources for piece in sample], SOURCE_COLUMNS)
+        owner_sums = _joined([piece.sums.owners for piece in sample], OWNER_COLUMNS)
         site_counts = Counter({NO_POLICY: repriced_sites})
         for piece in sample:
             site_counts.update(piece.sites_of_policy)
@@ -199,6 +202,7 @@ class _PartCollector:
             sent=_joined([part.sent for part in parts], []),
             repriced_sites=repriced_sites,
             sources=sources_table(source_sums, site_counts),
+            owners=owners_table(owner_sums, repriced_sites),
             vertical_pieces=[part.verticals for part in parts if part.verticals is not None],
             details=self._details,
             population_check=population_check,

@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import pyarrow as pa
-
 from fpgauge.analysis.pricing import PricedBatch
 from fpgauge.analysis.simulation import ComparisonConfig, Effect, Flows
 
 from .other_model import BitsRemoved, OtherModel
 from .sampled_rows import SampledRows
-from .sources import source_sums
+from .sources import SourceSums, source_sums
 from .sweep import EntropySweep, SweepSums
 
 SITES_WORTH_A_BATCH = 1000
@@ -24,7 +22,7 @@ class SampleFigures:
     sites: int
     sites_of_policy: dict[str, int]
     """For each policy, on how many of them its effect is known."""
-    sources: pa.Table
+    sums: SourceSums
     sweep: SweepSums
     other_model: BitsRemoved | None
 
@@ -44,7 +42,7 @@ class SamplePricer:
         return SampleFigures(
             sites=priced.batch.site_count,
             sites_of_policy={name: int(effect.is_known.sum()) for name, effect in effect_of_policy.items()},
-            sources=source_sums(priced, effect_of_policy),
+            sums=source_sums(priced, effect_of_policy, self._config.owners),
             sweep=self.sweep.sums(priced, effects, sent_flows),
             other_model=self.other_model.bits_removed(priced, effects) if self.other_model else None,
         )

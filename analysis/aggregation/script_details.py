@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fpgauge.analysis.ownership import same_owner_scripts
 from fpgauge.analysis.pricing import IS_VOLATILE, PricedBatch
 from fpgauge.analysis.simulation import Effect, first_copies
 from fpgauge.common.arrays import Floats, Ints
+from fpgauge.lists.owners import Owners
 
 DETAILED_SITES = 500
 _MAX_SURFACES_NAMED = 60
@@ -25,6 +27,8 @@ class ScriptDetails:
     kind: str
     host: str
     third_party: bool
+    same_owner: bool
+    """Whether it is a first party's, or is known to come from another domain of the site's owner."""
     blocked_by: list[int]
     """The positions, among the simulated policies, of those under which it does not run."""
     surfaces: list[str]
@@ -47,7 +51,8 @@ class SiteDetails:
 class TopSites:
     """Describes a batch's sites only if they may be among the 500 highest, going by the batches seen so far."""
 
-    def __init__(self) -> None:
+    def __init__(self, owners: Owners | None) -> None:
+        self._owners = owners
         self._best_ranks: list[tuple[float, float]] = []
         """The (−bits, lot) of at most 500 sites, sorted, so that the highest site comes first."""
 
@@ -60,7 +65,7 @@ class TopSites:
         if not len(sites):
             return []
 
-        scripts_of_site = _describe_scripts(priced, effects, sites)
+        scripts_of_site = _describe_scripts(priced, effects, sites, self._owners)
         names = priced.batch.site_names
         return [
             SiteDetails(names[site], float(priced.bits[site]), float(lots[site]), scripts_of_site[site])
@@ -73,11 +78,14 @@ def highest_sites(details: Sequence[SiteDetails]) -> list[SiteDetails]:
     return sorted(details, key=lambda site: (-site.bits, site.lot))[:DETAILED_SITES]
 
 
-def _describe_scripts(priced: PricedBatch, effects: Sequence[Effect], sites: Ints) -> dict[int, list[ScriptDetails]]:
+def _describe_scripts(
+    priced: PricedBatch, effects: Sequence[Effect], sites: Ints, owners: Owners | None
+) -> dict[int, list[ScriptDetails]]:
     """For some sites, the scripts that read a surface that is not volatile."""
     batch = priced.batch
     surfaces_of_script = _surfaces_by_script(priced, effects, sites)
     most_surfaces_first = sorted(surfaces_of_script, key=lambda script: -len(surfaces_of_script[script]))
+    same_owner = ~batch.third_party_script if owners is None else same_owner_scripts(owners, batch)
 
     scripts_of_site: dict[int, list[ScriptDetails]] = defaultdict(list)
     for script in most_surfaces_first:
@@ -87,6 +95,7 @@ def _describe_scripts(priced: PricedBatch, effects: Sequence[Effect], sites: Int
             kind=batch.scripts.text("kind")[script],
             host=batch.script_hosts[script],
             third_party=bool(batch.third_party_script[script]),
+            same_owner=bool(same_owner[script]),
             blocked_by=[position for position, effect in enumerate(effects) if effect.removal.removed_scripts[script]],
             surfaces=lines[:_MAX_SURFACES_NAMED],
             surface_count=len(lines),

@@ -45,6 +45,8 @@ class Comparison:
     """The bits by API, by script and by party, in shares that add up; and by party, those that each policy leaves."""
     duplicates: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
     """The sites that are in no other table, each with the site that counts in its place."""
+    owners: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
+    """With a list of owners, the bits by the organisation whose scripts read them, in shares that add up."""
 
     def __getattribute__(self, name: str) -> Any:
         """For a large run, `sites` and `parties` hold a `LargeTable`, which becomes a DataFrame on first use."""
@@ -99,6 +101,7 @@ def build_comparison(
         recipients=rank_recipients(aggregate.sent) if config.traced else aggregate.sent,
         sources=aggregate.sources,
         duplicates=aggregate.duplicates.table,
+        owners=aggregate.owners,
     )
 
 

@@ -14,7 +14,7 @@ from fpgauge.analysis.live import live_summary
 from fpgauge.analysis.model import Model
 from fpgauge.analysis.pricing import Pricer
 from fpgauge.analysis.simulation import ComparisonConfig
-from fpgauge.analysis.statistics import HIGH_BITS, WORLD_BITS, mean_over_sites
+from fpgauge.analysis.statistics import DECIMALS, HIGH_BITS, WORLD_BITS, mean_over_sites
 from fpgauge.blocking.policy import Policy
 
 JsonObject = dict[str, Any]
@@ -54,6 +54,7 @@ def build_summary(
         "paper_apis": config.paper_apis,
         "sent": config.sent,
         "flows": _mean_flows(aggregate),
+        "owners": _ownership(config, aggregate),
         "sites": _site_counts(aggregate),
         "visits": {
             "all": aggregate.counts.visits,
@@ -94,6 +95,21 @@ def _mean_flows(aggregate: RunAggregate) -> JsonObject | None:
     if aggregate.flows is None:
         return None
     return {f"mean_{name}": mean_over_sites(values) for name, values in vars(aggregate.flows).items()}
+
+
+def _ownership(config: ComparisonConfig, aggregate: RunAggregate) -> JsonObject | None:
+    """The list of owners that was used, and the shares of the bits by who reads them. None without a list."""
+    if config.owners is None:
+        return None
+    table = aggregate.owners
+    is_third_party = table["third_party"]
+    has_same_owner = table["same_owner"]
+    return {
+        "list": asdict(config.owners.file),
+        "share_first_party": round(float(table["share"][~is_third_party].sum()), DECIMALS),
+        "share_same_owner": round(float(table["share"][is_third_party & has_same_owner].sum()), DECIMALS),
+        "share_other_owner": round(float(table["share"][~has_same_owner].sum()), DECIMALS),
+    }
 
 
 def _site_counts(aggregate: RunAggregate) -> JsonObject:

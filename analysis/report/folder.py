@@ -87,6 +87,8 @@ def _tables_by_file(comparison: Comparison) -> dict[str, pd.DataFrame | LargeTab
     names = ["sites", "parties", "policies", "pairs", "hosts", "failed", "duplicates"]
     if len(comparison.live):
         names.append("live")
+    if comparison.summary["owners"]:
+        names.append("owners")
     if comparison.summary["flows"]:
         names += ["sent", "recipients"]
     # Through `vars`, a large table stays in pieces. As an attribute it would be joined in memory.

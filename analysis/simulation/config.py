@@ -11,6 +11,7 @@ from fpgauge.blocking.policy import Policies, Policy, parse_policies, parse_poli
 from fpgauge.blocking.terms import split_terms
 from fpgauge.common.arrays import Floats
 from fpgauge.common.errors import InputError
+from fpgauge.lists.owners import Owners
 from fpgauge.runs.batch import Batch
 from fpgauge.runs.reader import Run, check_table
 
@@ -39,6 +40,7 @@ class ComparisonConfig:
         cascade: Also remove what a blocked script would have loaded or called.
         paper_apis: Count only the APIs of the paper's list.
         sent: Count only the reads that leave the page.
+        owners: The list by which to group parties by owner too, if any.
 
     Attributes:
         follows_paper: Whether the method is the paper's.
@@ -65,6 +67,7 @@ class ComparisonConfig:
         cascade: bool = False,
         paper_apis: bool = False,
         sent: bool = False,
+        owners: Owners | None = None,
     ) -> None:
         self.method = method_named(method)
         self.follows_paper = self.method is PAPER_METHOD
@@ -78,6 +81,7 @@ class ComparisonConfig:
         self.cascade = cascade
         self.paper_apis = paper_apis or self.follows_paper
         self.sent = sent
+        self.owners = owners
         self.traced = "trace" in run.manifest and not self.follows_paper
 
         if policies is None and live_runs:
@@ -119,6 +123,7 @@ class ComparisonConfig:
             cascade=self.cascade,
             paper_apis=self.paper_apis,
             sent=self.sent,
+            owners=self.owners,
         )
         return rebuild, ()
 

@@ -12,11 +12,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fpgauge.analysis.ownership import has_same_owner, with_owner_columns
 from fpgauge.analysis.pricing import PricedBatch, Reads, surfaces_as_read
 from fpgauge.analysis.statistics import DECIMALS
 from fpgauge.blocking.policy import Policy
 from fpgauge.blocking.rule import UrlRule
 from fpgauge.common.arrays import Flags, Floats, Ints
+from fpgauge.lists.owners import Owners
 from fpgauge.runs.records import UNKNOWN
 
 # No blocker refuses the top page, and a cookie goes with whatever is asked of its site.
@@ -127,12 +129,12 @@ class Flows:
                 is_refused[number] = any(rule.judge(url, resource_type, frame_url, top_url)[0] for rule in rules)
         return is_refused[request_of_flow]
 
-    def recipients(self) -> pa.Table:
+    def recipients(self, owners: Owners | None) -> pa.Table:
         """Prices what each recipient gets from each site.
 
         Returns:
-            The rows of `sent.csv`: site, recipient, third_party, bits and sure_bits. Within a site, the recipient
-            that gets the most comes first.
+            The rows of `sent.csv`: site, recipient, third_party, bits and sure_bits; with `owners`, also owner and
+            same_owner. Within a site, the recipient that gets the most comes first.
         """
         recipients = self._table.text("recipient")
         recipient_count = max(1, len(recipients))
@@ -153,6 +155,11 @@ class Flows:
                 "sure_bits": sure_bits,
             }
         )
+        if owners is not None:
+            goes_to_same_owner = has_same_owner(owners, recipients, self._table.text("top_url").hosts().domains())
+            same_owner_flows = np.bincount(pair_of_flow, weights=goes_to_same_owner)
+            same_owner = (first_party_flows > 0) | (same_owner_flows > 0)
+            table = with_owner_columns(table, owners, table["recipient"], same_owner)
         return table.take(np.lexsort((-bits, site_of_pair)))
 
     def _carries_a_counted_read(self) -> Flags:
@@ -193,5 +200,9 @@ def rank_recipients(sent: pd.DataFrame) -> pd.DataFrame:
         bits=("bits", "sum"),
         sure_bits=("sure_bits", "sum"),
     )
+    if "owner" in sent:
+        ownership = by_recipient.agg(owner=("owner", "first"), same_owner_sites=("same_owner", "sum"))
+        totals["owner"] = ownership["owner"]
+        totals["other_owner_sites"] = totals["sites"] - ownership["same_owner_sites"]
     ranked = totals.sort_values(["bits", "recipient"], ascending=[False, True], ignore_index=True)
     return ranked.round(DECIMALS)

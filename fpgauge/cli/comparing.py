@@ -27,6 +27,10 @@ CascadeOption = Annotated[
 KeepDuplicatesOption = Annotated[
     bool, Option("--keep-duplicates", help="Also count sites that end on the same page as another.")
 ]
+EntitiesOption = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Disconnect's entities.json, to group parties by owner; else the cached one, if any."),
+]
 
 
 def policies_help() -> str:
@@ -81,6 +85,7 @@ def compare(
     ] = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The report's title; else the run's name.")] = None,
     keep_duplicates: KeepDuplicatesOption = False,
+    entities: EntitiesOption = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Price the parts on this Dask cluster.")] = None,
 ) -> None:
     """Price each site before and after each policy."""
@@ -103,6 +108,7 @@ def compare(
             live=live or (),
             title=title,
             keep_duplicates=keep_duplicates,
+            entities=entities,
             scheduler=scheduler,
             progress=progress,
         )
@@ -115,9 +121,10 @@ def diff(
     out: Annotated[Path, Option(metavar="DIR", help="Where the tables and plots go.")],
     model: ModelOption = None,
     keep_duplicates: KeepDuplicatesOption = False,
+    entities: EntitiesOption = None,
 ) -> None:
     """Show what changed between two crawls."""
-    difference = fpgauge.diff(run_a, run_b, out, model=model, keep_duplicates=keep_duplicates)
+    difference = fpgauge.diff(run_a, run_b, out, model=model, keep_duplicates=keep_duplicates, entities=entities)
     show_difference(difference, run_b, out)
 
 
@@ -127,11 +134,12 @@ def explain(
     policy: Annotated[list[str] | None, Option("--policy", metavar="POLICY", help=_POLICY_HELP)] = None,
     model: ModelOption = None,
     cascade: CascadeOption = False,
+    entities: EntitiesOption = None,
     all_surfaces: Annotated[bool, Option("--all", help="List every surface.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Show which scripts of a site read what, and why they are blocked."""
-    explanation = fpgauge.explain(run, site, policy or (), model=model, cascade=cascade)
+    explanation = fpgauge.explain(run, site, policy or (), model=model, cascade=cascade, entities=entities)
     if as_json:
         show_json(vars(explanation))
     else:

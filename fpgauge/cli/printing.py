@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
     from fpgauge import Comparison, Difference, Explanation
 
+_HASH_DIGITS_SHOWN = 12
 _MAX_CHANGES_SHOWN = 12
 _MAX_LEAKS_SHOWN = 4
 _MAX_SURFACES_SHOWN = 12
@@ -46,6 +47,7 @@ def show_comparison(comparison: Comparison, out: Path) -> None:
     """
     summary = comparison.summary
     _show_bits_before(summary)
+    _show_ownership(summary)
     _show_bits_sent(summary)
     _show_unpriced(summary)
     show()
@@ -72,6 +74,26 @@ def _show_bits_before(summary: dict[str, Any]) -> None:
         f"Of the upper bound, {before['mean_measured']:.2f} are measured and {before['mean_published']:.2f} published; "
         f"it is above 20 on {before['share_above_20']:.0%} of sites."
     )
+
+
+def _show_ownership(summary: dict[str, Any]) -> None:
+    """With a list of owners, prints how much of the third parties' share belongs to the sites' own owners."""
+    owners = summary["owners"]
+    if not owners:
+        return
+    same_owner = owners["share_same_owner"]
+    other_owner = owners["share_other_owner"]
+    show(
+        f"Third parties account for {same_owner + other_owner:.1%} of the bits: {same_owner:.1%} from the site's own "
+        f"owner and {other_owner:.1%} from others, by {_describe_list(owners['list'])}."
+    )
+
+
+def _describe_list(file: dict[str, str]) -> str:
+    """Such as `entities.json (SHA-256 0123456789ab)`. A pipe has no hash."""
+    if not file["sha256"]:
+        return file["name"]
+    return f"{file['name']} (SHA-256 {file['sha256'][:_HASH_DIGITS_SHOWN]})"
 
 
 def _show_bits_sent(summary: dict[str, Any]) -> None:
@@ -254,6 +276,8 @@ def show_explanation(explanation: Explanation, all_surfaces: bool) -> None:
         if f"{policy.bits_after_switched:.2f}" != f"{policy.bits_after:.2f}":
             outcome += f", or {policy.bits_after_switched:.2f} if its scripts switch to the routes left open"
         show(f"  under {policy.policy}: {outcome}")
+    if explanation.owners_list:
+        show(f"  owners by {_describe_list(explanation.owners_list)}")
     if explanation.bits_sent is not None:
         show()
         show(f"It sends {explanation.bits_sent:.2f} of the {explanation.bits:.2f} bits that it reads.")
@@ -264,10 +288,20 @@ def show_explanation(explanation: Explanation, all_surfaces: bool) -> None:
 def _show_recipients(explanation: Explanation, all_surfaces: bool) -> None:
     """Prints the bits that each recipient gets, and the surfaces that they come from."""
     for row in _rows_of(explanation.recipients):
-        name = row.recipient if row.third_party else f"{row.recipient} (first party)"
+        remark = _describe_owner(row) if row.third_party else "first party"
+        name = f"{row.recipient} ({remark})" if remark else row.recipient
         show(f"{name} gets {row.bits:.2f} bits, {row.sure_bits:.2f} of them shown")
         goes_to_recipient = explanation.flows["recipient"] == row.recipient
         _show_surfaces_by_evidence(explanation.flows[goes_to_recipient], all_surfaces)
+
+
+def _describe_owner(row: Any) -> str:
+    """Says who owns a third party, given its row of scripts or recipients. Empty if that is not known."""
+    # The column exists only with a list of owners.
+    owner = getattr(row, "owner", "")
+    if not owner:
+        return ""
+    return f"owned by {owner}, as the site is" if row.same_owner else f"owned by {owner}"
 
 
 def _show_surfaces_by_evidence(flows: pd.DataFrame, all_surfaces: bool) -> None:
@@ -286,6 +320,8 @@ def _show_scripts(explanation: Explanation, all_surfaces: bool) -> None:
     for script in _rows_of(explanation.scripts):
         show()
         show(_script_heading(explanation.scripts, script.script_id, script.url, script.kind))
+        if script.third_party and _describe_owner(script):
+            show(f"  third party, {_describe_owner(script)}")
 
         bits_line = f"  adds {script.bits_added:.2f} bits given the others; {script.bits_alone:.2f} alone"
         if script.parent_url:

@@ -200,6 +200,11 @@ class Batch:
         return self.script_hosts.domains()
 
     @cached_property
+    def page_domains(self) -> DictionaryColumn:
+        """Shape (scripts,). The registrable domain of the top page that each script ran under."""
+        return self.scripts.text("top_url").hosts().domains()
+
+    @cached_property
     def is_blockable(self) -> Flags:
         """Shape (scripts,). Flags the scripts that a policy can block.
 
@@ -213,7 +218,7 @@ class Batch:
     def third_party_script(self) -> Flags:
         """Shape (scripts,). Flags the scripts whose host has another registrable domain than the top page."""
         script_domains = self.script_domains
-        page_domains = self.scripts.text("top_url").hosts().domains()
+        page_domains = self.page_domains
         # The two columns have different dictionaries, so translate the scripts' codes into the pages' before comparing.
         # A domain that no page has becomes -1, which equals no code.
         translation = np.asarray(pc.index_in(script_domains.dictionary, page_domains.dictionary).fill_null(-1))

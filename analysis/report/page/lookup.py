@@ -29,7 +29,7 @@ class Links(TypedDict):
     site: list[int]
     host: list[int]
     third: list[int]
-    """1 for a third party."""
+    """The result of `_party_codes`."""
     bits: list[int]
     part: list[int]
     """Of `bits`, those that a reader adds to the other hosts', or that a recipient was shown to get."""
@@ -44,6 +44,7 @@ class ScriptRow(NamedTuple):
     kind: str
     host: int
     third_party: int
+    """As `Links.third`."""
     blocked_by: list[int]
     surfaces: list[int]
     surface_count: int
@@ -116,7 +117,9 @@ def lookup_data(aggregate: RunAggregate, policy_titles: Mapping[str, str]) -> Lo
     site_names = aggregate.names.take(sites).combine_chunks()
 
     readers = aggregate.host_rows.rename(columns={"bits_alone": "bits", "bits_added": "part"})
-    sent = aggregate.sent.reindex(columns=["site", "recipient", "third_party", "bits", "sure_bits"])
+    sent = aggregate.sent
+    if sent.empty:
+        sent = pd.DataFrame(columns=["site", "recipient", "third_party", "bits", "sure_bits"])
     recipients = sent[sent["bits"] > 0].rename(columns={"recipient": "host", "sure_bits": "part"})
 
     return LookupData(
@@ -152,12 +155,18 @@ def _hundredths(bits: ArrayLike) -> list[int]:
     return list(rounded.astype(int).tolist())
 
 
+def _party_codes(third_party: ArrayLike, same_owner: ArrayLike) -> Ints:
+    """0 for a first party, 2 for a third party with the site's owner, and 1 for any other."""
+    third_party_code = np.where(np.asarray(same_owner, bool), 2, 1)
+    return np.where(np.asarray(third_party, bool), third_party_code, 0)
+
+
 def _script_row(script: ScriptDetails, hosts: _TextNumbers, texts: _TextNumbers) -> ScriptRow:
     return ScriptRow(
         url=texts.number(script.url),
         kind=script.kind,
         host=hosts.number(script.host),
-        third_party=int(script.third_party),
+        third_party=int(_party_codes(script.third_party, script.same_owner)),
         blocked_by=script.blocked_by,
         surfaces=[texts.number(surface) for surface in script.surfaces],
         surface_count=script.surface_count,
@@ -199,7 +208,8 @@ def _site_columns(aggregate: RunAggregate, sites: Ints, names: pa.Array, policie
 def _links(rows: pd.DataFrame, site_names: pa.Array, hosts: _TextNumbers, marks: _TextNumbers) -> Links:
     """Keeps the rows on the page's sites, and past a million only those with the most bits.
 
-    `rows` has the columns site, host, third_party, bits and part, and for readers also blocked.
+    `rows` has the columns site, host, third_party, bits and part, for readers also blocked, and with a list of
+    owners also same_owner.
     """
     site_of_row = pa.array(rows["site"].astype("string")).cast(pa.string())
     site_numbers = pc.index_in(site_of_row, site_names).fill_null(-1).to_numpy()
@@ -210,7 +220,7 @@ def _links(rows: pd.DataFrame, site_names: pa.Array, hosts: _TextNumbers, marks:
     return Links(
         site=rows["site"].tolist(),
         host=hosts.numbers(rows["host"]),
-        third=rows["third_party"].astype(int).tolist(),
+        third=_party_codes(rows["third_party"], rows.get("same_owner", False)).tolist(),
         bits=_hundredths(rows["bits"]),
         part=_hundredths(rows["part"]),
         blocked=marks.numbers(rows["blocked"]) if "blocked" in rows else [],

@@ -42,6 +42,7 @@ _TABLE_DESCRIPTIONS = {
     "summary.json": "The headline figures, the notes and every version.",
     "sites.csv": "Each site's bits, before and after each policy.",
     "parties.csv": "What each party's scripts read on each site.",
+    "owners.csv": "The bits by the organisation whose scripts read them, on its own sites and on others.",
     "policies.csv": "What each policy removes and blocks.",
     "pairs.csv": "Policy against policy, with the winner or the reason for a tie.",
     "hosts.csv": "Script hosts, by the bits that they add.",
@@ -87,8 +88,8 @@ def findings(result: Comparison, titles: Mapping[str, str]) -> list[str]:
         titles: The title to show for each policy, by the policy's name.
 
     Returns:
-        A sentence each on the mean entropy, the best policy or its ties, the largest sources (if any site reads a
-        priced surface), and the gaps in the data.
+        A sentence each on the mean entropy, the best policy or its ties, the largest sources and their owners (if
+        any site reads a priced surface), and the gaps in the data.
     """
     summary = result.summary
     sentences = [_mean_entropy_sentence(summary), _best_policy_sentence(summary, titles)]
@@ -96,6 +97,8 @@ def findings(result: Comparison, titles: Mapping[str, str]) -> list[str]:
     sources_before_blocking = result.sources[result.sources["policy"] == ""]
     if not sources_before_blocking.empty:
         sentences.append(_sources_sentence(sources_before_blocking))
+        if summary["owners"]:
+            sentences.append(_owners_sentence(summary["owners"]))
 
     sentences.append(_gaps_sentence(summary["sites"]))
     return sentences
@@ -187,6 +190,15 @@ def _sources_sentence(sources: pd.DataFrame) -> str:
     )
 
 
+def _owners_sentence(ownership: Mapping[str, Any]) -> str:
+    """Divides the third parties' share between the sites' own owners and the others."""
+    return (
+        f"Third parties that belong to the site's own owner, such as its CDN, account for "
+        f"{ownership['share_same_owner']:.1%} of the bits, and those of other or unknown owners for "
+        f"{ownership['share_other_owner']:.1%}."
+    )
+
+
 def _gaps_sentence(site_counts: Mapping[str, Any]) -> str:
     """Says how many sites are missing from the results, and on how many the bits may be too low."""
     failed_sites = counted(site_counts["failed"], "site")
@@ -235,6 +247,11 @@ def methods(summary: Mapping[str, Any]) -> MethodsSection:
         sentences.append(
             "For a defence that changes values we give a second figure, in which each changed read counts as the true "
             "value again, or as a part of it, if another API, worker or frame still gives that."
+        )
+    if summary["owners"]:
+        sentences.append(
+            "A third party is a registrable domain other than the top page's. We also grouped these by owner, with "
+            "Disconnect's entity list."
         )
     sentences.append("The 95% intervals cover the choice of sites, not the model's error.")
     if summary["other_model"]:

@@ -15,6 +15,7 @@ from fpgauge.analysis.compare import records
 MAX_ROWS = 12
 """How many rows a table of the report lists."""
 _MAX_MISSED_PARTIES = 3
+_FIRST_PARTIES = "The sites' own domains"
 
 
 class RankingRow(TypedDict):
@@ -22,7 +23,8 @@ class RankingRow(TypedDict):
 
     name: str
     kind: str
-    """`api`, `script` or `party` for one source; `own` for the pooled first parties; `rest` for the unlisted rows."""
+    """`api`, `script`, `party` or `owner` for one source; `own` for pooled rows of the sites or their owners; `rest`
+    for the unlisted rows."""
     bits: float
     """The mean for a site."""
     share: float
@@ -52,12 +54,27 @@ def ranking(rows: pd.DataFrame, most: int = MAX_ROWS) -> list[RankingRow]:
 
     ranked = _listed_rows(listed)
     if not first_parties.empty:
-        ranked.append(_pooled_row(first_parties, name="The sites' own domains", kind="own"))
+        ranked.append(_pooled_row(first_parties, name=_FIRST_PARTIES, kind="own"))
     ranked.sort(key=itemgetter("bits"), reverse=True)
 
     if not unlisted.empty:
         ranked.append(_pooled_row(unlisted, name=f"{len(unlisted):,} more", kind="rest"))
     return ranked
+
+
+def owner_ranking(owners: pd.DataFrame) -> list[RankingRow]:
+    """Ranks the rows of `Comparison.owners`. All first parties count as one, and so do their owners' other domains."""
+    sources = owners.rename(columns={"owner": "name"}).assign(by="owner")
+    first_parties = sources[~sources["third_party"]]
+    sister_domains = sources[sources["third_party"] & sources["same_owner"]]
+    other_owners = sources[~sources["same_owner"]]
+
+    ranked = []
+    if not first_parties.empty:
+        ranked.append(_pooled_row(first_parties, name=_FIRST_PARTIES, kind="own"))
+    if not sister_domains.empty:
+        ranked.append(_pooled_row(sister_domains, name="Other domains of the sites' owners", kind="own"))
+    return ranked + ranking(other_owners)
 
 
 def _listed_rows(sources: pd.DataFrame) -> list[RankingRow]:

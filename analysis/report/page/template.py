@@ -24,7 +24,7 @@ from ..figures.style import policy_label
 from ..policy_charts import bits_left_table
 from .lookup import LookupData, lookup_data
 from .prose import file_index, findings, methods
-from .rankings import MAX_ROWS, missed, ranking
+from .rankings import MAX_ROWS, missed, owner_ranking, ranking
 
 _MISSING = "–"
 _SCRIPT_FILES = ("data", "elements", "tables", "site_view", "host_view", "search_view", "navigation")
@@ -47,6 +47,7 @@ def write_report(comparison: Comparison, aggregate: RunAggregate, charts: Sequen
 
     sources_before = comparison.sources[comparison.sources["policy"] == NO_POLICY]
     rankings = {by: ranking(sources_before[sources_before["by"] == by]) for by in ("api", "script", "party")}
+    rankings["owner"] = owner_ranking(comparison.owners)
     sites_with_fallback = comparison.live[comparison.live["fallback_surfaces"] != ""]
     sites_with_fallback = sites_with_fallback.sort_values(["fallback_bits", "site"], ascending=[False, True])
     first_failures = comparison.failed.sort_values(["site", "url"]).groupby("status").head(1)

@@ -101,9 +101,10 @@ def test_a_cluster_gives_the_tables_of_one_machine(run, scheduler, tmp_path):
         "coarsen=screen:100+budget=9",
         lambda script: script.third_party,
     ]
-    on_cluster = fpgauge.compare(run, policies, cascade=True, live=defended, scheduler=scheduler)
-    local = fpgauge.compare(run, policies, cascade=True, live=defended)
-    assert_same_tables(on_cluster, local, ["sites", "parties", "hosts", "sources", "policies"])
+    options = {"cascade": True, "live": defended, "entities": data_file("disconnect/entities.json")}
+    on_cluster = fpgauge.compare(run, policies, scheduler=scheduler, **options)
+    local = fpgauge.compare(run, policies, **options)
+    assert_same_tables(on_cluster, local, ["sites", "parties", "hosts", "sources", "owners", "policies"])
     assert "alias.test" not in set(on_cluster.sites.site)
 
 

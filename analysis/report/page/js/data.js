@@ -38,7 +38,7 @@
  * @typedef {object} SiteHostColumns
  * @property {number[]} site A row of `sites`.
  * @property {number[]} host An index into `hosts`.
- * @property {number[]} third 1 if the host is a third party on the site.
+ * @property {number[]} third 0 if the host is a first party on the site, 1 if a third, 2 if a third of its owner.
  * @property {number[]} bits In `reads`, the bits that the host's scripts read. In `gets`, the most that it may get.
  * @property {number[]} part In `reads`, the bits that blocking only this host would remove. In `gets`, the bits that
  *   it was shown to get.

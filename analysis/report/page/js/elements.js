@@ -72,9 +72,10 @@ function formatBounds(siteRow) {
 
 /**
  * Creates the badge that says "first party" or "third party".
- * @param {number} thirdParty 1 or 0.
+ * @param {number} thirdParty 0 for a first party, 1 for a third, and 2 for a third with the site's owner.
  */
 function partyBadge(thirdParty) {
+  if (thirdParty === 2) return element("span", { class: "tag" }, "third party, same owner");
   if (thirdParty) return element("span", { class: "tag third" }, "third party");
   return element("span", { class: "tag" }, "first party");
 }

@@ -16,6 +16,8 @@ _MAX_NOTICE_TEXT = 1500
 # Apache's default page on Debian explains the server's configuration at length.
 _MAX_DEFAULT_PAGE_TEXT = 6000
 _MAX_REFUSAL_LINKS = 15
+# "Not available in your region" may be said of one embed. Unless it names the site, it must be nearly all there is.
+_MAX_VAGUE_REFUSAL_TEXT = 300
 _MAX_TITLE_LENGTH = 200
 _QUOTED_LENGTH = 100
 
@@ -48,16 +50,17 @@ _EMBEDDED_URL = re.compile(r"""<(?:script|i?frame)\b[^<>]{0,500}?\ssrc="((?:http
 # In these patterns, a phrase must be a whole sentence. An article has such words inside its own sentences.
 _THIS_DOMAIN = r"(this|the) (premium )?(domain( name)?|web ?page)"
 _IS_ON_OFFER = r"(is|may be|might be) (now |currently )?(for sale|available for (sale|purchase))"
-_IS_PARKED = r"(is|has been) (currently )?parked( free)?(,? (courtesy of|by|at|with) .{1,40})?|has expired"
+_IS_PARKED = r"(is|has been) (currently )?parked( free)?(,? (courtesy of|by|at|with) .{1,40})?"
 _PARKING_NOTICE = re.compile(
     rf"{_THIS_DOMAIN} ({_IS_ON_OFFER}|{_IS_PARKED})|(buy|purchase|get) this domain( name)?|parked domain"
+    r"|(this|the) domain( name)? has expired"
     r"|diese domain (steht zum verkauf|kaufen|ist geparkt)|ce (nom de )?domaine est (à vendre|en vente)"
     r"|este dominio (está|puede estar) (a la|en) venta|este domínio está à venda|questo dominio è in vendita"
     r"|(dit domein|deze domeinnaam) (is|staat) te koop|(этот )?домен прода[её]тся",
     re.IGNORECASE,
 )
 # What follows the domain's own name, as in "example.com is for sale".
-_NOTICE_AFTER_NAME = rf"({_IS_ON_OFFER}|{_IS_PARKED}|steht zum verkauf|est à vendre|is te koop)"
+_NOTICE_AFTER_NAME = rf"({_IS_ON_OFFER}|{_IS_PARKED}|has expired|steht zum verkauf|est à vendre|is te koop)"
 
 # The titles of Apache, nginx on Amazon Linux, Tomcat, IIS and Plesk are among those of Rapid7's Recog (BSD-2-Clause).
 _DEFAULT_TITLE = re.compile(
@@ -94,6 +97,7 @@ _REFUSAL_NOTICE = re.compile(
     r"|este sitio( web)? no está disponible en (tu|su) (país|región)",
     re.IGNORECASE,
 )
+_NAMES_THE_SITE = re.compile(r"site|seite|sitio|service|access ", re.IGNORECASE)
 _SENTENCE_END = re.compile(r"[.!](?:\s+|$)|\n|\s[|–—-]\s")
 
 
@@ -139,7 +143,9 @@ def region_refusal_evidence(page: PageSummary) -> str:
     if phrase := _VENDOR_REFUSAL.search(text):
         return f"text: {phrase[0]}"
     notice = _matching_sentence(_REFUSAL_NOTICE, f"{page.title[:_MAX_TITLE_LENGTH]}\n{text}")
-    return f"text: {notice}" if notice else ""
+    if notice and (len(text) <= _MAX_VAGUE_REFUSAL_TEXT or _NAMES_THE_SITE.search(notice)):
+        return f"text: {notice}"
+    return ""
 
 
 def _matching_sentence(pattern: re.Pattern[str], text: str) -> str:

@@ -36,7 +36,9 @@ PAGES = {
 for name, (worker, source) in WORKER_AND_SOURCE.items():
     PAGES[f"{name}/"] = HOME.replace("SOURCE", source)
     PAGES[f"{name}/sw.js"] = TAKE_OVER + worker
-    PAGES[f"{name}/next"] = f"<script src={source}></script><script>screen.height</script>"
+    PAGES[f"{name}/next"] = (
+        f"<script src={source}></script><script>fetch('//tracker.test/data'); screen.height</script>"
+    )
 
 
 @pytest.fixture(scope="module")

@@ -43,6 +43,7 @@ def test_a_placeholder_is_recognised(summary):
         page(title="other.test is for sale", text="Our weekly list of names."),
         page(title="Welcome to nginx! What that page means", text="It works! Now configure it."),
         page(title="Bakery", text="This house is for sale. Our van is parked at the market."),
+        page(text="This web page has expired. Please sign in again."),
         page(html='<a href="https://sedo.com/">Our sponsor</a>'),
         page(url="https://www.afternic.com/", text="Sell your domains"),
     ],
@@ -69,6 +70,7 @@ def test_a_refusal_by_region_is_recognised(text):
     "summary",
     [
         page(text="Our band\nThis video is not available in your country."),
+        page(text="We play on Fridays. " * 20 + "\nThis content is not available in your region."),
         page(text="Some products are not available in your region."),
         page(text=f"This site is not available in your region. {ARTICLE}"),
         page(text="Lamp\nNot available in your region", links=[[f"{URL}{number}", "Lamp"] for number in range(20)]),

@@ -87,13 +87,20 @@ class CallLog:
     def undo_consent(self) -> None:
         """Clears `after_consent` on every row, because the answer to the dialog has failed.
 
-        Rows that differed only in that flag are merged.
+        Rows that differed only in that flag are merged into the earlier one, which frees the room of the later.
         """
         calls = self.rows
         self._rows = {}
         self.after_consent = False
         for call in calls:
-            self._add_to_row(replace(call, after_consent=False), call.count)
+            call.after_consent = False
+            row = self._rows.setdefault(_row_key(call), call)
+            if row is call:
+                continue
+            row.count += call.count
+            if (call.visit, call.page) == (self._visit.visit, self._visit.page):
+                self._page_row_count -= 1
+                self._row_count_of_script[call.script_id] -= 1
 
     def add(
         self,

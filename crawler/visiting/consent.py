@@ -1,26 +1,24 @@
-"""Answers a consent dialog, with DuckDuckGo's autoconsent in an isolated world of each frame.
+"""Answers a consent dialog, by DuckDuckGo's autoconsent or else by the words on the dialog's buttons.
 
 Autoconsent has a *rule* for each consent library that it knows: how to detect its dialog, and what to click for yes and
-for no. js/consent.js applies the rules within one frame, and this module picks the frame and keeps the time.
+for no. js/consent.js finds and answers a dialog within one frame, and this module picks the frame and does the waiting.
 An *action* is "accept" or "reject".
+
+A wait is a number of pauses, not a deadline. The time that the browser takes between two pauses doesn't count, so a
+busy machine looks as often as an idle one.
 """
 
 import asyncio
-import gzip
-import json
-import re
-import time
+import math
+from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
-from typing import Any, NamedTuple
+from enum import IntEnum
+from typing import NamedTuple
 
-from fpgauge.crawler.browser import Json, ProtocolError
-from fpgauge.crawler.recording import Target
-from fpgauge.instrumentation import read_js
+from fpgauge.crawler.browser import ProtocolError
 from fpgauge.runs.records import Visit
 
+from .consent_frame import ConsentFrame, page_contexts
 from .tab import Tab
 
 # The values of a visit's `consent` column.
@@ -28,104 +26,36 @@ OUTCOME_OF_ACTION = {"accept": "accepted", "reject": "rejected"}
 NONE_FOUND = "none_found"
 FAILED = "failed"
 
-MAX_CONSENT_SECONDS = 15.0
-MAX_SEARCHED_FRAMES = 20
+MAX_SEARCH_SECONDS = 15.0
+MAX_SEARCHED_CHILD_FRAMES = 40
 # A dialog may show before it listens, so it gets a second try.
 MAX_ANSWER_ATTEMPTS = 2
-_FRAME_SEARCH_TIMEOUT_SECONDS = 4.0
-# How long to go on looking after a try that failed, or that led to the next step of a dialog.
-_SEARCH_AGAIN_SECONDS = 4.0
-_PAUSE_BETWEEN_SEARCHES_SECONDS = 0.3
 
-# The bundle is one function call. Its own start-up code runs from this comment to its end.
-_BUNDLE_STARTUP_COMMENT = "// playwright/content.ts"
-_BUNDLE_END = "\n})();"
-
-
-@cache
-def _engine() -> str:
-    """Autoconsent's bundle, with js/consent.js in place of its start-up code, and so within its scope."""
-    bundle = files(__package__).joinpath("autoconsent", "autoconsent.playwright.js").read_text(encoding="utf-8")
-    library = bundle[: bundle.rindex(_BUNDLE_STARTUP_COMMENT)]
-    return library + read_js(__package__, "consent") + _BUNDLE_END
+_PAUSE_SECONDS = 0.3
+# How long to go on looking after a dialog has led to its next step.
+_NEXT_STEP_PAUSES = 13
+# How long a dialog has to go away, or to come back after a failed try.
+_REACTION_PAUSES = 6
+# A wait is extended by at most this while a script or document is on its way, which may bring or close a dialog.
+_MAX_LOADING_PAUSES = 20
+# A child frame that is this slow this often hangs, and is left out.
+_CHILD_FRAME_TIMEOUT_SECONDS = 4.0
+_MAX_CHILD_FRAME_TIMEOUTS = 3
 
 
-@cache
-def _rules() -> list[Json]:
-    """All of autoconsent's rules."""
-    compressed = files(__package__).joinpath("autoconsent", "rules.json.gz").read_bytes()
-    rule_file = json.loads(gzip.decompress(compressed))
-    return list(rule_file["autoconsent"])
+class DialogKind(IntEnum):
+    """What the step "find" of js/consent.js saw in a frame. The frame with the highest is answered."""
 
-
-def _can_answer(rule: Json, action: str, url: str) -> bool:
-    """Whether a rule applies at a URL, and really gives the answer. One that only hides the dialog gives none."""
-    steps = rule.get("optIn" if action == "accept" else "optOut") or ()
-    only_hides = all("hide" in step or "wait" in step for step in steps)
-    if rule.get("cosmetic") or only_hides:
-        return False
-    url_pattern = rule.get("runContext", {}).get("urlPattern") or ""
-    try:
-        return bool(re.search(url_pattern, url))
-    except re.error:
-        # The pattern is written for JavaScript, and autoconsent tests it again there.
-        return True
-
-
-@dataclass(frozen=True)
-class _ConsentFrame:
-    """A frame in which js/consent.js is running."""
-
-    tab: Tab
-    target: Target
-    page_context_id: int
-    """The execution context of the page's own scripts."""
-    isolated_context_id: int
-    """The execution context of js/consent.js."""
-
-    @classmethod
-    async def start(cls, tab: Tab, target: Target, page_context_id: int, action: str) -> "_ConsentFrame":
-        """Starts js/consent.js in a frame, unless an earlier search has done so."""
-        frame_id = target.frame_of_context[page_context_id]
-        isolated_context_id = await tab.isolated_world(target, frame_id)
-        url = tab.recorder.frames.document(frame_id).url
-        frame = cls(tab, target, page_context_id, isolated_context_id)
-
-        is_started = await frame._evaluate_isolated("Object.hasOwn(globalThis, 'fpgaugeConsent')")
-        if not is_started:
-            rules = [rule for rule in _rules() if _can_answer(rule, action, url)]
-            start_call = f"fpgaugeConsent.start({json.dumps(action)}, {json.dumps(rules)})"
-            await frame._evaluate_isolated(f"{_engine()}; {start_call}")
-        return frame
-
-    async def run_step(self, step: str) -> Any:
-        """Runs the step "find" or "answer" of js/consent.js, and returns its result.
-
-        Some rules ask a question of the page's own world, such as whether a library's global exists. So the step gives
-        a message `{id, code}` for each question, which must be replied to, and at last the message `{result}`.
-        """
-        message = await self._evaluate_isolated(f"fpgaugeConsent.run('{step}')")
-        while "code" in message:
-            is_true = await self._ask_page(message["code"])
-            reply = json.dumps([message["id"], is_true])
-            message = await self._evaluate_isolated(f"fpgaugeConsent.reply({reply})")
-        return message["result"]
-
-    async def _evaluate_isolated(self, expression: str) -> Any:
-        return await self.tab.evaluate(self.target, self.isolated_context_id, expression)
-
-    async def _ask_page(self, expression: str) -> bool:
-        """Whether an expression is true in the page's own world. What it reads there is not charged to the page."""
-        code = f"(async () => {{ try {{ return Boolean(await {expression}) }} catch {{ return false }} }})()"
-        self.tab.recorder.note_crawler_code(code)
-        value = await self.tab.evaluate(self.target, self.page_context_id, code)
-        return value is True
+    NONE = 0
+    UNANSWERABLE = 1
+    """Neither a rule nor a button gives the wanted answer."""
+    LOOK_ALIKE = 2
+    KNOWN = 3
 
 
 class _FoundDialog(NamedTuple):
-    certainty: int
-    """2 for a dialog that a rule knows, and 1 for one that only looks like a consent dialog."""
-    frame: _ConsentFrame
+    kind: DialogKind
+    frame: ConsentFrame
 
 
 def is_answered(visit: Visit) -> bool:
@@ -148,71 +78,156 @@ async def answer_consent(tab: Tab, visit: Visit, action: str, search_seconds: fl
     # A failure in an earlier document of this page load stands.
     if visit.consent != FAILED:
         visit.consent = NONE_FOUND
+
+    attempt = _ConsentAttempt(tab, visit, action)
+    search_pauses = math.ceil(min(search_seconds, MAX_SEARCH_SECONDS) / _PAUSE_SECONDS)
     with suppress(TimeoutError):
-        async with asyncio.timeout(min(max_seconds, MAX_CONSENT_SECONDS)):
-            await _search_and_answer(tab, visit, action, search_seconds)
+        async with asyncio.timeout(max_seconds):
+            await attempt.run(search_pauses)
+    if attempt.is_too_slow_to_tell:
+        visit.consent = FAILED
     if visit.consent == FAILED and not was_answered_on_earlier_page:
         calls.undo_consent()
 
 
-async def _search_and_answer(tab: Tab, visit: Visit, action: str, search_seconds: float) -> None:
-    """Searches and answers until that succeeds, fails too often, no dialog shows, or the page navigates."""
-    main_frame = tab.recorder.main_frame
-    document_count = len(main_frame.commits)
-    give_up_time = time.monotonic() + search_seconds
-    failed_attempts = 0
-    while len(main_frame.commits) == document_count:
-        frame = await _find_frame_with_dialog(tab, action)
-        if frame:
+class _PauseBudget:
+    """A wait of so many pauses, and some more for as long as the page is loading code."""
+
+    def __init__(self, tab: Tab, pauses: int) -> None:
+        self._recorder = tab.recorder
+        self._pauses_left = pauses
+        self._loading_pauses_left = _MAX_LOADING_PAUSES
+
+    @property
+    def is_spent(self) -> bool:
+        return self._pauses_left <= 0
+
+    async def pause(self) -> None:
+        is_last = self._pauses_left == 1
+        if is_last and self._recorder.has_pending_code and self._loading_pauses_left:
+            self._loading_pauses_left -= 1
+        else:
+            self._pauses_left -= 1
+        await asyncio.sleep(_PAUSE_SECONDS)
+
+
+class _ConsentAttempt:
+    """The search for one document's dialog, and the tries at answering it."""
+
+    def __init__(self, tab: Tab, visit: Visit, action: str) -> None:
+        self._tab = tab
+        self._visit = visit
+        self._action = action
+        self._document_count = len(tab.recorder.main_frame.commits)
+        self._timeouts_of_frame: Counter[str] = Counter()
+        self._has_searched = False
+
+    @property
+    def is_too_slow_to_tell(self) -> bool:
+        """Whether not even one search of the document has come to an end, so that it may well have a dialog."""
+        return not self._has_searched and not self._has_navigated
+
+    @property
+    def _has_navigated(self) -> bool:
+        return len(self._tab.recorder.main_frame.commits) != self._document_count
+
+    async def run(self, search_pauses: int) -> None:
+        """Searches and answers until that succeeds, fails too often, no dialog shows, or the page navigates."""
+        failed_attempts = 0
+        while failed_attempts < MAX_ANSWER_ATTEMPTS:
+            frame = await self._wait_for_dialog(search_pauses)
+            if frame is None:
+                return
             # Both are set before the click: the page reacts to it at once, and the time may run out at any moment.
-            visit.consent = FAILED
-            tab.recorder.calls.after_consent = True
-            result = await _answer_dialog(frame)
+            self._visit.consent = FAILED
+            self._tab.recorder.calls.after_consent = True
+            result = await self._answer(frame)
             if result == "answered":
-                visit.consent = OUTCOME_OF_ACTION[action]
+                self._visit.consent = OUTCOME_OF_ACTION[self._action]
                 return
-            if result != "next":
+            if result == "next":
+                search_pauses = _NEXT_STEP_PAUSES
+            else:
+                search_pauses = _REACTION_PAUSES
                 failed_attempts += 1
-            if failed_attempts == MAX_ANSWER_ATTEMPTS:
-                return
-            give_up_time = time.monotonic() + _SEARCH_AGAIN_SECONDS
-        elif time.monotonic() > give_up_time:
-            return
-        await asyncio.sleep(_PAUSE_BETWEEN_SEARCHES_SECONDS)
+            await asyncio.sleep(_PAUSE_SECONDS)
 
-
-async def _answer_dialog(frame: _ConsentFrame) -> object:
-    """Returns "answered", or "next" if the dialog has a further step. Anything else is a failure."""
-    try:
-        return await frame.run_step("answer")
-    except ProtocolError:
-        # The frame or the page went away at the click, as it does when the answer is taken.
-        return "answered"
-
-
-async def _find_frame_with_dialog(tab: Tab, action: str) -> _ConsentFrame | None:
-    """Searches all frames at once. A dialog that a rule knows comes before one that only looks like a dialog."""
-    # A frame has had a context for each of its documents, and the last one listed is that of the current document.
-    context_of_frame: dict[str, tuple[Target, int]] = {}
-    for target in tab.recorder.targets.values():
-        for context_id, frame_id in target.frame_of_context.items():
-            context_of_frame[frame_id] = (target, context_id)
-    contexts = list(context_of_frame.values())[:MAX_SEARCHED_FRAMES]
-
-    searches = [_search_frame(tab, target, context_id, action) for target, context_id in contexts]
-    results = await asyncio.gather(*searches)
-    dialogs = [dialog for dialog in results if dialog is not None]
-    if not dialogs:
+    async def _wait_for_dialog(self, pauses: int) -> ConsentFrame | None:
+        """The frame of a dialog that can be answered. One that can't makes the outcome a failure."""
+        budget = _PauseBudget(self._tab, pauses)
+        while not self._has_navigated:
+            # Looking for closed shadow roots is the costly part of a search.
+            dialog = await self._search(opens_closed_roots=not self._has_searched or budget.is_spent)
+            self._has_searched = True
+            if dialog and dialog.kind > DialogKind.UNANSWERABLE:
+                return dialog.frame
+            if dialog:
+                self._visit.consent = FAILED
+            if budget.is_spent:
+                break
+            await budget.pause()
         return None
-    return max(dialogs, key=lambda dialog: dialog.certainty).frame
 
+    async def _answer(self, frame: ConsentFrame) -> str:
+        """Tries the frame's rule, and then its button. Returns "answered", "failed", or "next" for a further step."""
+        try:
+            for step in ("applyRule", "pressButton"):
+                result = await frame.run_step(step)
+                if result == "next":
+                    return "next"
+                if result == "given" and await self._dialog_closes(frame):
+                    return "answered"
+        except ProtocolError:
+            # The frame or the page went away at the click, as it does when the answer is taken.
+            return "answered"
+        return "failed"
 
-async def _search_frame(tab: Tab, target: Target, page_context_id: int, action: str) -> _FoundDialog | None:
-    """The dialog in one frame. None if it has none, or if the frame is gone or hangs."""
-    try:
-        async with asyncio.timeout(_FRAME_SEARCH_TIMEOUT_SECONDS):
-            frame = await _ConsentFrame.start(tab, target, page_context_id, action)
-            certainty = await frame.run_step("find")
-    except (ProtocolError, TimeoutError):
-        return None
-    return _FoundDialog(certainty, frame) if certainty else None
+    async def _dialog_closes(self, frame: ConsentFrame) -> bool:
+        """Waits for a dialog to go away after its answer, and says whether it did."""
+        budget = _PauseBudget(self._tab, _REACTION_PAUSES)
+        while not budget.is_spent:
+            await budget.pause()
+            # A frame can't tell that its parent has hidden it.
+            if await frame.place() == "hidden" or await frame.run_step("isShowing") is False:
+                return True
+        return False
+
+    async def _search(self, opens_closed_roots: bool) -> _FoundDialog | None:
+        """Searches all frames at once. Of equal dialogs, that of the top page comes first."""
+        main_id = self._tab.recorder.frames.main_id
+        child_ids = [frame_id for frame_id in page_contexts(self._tab) if frame_id != main_id]
+        # The list keeps the frames that are gone, so the latest are the likeliest to be there.
+        latest_child_ids = child_ids[-MAX_SEARCHED_CHILD_FRAMES:]
+        results = await asyncio.gather(
+            self._search_frame(main_id, opens_closed_roots),
+            *(self._search_child_frame(frame_id, opens_closed_roots) for frame_id in latest_child_ids),
+        )
+        dialogs = [dialog for dialog in results if dialog is not None]
+        return max(dialogs, key=lambda dialog: dialog.kind, default=None)
+
+    async def _search_child_frame(self, frame_id: str, opens_closed_roots: bool) -> _FoundDialog | None:
+        """The dialog in a child frame, which may hang without holding up the others for long."""
+        if self._timeouts_of_frame[frame_id] == _MAX_CHILD_FRAME_TIMEOUTS:
+            return None
+        try:
+            async with asyncio.timeout(_CHILD_FRAME_TIMEOUT_SECONDS):
+                return await self._search_frame(frame_id, opens_closed_roots)
+        except TimeoutError:
+            self._timeouts_of_frame[frame_id] += 1
+            return None
+
+    async def _search_frame(self, frame_id: str, opens_closed_roots: bool) -> _FoundDialog | None:
+        """The dialog in one frame. None if it has none, if that is not the site's, or if the frame is gone."""
+        try:
+            frame = await ConsentFrame.start(self._tab, frame_id, self._action)
+            if opens_closed_roots:
+                await frame.open_closed_roots()
+            kind = DialogKind(await frame.run_step("find") or DialogKind.NONE)
+            if kind == DialogKind.NONE:
+                return None
+            place = await frame.place()
+        except ProtocolError:
+            return None
+        # An embedded video or map may have a dialog of its own. Only a rule can tell that a frame is the site's dialog.
+        is_sites_dialog = place == "apart" or (place == "inline" and kind == DialogKind.KNOWN)
+        return _FoundDialog(kind, frame) if is_sites_dialog else None

@@ -1,4 +1,4 @@
-// What consent.js uses of autoconsent's bundle, inside whose scope it runs.
+// What the consent scripts use of autoconsent's bundle, inside whose scope they run.
 
 /** Autoconsent's rule for the dialog of one consent library. */
 interface AutoconsentRule {
@@ -6,6 +6,14 @@ interface AutoconsentRule {
   isCosmetic: boolean;
   /** It leads to a further step of the dialog, which another rule answers. */
   isIntermediate: boolean;
+  /** Its entry in the rule file, unless it is written as code. */
+  rule?: { optIn?: object[]; optOut?: object[] };
+  /** Whether it applies in this frame, at this URL. */
+  checkRunContext(): boolean;
+  /** Whether it was written for this URL in particular. */
+  hasMatchingUrlPattern(): boolean;
+  /** Whether the library is on the page. */
+  detectCmp(): Promise<boolean>;
   /** Whether the dialog is showing. */
   detectPopup(): Promise<boolean>;
   /** These two click through the dialog, and say whether that worked. */
@@ -13,37 +21,25 @@ interface AutoconsentRule {
   optOut(): Promise<boolean>;
 }
 
-interface AutoconsentButton {
-  text: string;
-  element: HTMLElement;
-  /** What its text means. `classifyButtons` sets it. */
-  regexClassification?: "accept" | "acknowledge" | "reject" | "settings" | "other";
-}
-
-/** An element that floats over the page. */
-interface AutoconsentPopup {
-  text: string;
-  element: HTMLElement;
-  buttons: AutoconsentButton[];
-}
-
 /** Autoconsent sends these. One of the type "eval" has an `id`, and `code` for the page's own world. */
 interface AutoconsentMessage {
   type: string;
+  id: string;
 }
 
 declare class AutoConsent {
   constructor(sendMessage: (message: AutoconsentMessage) => Promise<void>, config: null, rules: { autoconsent: object[] });
   initialize(config: object, rules: null): void;
-  /** The rules whose library is on the page, whether or not its dialog is showing. */
-  findCmp(retries: number): Promise<AutoconsentRule[]>;
+  rules: AutoconsentRule[];
+  domActions: { click(selector: unknown, all?: boolean): Promise<boolean> };
 }
 
 /** Gives a rule the answer to its "eval" message. */
 declare function resolveEval(id: string, value: boolean): void;
-declare function getPotentialPopups(maxMilliseconds: number): AutoconsentPopup[];
+/** The "eval" messages that await an answer, by their ids. */
+declare const evalState: { pending: Map<string, { timer: number }> };
 /** Which of the usual phrases of consent dialogs a text has. */
 declare function checkHeuristicPatterns(text: string): { patterns: string[] };
 /** Whether a text has a phrase that rules out a consent dialog. */
 declare function isExcludedPopup(text: string): boolean;
-declare function classifyButtons(buttons: AutoconsentButton[]): void;
+declare function classifyButtonTextRegex(label: string): "accept" | "acknowledge" | "reject" | "settings" | "other";

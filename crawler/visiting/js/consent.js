@@ -1,32 +1,39 @@
-// Finds a consent dialog in one frame and answers it. consent.py drives it through `fpgaugeConsent`, a step at a time.
+// Finds a consent dialog in one frame and answers it. consent_frame.py drives it through `fpgaugeConsent`, by steps.
 //
 // It runs in an isolated world, inside the scope of autoconsent's bundle; autoconsent.d.ts lists what it uses from
 // there. The block keeps its own names apart from the bundle's.
-//
-// A "look-alike" is an element that looks like a consent dialog, whether or not a rule knows it.
 {
-  // The results of the step "find". The crawler answers the frame with the highest.
+  // The results of the step "find", as in `DialogKind` of consent.py.
   const NO_DIALOG = 0;
-  const LOOK_ALIKE_DIALOG = 1;
-  const KNOWN_DIALOG = 2;
+  const UNANSWERABLE_DIALOG = 1;
+  const LOOK_ALIKE_DIALOG = 2;
+  const KNOWN_DIALOG = 3;
 
-  const DETECTION_TIMEOUT_MS = 1000;
-  const POPUP_SEARCH_TIMEOUT_MS = 1000;
-  // A dialog has two seconds to go away.
-  const CLOSE_CHECKS = 10;
-  const CLOSE_CHECK_INTERVAL_MS = 200;
+  // Some rules wait long for a dialog that is not showing. They get this many pauses, not counting those in which the
+  // crawler owes a reply.
+  const DETECTION_PAUSES = 10;
+  const DETECTION_PAUSE_MS = 100;
 
-  const PRIVACY_WORDS = /privacy|personal (data|information)|consent|cookie/i;
-  const WORD_FOR_ALL = /\b(all|alle|tout|tous|tod[ao]s?)\b/i;
+  // Whatever a rule hides, it hides by this style sheet.
+  const HIDING_STYLE = "style#autoconsent-css-rules";
 
   /** @type {AutoConsent} */
   let engine;
+  /** @type {LookAlikeFinder} */
+  let finder;
   let accepting = false;
-  /** @type {AutoconsentRule | undefined} The rule whose dialog the latest "find" saw. */
+  /** @type {AutoconsentRule | undefined} The rule that can answer the dialog that the latest "find" saw. */
   let matchedRule;
   /** @type {Set<AutoconsentRule>} Rules that have done their part of a dialog with several steps. */
   const finishedRules = new Set();
+  /** @type {() => boolean | Promise<boolean>} Whether the dialog that was last given an answer is still there. */
+  let isShowing = () => true;
+  /** How many clicks, and calls of the page's own code, the rules have made. */
+  let actionCount = 0;
+  let latestRunId = 0;
 
+  /** @type {Set<string>} The ids of the questions that await the crawler's reply. */
+  const openQuestions = new Set();
   /** @type {object[]} Messages that the crawler has yet to fetch. */
   const outbox = [];
   let wakeReader = () => {};
@@ -52,132 +59,167 @@
     return new Promise((resolve) => setTimeout(resolve, milliseconds));
   }
 
-  /** Whether a rule's dialog is showing. A rule that throws or takes too long counts as a no.
-   * @param {AutoconsentRule} rule */
-  async function isDialogOpen(rule) {
-    const detection = rule.detectPopup().catch(() => false);
-    const isOpen = await Promise.race([detection, pause(DETECTION_TIMEOUT_MS)]);
-    return Boolean(isOpen);
+  /** Passes on a rule's question to the page's world.
+   * @param {AutoconsentMessage} message */
+  async function forwardQuestion(message) {
+    if (message.type !== "eval") return;
+    actionCount++;
+    openQuestions.add(message.id);
+    postToCrawler(message);
+    // Autoconsent is about to set a timer that takes a second's silence for a no. A busy machine needs longer.
+    await Promise.resolve();
+    clearTimeout(evalState.pending.get(message.id)?.timer);
   }
 
-  /** Whether a popup has a button that answers, and either has a usual phrase or offers a yes and a no on privacy.
-   * @param {AutoconsentPopup} popup With its buttons classified. */
-  function looksLikeConsentDialog({ text, buttons }) {
-    const buttonKinds = new Set(buttons.map((button) => button.regexClassification));
-    buttonKinds.delete("other");
-    if (buttonKinds.size === 0 || isExcludedPopup(text)) return false;
-
-    const offersYesAndNo = buttonKinds.has("accept") && buttonKinds.has("reject");
-    if (offersYesAndNo && PRIVACY_WORDS.test(text)) return true;
-    return checkHeuristicPatterns(text).patterns.length > 0;
-  }
-
-  /** The look-alikes that are showing, with their buttons classified. Only the top page is searched for them. */
-  function findLookAlikes() {
-    if (window !== top) return [];
-    const popups = getPotentialPopups(POPUP_SEARCH_TIMEOUT_MS);
-    for (const popup of popups) classifyButtons(popup.buttons);
-    return popups.filter(looksLikeConsentDialog);
-  }
-
-  /** Waits for a dialog to go away, and says whether it did.
-   * @param {() => boolean | Promise<boolean>} isShowing */
-  async function closesSoon(isShowing) {
-    for (let check = 0; check < CLOSE_CHECKS; check++) {
-      await pause(CLOSE_CHECK_INTERVAL_MS);
-      if (!(await isShowing())) return true;
+  /** The result of a rule's detection. One that throws or keeps waiting counts as a no.
+   * @param {Promise<boolean>} detection */
+  async function detected(detection) {
+    let isSettled = false;
+    const outcome = detection.catch(() => false).finally(() => (isSettled = true));
+    for (let pauses = 0; pauses < DETECTION_PAUSES && !isSettled; ) {
+      await Promise.race([outcome, pause(DETECTION_PAUSE_MS)]);
+      if (openQuestions.size === 0) pauses++;
     }
-    return false;
+    return isSettled && Boolean(await outcome);
   }
 
-  /** The step "find": says what kind of dialog is showing, and remembers the first rule that knows it. */
-  async function findDialog() {
-    const detectedRules = await engine.findCmp(0);
-    const rules = detectedRules.filter((rule) => !finishedRules.has(rule) && !rule.isCosmetic);
-    const isOpen = await Promise.all(rules.map(isDialogOpen));
-    matchedRule = rules.find((_, index) => isOpen[index]);
+  /** The rules whose dialog is showing. Those that were written for this site come first. */
+  async function findOpenRules() {
+    const rules = engine.rules.filter((rule) => rule.checkRunContext() && !finishedRules.has(rule));
+    /** @param {AutoconsentRule} rule */
+    const detect = async (rule) => (await detected(rule.detectCmp())) && detected(rule.detectPopup());
+    const isOpen = await Promise.all(rules.map(detect));
+    const openRules = rules.filter((_, index) => isOpen[index]);
+    const siteRules = openRules.filter((rule) => rule.hasMatchingUrlPattern());
+    return [...new Set([...siteRules, ...openRules])];
+  }
+
+  /** The steps by which a rule gives the wanted answer. Undefined for the few rules that are written as code.
+   * @param {AutoconsentRule} rule */
+  function stepsOf({ rule: definition }) {
+    if (!definition) return undefined;
+    return (accepting ? definition.optIn : definition.optOut) ?? [];
+  }
+
+  /** Whether a rule has a way to the wanted answer. Hiding the dialog is none.
+   * @param {AutoconsentRule} rule */
+  function canAnswer(rule) {
+    const onlyHides = stepsOf(rule)?.every((step) => Object.keys(step).every((key) => /^(hide|wait|method)$/.test(key)));
+    return !rule.isCosmetic && !onlyHides;
+  }
+
+  /** The button that gives the wanted answer.
+   * @param {LookAlike[]} lookAlikes
+   * @returns {DialogButton | undefined} */
+  function chooseButton(lookAlikes) {
+    const buttons = lookAlikes.flatMap((dialog) => dialog.buttons);
+    const wantedMeanings = accepting ? ["accept", "acknowledge"] : ["reject"];
+    const candidates = wantedMeanings.flatMap((meaning) => buttons.filter((button) => button.meaning === meaning));
+    const sureCandidates = candidates.filter((button) => !button.isGuess && button.meaning !== "acknowledge");
+    return sureCandidates.find((button) => button.saysAll) ?? sureCandidates[0] ?? candidates[0];
+  }
+
+  /** The step "find": says what kind of dialog is showing, and remembers the first rule that can answer it. */
+  async function find() {
+    const openRules = await findOpenRules();
+    matchedRule = openRules.find(canAnswer);
     if (matchedRule) return KNOWN_DIALOG;
-    return findLookAlikes().length > 0 ? LOOK_ALIKE_DIALOG : NO_DIALOG;
+    const lookAlikes = finder.find();
+    if (chooseButton(lookAlikes)) return LOOK_ALIKE_DIALOG;
+    return lookAlikes.length > 0 || openRules.length > 0 ? UNANSWERABLE_DIALOG : NO_DIALOG;
   }
 
-  /** Lets a rule click through its dialog, and says whether the rule reports success.
-   * @param {AutoconsentRule} rule */
-  async function applyRule(rule) {
-    try {
-      return await (accepting ? rule.optIn() : rule.optOut());
-    } catch {
-      return false;
-    }
-  }
-
-  /** Whether a rule's dialog is still there. In the top page, a look-alike must be showing too.
-   * @param {AutoconsentRule} rule */
-  async function isStillShowing(rule) {
-    if (!(await isDialogOpen(rule))) return false;
-    return window !== top || findLookAlikes().length > 0;
-  }
-
-  /** The button of a look-alike that autoconsent's patterns take for the answer.
-   * @returns {AutoconsentButton | undefined} */
-  function findAnswerButton() {
-    const buttons = findLookAlikes().flatMap((dialog) => dialog.buttons);
-    const kindsByPreference = accepting ? ["accept", "acknowledge"] : ["reject"];
-    const candidates = kindsByPreference.flatMap((kind) => buttons.filter((button) => button.regexClassification === kind));
-    // "Accept all" is meant, not "Accept selection".
-    return candidates.find((button) => WORD_FOR_ALL.test(button.text)) ?? candidates[0];
-  }
-
-  /** The step "answer": answers by the matched rule, or if there is none or it fails, by clicking one button.
-   * @returns {Promise<"answered" | "next" | "failed">} "next" if the dialog has a further step. */
-  async function answerDialog() {
+  /** The step "applyRule": lets the matched rule click through its dialog.
+   * @returns {Promise<"given" | "next" | "failed">} "next" if the dialog has a further step. */
+  async function applyRule() {
     const rule = matchedRule;
-    if (rule && (await applyRule(rule))) {
-      if (rule.isIntermediate) {
-        finishedRules.add(rule);
-        return "next";
-      }
-      if (await closesSoon(() => isStillShowing(rule))) return "answered";
+    if (!rule) return "failed";
+    const earlierActionCount = actionCount;
+    const reportsSuccess = await (accepting ? rule.optIn() : rule.optOut()).catch(() => false);
+    // A rule also reports success if it found nothing to click.
+    const isGiven = reportsSuccess && actionCount > earlierActionCount;
+    if (isGiven && rule.isIntermediate) {
+      finishedRules.add(rule);
+      return "next";
     }
 
-    const button = findAnswerButton();
+    // The site itself must close its dialog, so what the rule has hidden is shown again. The exception is a rule that
+    // has given the answer to the library's API, which leaves the dialog open.
+    const hidingStyle = document.querySelector(HIDING_STYLE);
+    const usedApi = isGiven && stepsOf(rule)?.some((step) => "eval" in step);
+    if (!usedApi) hidingStyle?.remove();
+
+    isShowing = async () => {
+      if (!(await detected(rule.detectPopup()))) return false;
+      // Some rules go on detecting a dialog that has closed, so in the top page a look-alike must be showing too.
+      const wasOnlyHidden = hidingStyle !== null && !usedApi;
+      return wasOnlyHidden || window !== top || finder.find().length > 0;
+    };
+    return isGiven ? "given" : "failed";
+  }
+
+  /** The step "pressButton": clicks the button of a look-alike.
+   * @returns {"given" | "failed"} */
+  function pressButton() {
+    const button = chooseButton(finder.find());
     if (!button) return "failed";
+    // A page may draw its dialog anew, so any button with the same meaning counts as the same.
+    isShowing = () => finder.find().some(({ buttons }) => buttons.some(({ meaning }) => meaning === button.meaning));
     button.element.click();
-    const isButtonShowing = () => findLookAlikes().some((dialog) => dialog.element.contains(button.element));
-    return (await closesSoon(isButtonShowing)) ? "answered" : "failed";
+    return "given";
+  }
+
+  const STEPS = { find, applyRule, pressButton, isShowing: () => isShowing() };
+
+  /** Counts the rules' clicks. Most go through `domActions`, which also reaches into child frames. */
+  function countClicks() {
+    addEventListener("click", () => actionCount++, { capture: true });
+    const click = engine.domActions.click.bind(engine.domActions);
+    engine.domActions.click = async (selector, all) => {
+      const hasClicked = await click(selector, all);
+      if (hasClicked) actionCount++;
+      return hasClicked;
+    };
   }
 
   const fpgaugeConsent = {
-    /** Sets up autoconsent.
+    /** Sets up autoconsent and the search for look-alikes.
      * @param {"accept" | "reject"} action
-     * @param {object[]} rules Those of autoconsent's rules that can give this answer here. */
-    start(action, rules) {
+     * @param {object[]} rules Those of autoconsent's rules that may apply here.
+     * @param {LanguageWords[]} languages */
+    start(action, rules, languages) {
       accepting = action === "accept";
-      /** @param {AutoconsentMessage} message */
-      const forwardQuestions = async (message) => {
-        if (message.type === "eval") postToCrawler(message);
-      };
-      engine = new AutoConsent(forwardQuestions, null, { autoconsent: rules });
+      finder = new LookAlikeFinder(new ConsentPhrases(languages));
+      engine = new AutoConsent(forwardQuestion, null, { autoconsent: rules });
       // Not enabled, it does nothing by itself.
       engine.initialize({ enabled: false, logs: { errors: false } }, null);
+      countClicks();
     },
 
     /** Starts a step, and returns its first message: `{id, code}` for a question to the page's world, or `{result}`.
-     * @param {"find" | "answer"} step */
+     * @param {keyof typeof STEPS} step */
     run(step) {
-      // What is left over from an earlier step is dropped.
+      // What is left over from an earlier step is dropped, and so is its result if that is yet to come.
       outbox.length = 0;
-      const outcome = step === "find" ? findDialog() : answerDialog();
-      // For "answer", the crawler takes NO_DIALOG for a failure.
-      outcome.catch(() => NO_DIALOG).then((result) => postToCrawler({ result }));
+      openQuestions.clear();
+      const runId = ++latestRunId;
+      const outcome = (async () => STEPS[step]())().catch(() => null);
+      outcome.then((result) => runId === latestRunId && postToCrawler({ result }));
       return nextMessage();
     },
 
     /** Takes the answer to a question, and returns the step's next message.
      * @param {[string, boolean]} answer The question's id, and whether its code was true. */
     reply([id, value]) {
+      openQuestions.delete(id);
       resolveEval(id, value);
       return nextMessage();
     },
+
+    possibleHosts: () => finder.possibleHosts(),
+    /** @param {ShadowRoot} root */
+    addClosedRoot: (root) => void finder.closedRoots.set(root.host, root),
+    placeOfFrame: LookAlikeFinder.placeOfFrame,
   };
   Object.assign(globalThis, { fpgaugeConsent });
 }

@@ -117,9 +117,11 @@ def runs(tmp_path_factory):
     for name in LIBRARIES:
         pages |= library_pages(name)
     sites = [*SITES_WITH_A_WORKING_DIALOG, "none.test", "stuck.test"]
+    # The timeout is what limits the time for a dialog, and a busy machine must not reach it.
+    options = {"dwell": 1, "concurrency": 5, "timeout": 180}
     with Web(pages) as web:
         return {
-            action: web.crawl(sites, tmp_path_factory.mktemp(action), consent=action, dwell=1, concurrency=5)
+            action: web.crawl(sites, tmp_path_factory.mktemp(action), consent=action, **options)
             for action in ("accept", "reject", "ignore")
         }
 

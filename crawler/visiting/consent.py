@@ -31,13 +31,14 @@ MAX_SEARCHED_CHILD_FRAMES = 40
 # A dialog may show before it listens, so it gets a second try.
 MAX_ANSWER_ATTEMPTS = 2
 
-_PAUSE_SECONDS = 0.3
+_SEARCH_PAUSE_SECONDS = 0.75
+_CLOSE_PAUSE_SECONDS = 0.25
 # How long to go on looking after a dialog has led to its next step.
-_NEXT_STEP_PAUSES = 13
+_NEXT_STEP_SECONDS = 4.0
 # How long a dialog has to go away, or to come back after a failed try.
-_REACTION_PAUSES = 6
+_REACTION_SECONDS = 2.0
 # A wait is extended by at most this while a script or document is on its way, which may bring or close a dialog.
-_MAX_LOADING_PAUSES = 20
+_MAX_LOADING_SECONDS = 6.0
 # A child frame that is this slow this often hangs, and is left out.
 _CHILD_FRAME_TIMEOUT_SECONDS = 4.0
 _MAX_CHILD_FRAME_TIMEOUTS = 3
@@ -80,10 +81,9 @@ async def answer_consent(tab: Tab, visit: Visit, action: str, search_seconds: fl
         visit.consent = NONE_FOUND
 
     attempt = _ConsentAttempt(tab, visit, action)
-    search_pauses = math.ceil(min(search_seconds, MAX_SEARCH_SECONDS) / _PAUSE_SECONDS)
     with suppress(TimeoutError):
         async with asyncio.timeout(max_seconds):
-            await attempt.run(search_pauses)
+            await attempt.run(min(search_seconds, MAX_SEARCH_SECONDS))
     if attempt.is_too_slow_to_tell:
         visit.consent = FAILED
     if visit.consent == FAILED and not was_answered_on_earlier_page:
@@ -91,12 +91,13 @@ async def answer_consent(tab: Tab, visit: Visit, action: str, search_seconds: fl
 
 
 class _PauseBudget:
-    """A wait of so many pauses, and some more for as long as the page is loading code."""
+    """A wait whose pauses add up to so many seconds, and some more for as long as the page is loading code."""
 
-    def __init__(self, tab: Tab, pauses: int) -> None:
+    def __init__(self, tab: Tab, seconds: float, pause_seconds: float) -> None:
         self._recorder = tab.recorder
-        self._pauses_left = pauses
-        self._loading_pauses_left = _MAX_LOADING_PAUSES
+        self._pause_seconds = pause_seconds
+        self._pauses_left = math.ceil(seconds / pause_seconds)
+        self._loading_pauses_left = math.ceil(_MAX_LOADING_SECONDS / pause_seconds)
 
     @property
     def is_spent(self) -> bool:
@@ -108,7 +109,7 @@ class _PauseBudget:
             self._loading_pauses_left -= 1
         else:
             self._pauses_left -= 1
-        await asyncio.sleep(_PAUSE_SECONDS)
+        await asyncio.sleep(self._pause_seconds)
 
 
 class _ConsentAttempt:
@@ -131,11 +132,11 @@ class _ConsentAttempt:
     def _has_navigated(self) -> bool:
         return len(self._tab.recorder.main_frame.commits) != self._document_count
 
-    async def run(self, search_pauses: int) -> None:
+    async def run(self, search_seconds: float) -> None:
         """Searches and answers until that succeeds, fails too often, no dialog shows, or the page navigates."""
         failed_attempts = 0
         while failed_attempts < MAX_ANSWER_ATTEMPTS:
-            frame = await self._wait_for_dialog(search_pauses)
+            frame = await self._wait_for_dialog(search_seconds)
             if frame is None:
                 return
             # Both are set before the click: the page reacts to it at once, and the time may run out at any moment.
@@ -146,15 +147,15 @@ class _ConsentAttempt:
                 self._visit.consent = OUTCOME_OF_ACTION[self._action]
                 return
             if result == "next":
-                search_pauses = _NEXT_STEP_PAUSES
+                search_seconds = _NEXT_STEP_SECONDS
             else:
-                search_pauses = _REACTION_PAUSES
+                search_seconds = _REACTION_SECONDS
                 failed_attempts += 1
-            await asyncio.sleep(_PAUSE_SECONDS)
+            await asyncio.sleep(_CLOSE_PAUSE_SECONDS)
 
-    async def _wait_for_dialog(self, pauses: int) -> ConsentFrame | None:
+    async def _wait_for_dialog(self, seconds: float) -> ConsentFrame | None:
         """The frame of a dialog that can be answered. One that can't makes the outcome a failure."""
-        budget = _PauseBudget(self._tab, pauses)
+        budget = _PauseBudget(self._tab, seconds, _SEARCH_PAUSE_SECONDS)
         while not self._has_navigated:
             # Looking for closed shadow roots is the costly part of a search.
             dialog = await self._search(opens_closed_roots=not self._has_searched or budget.is_spent)
@@ -184,7 +185,7 @@ class _ConsentAttempt:
 
     async def _dialog_closes(self, frame: ConsentFrame) -> bool:
         """Waits for a dialog to go away after its answer, and says whether it did."""
-        budget = _PauseBudget(self._tab, _REACTION_PAUSES)
+        budget = _PauseBudget(self._tab, _REACTION_SECONDS, _CLOSE_PAUSE_SECONDS)
         while not budget.is_spent:
             await budget.pause()
             # A frame can't tell that its parent has hidden it.

@@ -71,25 +71,27 @@
     clearTimeout(evalState.pending.get(message.id)?.timer);
   }
 
-  /** The result of a rule's detection. One that throws or keeps waiting counts as a no.
-   * @param {Promise<boolean>} detection */
-  async function detected(detection) {
-    let isSettled = false;
-    const outcome = detection.catch(() => false).finally(() => (isSettled = true));
-    for (let pauses = 0; pauses < DETECTION_PAUSES && !isSettled; ) {
-      await Promise.race([outcome, pause(DETECTION_PAUSE_MS)]);
+  /** The rules that pass a test, in their order. One that throws or keeps waiting doesn't pass.
+   * @param {AutoconsentRule[]} rules
+   * @param {(rule: AutoconsentRule) => Promise<boolean>} test */
+  async function rulesThatPass(rules, test) {
+    const passed = new Set();
+    const tests = rules.map(async (rule) => (await test(rule)) && passed.add(rule));
+    const allDone = Promise.allSettled(tests).then(() => true);
+    let pauses = 0;
+    while (pauses < DETECTION_PAUSES) {
+      const isDone = await Promise.race([allDone, pause(DETECTION_PAUSE_MS)]);
+      if (isDone) break;
       if (openQuestions.size === 0) pauses++;
     }
-    return isSettled && Boolean(await outcome);
+    return rules.filter((rule) => passed.has(rule));
   }
 
   /** The rules whose dialog is showing. Those that were written for this site come first. */
   async function findOpenRules() {
     const rules = engine.rules.filter((rule) => rule.checkRunContext() && !finishedRules.has(rule));
-    /** @param {AutoconsentRule} rule */
-    const detect = async (rule) => (await detected(rule.detectCmp())) && detected(rule.detectPopup());
-    const isOpen = await Promise.all(rules.map(detect));
-    const openRules = rules.filter((_, index) => isOpen[index]);
+    const presentRules = await rulesThatPass(rules, (rule) => rule.detectCmp());
+    const openRules = await rulesThatPass(presentRules, (rule) => rule.detectPopup());
     const siteRules = openRules.filter((rule) => rule.hasMatchingUrlPattern());
     return [...new Set([...siteRules, ...openRules])];
   }
@@ -150,7 +152,8 @@
     if (!usedApi) hidingStyle?.remove();
 
     isShowing = async () => {
-      if (!(await detected(rule.detectPopup()))) return false;
+      const openRules = await rulesThatPass([rule], () => rule.detectPopup());
+      if (openRules.length === 0) return false;
       // Some rules go on detecting a dialog that has closed, so in the top page a look-alike must be showing too.
       const wasOnlyHidden = hidingStyle !== null && !usedApi;
       return wasOnlyHidden || window !== top || finder.find().length > 0;

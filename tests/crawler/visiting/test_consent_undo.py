@@ -7,6 +7,7 @@ from fpgauge.crawler.recording.frames import Document
 from fpgauge.runs.records import ScriptRecord, Visit
 
 URL = "https://a.test/"
+SCRIPT = ScriptRecord(site="a.test", script_id=0, owner_id=0, url=URL)
 
 
 @pytest.mark.parametrize("limit", ["MAX_ROWS_PER_PAGE", "MAX_ROWS_PER_SCRIPT"])
@@ -17,7 +18,7 @@ def test_undoing_consent_counts_each_row_once_against_a_limit(monkeypatch, limit
     log.begin(Visit(site="a.test", url=URL))
 
     def call(api):
-        log.add(api, [], (ScriptRecord(site="a.test", script_id=0, owner_id=0, url=URL),), Document(URL, URL, URL), "window")
+        log.add(api, [], (SCRIPT,), Document(URL, URL, URL), "window")
 
     call("Screen.width")
     log.after_consent = True

@@ -21,6 +21,8 @@ PRIVATE_ADDRESS = "private_address"
 PROXY_ERROR = "proxy_error"
 REDIRECT_LOOP = "redirect_loop"
 REGION_BLOCKED = "region_blocked"
+STEPS_FAILED = "steps_failed"
+STEPS_TIMEOUT = "steps_timeout"
 TIMEOUT = "timeout"
 TLS_ERROR = "tls_error"
 

@@ -1,5 +1,6 @@
 """The public functions `crawl` and `trace`, which join a site list or a run, a blocking policy and the crawler."""
 
+import logging
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from fpgauge.crawler.campaign import Campaign, Crawler, LocalCrawler, Progress, 
 from fpgauge.crawler.defences import DefenceError, DefenceFiles, read_defence
 from fpgauge.crawler.tracing import MIN_REPLAYS
 from fpgauge.crawler.traffic import ArchiveFolder, Blocker
+from fpgauge.crawler.visitors import StepsFunction, VisitorError, VisitorProfile, read_visitor
 from fpgauge.lists.sites import SiteList
 from fpgauge.runs.crawl_options import CrawlOptions, implied_options
 from fpgauge.runs.reader import Run, load_run
@@ -20,6 +22,8 @@ from fpgauge.runs.writer import check_destination, write_run
 
 if TYPE_CHECKING:
     from fpgauge.blocking.live import LiveBlocker
+
+log = logging.getLogger(__name__)
 
 
 def crawl(
@@ -51,6 +55,12 @@ def crawl(
     extension: str | Path | Sequence[str | Path] = (),
     inject: str | Path | Sequence[str | Path] = (),
     allow_popups: bool = False,
+    device: str | None = None,
+    locale: str | None = None,
+    timezone: str | None = None,
+    storage_state: str | Path | None = None,
+    steps: str | Path | StepsFunction | None = None,
+    headed: bool = False,
     progress: Progress | None = None,
 ) -> Run:
     """Visits each site and stores the Web API calls of its scripts. If `out` holds a run, that run is resumed.
@@ -85,6 +95,12 @@ def crawl(
         column: The list's column of hosts, or of categories, by name or number.
         extension: One or more Manifest V3 extensions to run, each a folder or a .zip or .crx file.
         inject: One or more scripts to run in every frame, before the page's own.
+        device: The name of one of Playwright's devices, such as `Pixel 7`. See docs/visitors.md for it and the rest.
+        locale: The browser's language, such as `de-DE`.
+        timezone: The browser's time zone, such as `Europe/Berlin`.
+        storage_state: A file of the cookies and storage that Playwright saved. Each site starts with them.
+        steps: An `async def steps(page)` to run on each site, or a file that defines it.
+        headed: Show the browser.
         progress: Called with the number of sites done and the number listed.
 
     Returns:
@@ -125,8 +141,15 @@ def crawl(
         column=tuple(column or ()),
         extension=_paths(extension),
         inject=_paths(inject),
+        device=device,
+        locale=locale,
+        timezone=timezone,
+        storage_state=None if storage_state is None else str(storage_state),
+        steps=None if steps is None or callable(steps) else str(steps),
+        headed=headed,
     )
-    _run_campaign(sites, Path(out), options, progress or _ignore_progress)
+    visitor, options = read_visitor(options, steps_function=steps if callable(steps) else None)
+    _run_campaign(sites, Path(out), options, visitor, progress or _ignore_progress)
     return Run(out)
 
 
@@ -142,7 +165,7 @@ def trace(
 ) -> Run:
     """Finds which surfaces each site of a recorded run sends, and to whom, by replaying it offline as other devices.
 
-    The replays use the crawl's options, such as its `dwell` and `consent`. A partly traced run is resumed.
+    The replays use the crawl's options, such as its `dwell`, `consent` and `device`. A partly traced run is resumed.
     docs/flows.md has the method.
 
     Args:
@@ -158,7 +181,8 @@ def trace(
         The same run, with the tables `flows` and `traces` added.
 
     Raises:
-        InputError: An argument is wrong, or the run has no archives or was crawled with `block` or a defence.
+        InputError: An argument is wrong, or the run has no archives or was crawled with `block`, a defence,
+            `storage_state` or `steps`.
         FpgaugeError: The browser, the cluster or the disk failed.
     """
     run = load_run(run)
@@ -173,24 +197,32 @@ def trace(
     if max_plays < MIN_REPLAYS:
         raise InputError(f"--max-plays must be at least {MIN_REPLAYS}, not {max_plays}.")
     _check_traceable(run)
-    crawler = _crawler(options, blocker=None, defence=DefenceFiles())
+    crawler = _crawler(options, blocker=None, defence=DefenceFiles(), visitor=VisitorProfile.of_replay(run.manifest))
     with write_run(run.path) as writer:
         run_to_end(trace_run(writer, crawler, max_plays, progress or _ignore_progress))
     return Run(run.path)
 
 
-def _run_campaign(sites: str | Path | Iterable[str], out: Path, options: CrawlOptions, progress: Progress) -> None:
+def _run_campaign(
+    sites: str | Path | Iterable[str], out: Path, options: CrawlOptions, visitor: VisitorProfile, progress: Progress
+) -> None:
     """Opens every input, and only then the run, so that a wrong input leaves no folder behind."""
     check_destination(out)
     blocker = _blocker(options)
     defence = read_defence(options.extension, options.inject)
-    crawler = _crawler(options, blocker, defence)
+    crawler = _crawler(options, blocker, defence, visitor)
     archives = ArchiveFolder(options.replay) if options.replay else None
     site_list = SiteList(sites, options.limit, options.column)
-    with _removed_if_defence_fails(out), write_run(out) as writer:
+    if options.record and (visitor.storage or visitor.steps):
+        log.warning(
+            "--record keeps whole responses. With --storage-state or --steps, the archives will hold logged-in pages, "
+            "and may hold session cookies and what was typed. Don't share %s.",
+            out / "har",
+        )
+    with _removed_if_start_fails(out), write_run(out) as writer:
         if writer.manifest and implied_options(writer.manifest) and any(loaded for _, loaded, _ in writer.outcomes()):
             options = resumed_options(options, writer.manifest)
-            crawler = _crawler(options, blocker, defence)
+            crawler = _crawler(options, blocker, defence, visitor)
         campaign = Campaign(
             sites=site_list,
             writer=writer,
@@ -199,6 +231,7 @@ def _run_campaign(sites: str | Path | Iterable[str], out: Path, options: CrawlOp
             archives=archives,
             block_description=blocker.description if blocker else None,
             defence=defence,
+            visitor=visitor,
             store_probe=partial(_store_probe, crawler, defence, out) if defence.parts else None,
             progress=progress,
         )
@@ -213,12 +246,12 @@ async def _store_probe(crawler: Crawler, defence: DefenceFiles, out: Path) -> No
 
 
 @contextmanager
-def _removed_if_defence_fails(out: Path) -> Iterator[None]:
-    """Removes a new run's folder if the defence does not start. Only a browser shows that, before the first site."""
+def _removed_if_start_fails(out: Path) -> Iterator[None]:
+    """Removes a new run's folder if the defence or the visitor is at fault in a way that only a browser shows."""
     is_new = not out.exists()
     try:
         yield
-    except DefenceError:
+    except (DefenceError, VisitorError):
         if is_new:
             shutil.rmtree(out, ignore_errors=True)
         raise
@@ -233,6 +266,17 @@ def _paths(given: str | Path | Sequence[str | Path]) -> tuple[str, ...]:
 def _check_traceable(run: Run) -> None:
     if run.manifest.get("defence"):
         raise InputError(f"{run.path} was crawled with a defence. Trace a run without --extension and --inject.")
+    visitor = run.manifest.get("visitor") or {}
+    if "storage_state" in visitor:
+        raise InputError(
+            f"{run.path} was crawled with --storage-state. A run keeps no copy of that state, so a replay would not be "
+            "the same visitor. Trace a run without it."
+        )
+    if "steps" in visitor:
+        raise InputError(
+            f"{run.path} was crawled with --steps, which can't be repeated faithfully on the other devices that a "
+            "trace passes for. List the pages that they reach, and trace a run of those."
+        )
     if not (run.path / "har").is_dir():
         raise InputError(f"{run.path} has no archives to play. Crawl again with --record, into a new folder.")
     if run.manifest.get("block"):
@@ -251,15 +295,15 @@ def _blocker(options: CrawlOptions) -> "LiveBlocker | None":
     return LiveBlocker(options.block, options.baseline, default_script_bits)
 
 
-def _crawler(options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles) -> Crawler:
+def _crawler(options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles, visitor: VisitorProfile) -> Crawler:
     """What visits the sites: this machine, or the cluster that --scheduler names."""
     if options.scheduler is None:
-        return LocalCrawler(options, blocker, defence)
+        return LocalCrawler(options, blocker, defence, visitor)
     try:
         from fpgauge.crawler.campaign.cluster import ClusterCrawler
     except ImportError as error:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from error
-    return ClusterCrawler(options.scheduler, options, blocker, defence)
+    return ClusterCrawler(options.scheduler, options, blocker, defence, visitor)
 
 
 def _ignore_progress(done: int, total: int) -> None:

@@ -25,6 +25,7 @@ from .script import (
     probe_script as probe_script,
     read_js as read_js,
     replay_script as replay_script,
+    visitor_script as visitor_script,
 )
 from .surfaces import (
     READ_BACKS as READ_BACKS,

@@ -48,6 +48,7 @@ _REPLAY_FILES = (
     "trace/replay",
 )
 _PROBE_FILES = ("core/stacks", "trace/alterations", "trace/substitutes", "trace/fonts", "probe/device")
+_VISITOR_FILES = ("core/stacks", "trace/alterations", "trace/substitutes", "visitor/device")
 
 _SECRET_BYTES = 16
 
@@ -98,6 +99,25 @@ def probe_script(device: Mapping[str, object]) -> str:
     """
     settings = {**device, "handshake": secrets.token_hex(_SECRET_BYTES)}
     return bundle(_read_compact_js(_PROBE_FILES), "startProbeDevice", settings)
+
+
+def visitor_script(answers: Mapping[str, object], has_client_hints: bool) -> str:
+    """Build the bundle that completes the emulation of a crawl's device.
+
+    Args:
+        answers: What some APIs of the catalogue are to answer.
+        has_client_hints: Whether the device has `navigator.userAgentData`.
+
+    Returns:
+        The script's text. It must run before the crawl's bundle.
+    """
+    settings = {
+        "values": answers,
+        "altered": [],
+        "hasClientHints": has_client_hints,
+        "handshake": secrets.token_hex(_SECRET_BYTES),
+    }
+    return bundle(_read_compact_js(_VISITOR_FILES), "startVisitorDevice", settings)
 
 
 def bundle(extra: str, entry_point: str, settings: Mapping[str, object]) -> str:

@@ -17,6 +17,7 @@ from fpgauge.common.errors import FpgaugeError
 from fpgauge.crawler.browser import find_browser
 from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.crawler.visiting import Browser
+from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.runs.crawl_options import CrawlOptions
 
 MAX_SESSIONS_PER_BROWSER = 200
@@ -31,10 +32,11 @@ class BrowserPool:
         executable: Its path.
     """
 
-    def __init__(self, options: CrawlOptions, defence: DefenceFiles) -> None:
+    def __init__(self, options: CrawlOptions, defence: DefenceFiles, visitor: VisitorProfile) -> None:
         self.version = ""
         self._options = options
         self._defence = defence
+        self._visitor = visitor
         self.executable = ""
         self._current: Browser | None = None
         self._sessions_of_current = 0
@@ -104,7 +106,7 @@ class BrowserPool:
     async def _launch(self) -> Browser:
         if not self.executable:
             self.executable = await asyncio.to_thread(find_browser, self._options.browser)
-        launch = partial(Browser.launch, self.executable, self._options, self._defence)
+        launch = partial(Browser.launch, self.executable, self._options, self._defence, visitor=self._visitor)
         try:
             browser = await launch()
         except FpgaugeError:

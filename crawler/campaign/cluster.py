@@ -17,6 +17,7 @@ from fpgauge.crawler.probing import Findings, PopulationNumbers
 from fpgauge.crawler.tracing import TraceJob
 from fpgauge.crawler.traffic import Blocker, Exchange
 from fpgauge.crawler.visiting import failed_session
+from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.instrumentation import catalogue
 from fpgauge.lists.sites import Site
 from fpgauge.runs.crawl_options import CrawlOptions
@@ -41,12 +42,20 @@ class ClusterCrawler:
         options: The crawl's options. Every worker gets a copy.
         blocker: Decides which requests to refuse. None without --block. Every worker gets a copy.
         defence: What --extension and --inject name. Every worker gets a copy of its files.
+        visitor: Who the crawl passes for. Every worker gets a copy, with the storage state and the steps.
     """
 
-    def __init__(self, address: str, options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles) -> None:
+    def __init__(
+        self,
+        address: str,
+        options: CrawlOptions,
+        blocker: Blocker | None,
+        defence: DefenceFiles,
+        visitor: VisitorProfile,
+    ) -> None:
         self._address = address
         self._concurrency = options.concurrency
-        self._plugin = CrawlerPlugin(options, blocker, defence)
+        self._plugin = CrawlerPlugin(options, blocker, defence, visitor)
         self._plugin_name = f"fpgauge-{uuid.uuid4().hex}"
         self._client: Client = None
         self._first_browser_version = ""

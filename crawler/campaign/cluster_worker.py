@@ -11,6 +11,7 @@ from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.crawler.probing import Findings, PopulationNumbers
 from fpgauge.crawler.tracing import TraceJob
 from fpgauge.crawler.traffic import Blocker, Exchange
+from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.instrumentation import catalogue
 from fpgauge.lists.sites import Site
 from fpgauge.runs.crawl_options import CrawlOptions
@@ -37,14 +38,17 @@ class CrawlerPlugin(WorkerPlugin):  # type: ignore[misc]
     and each task hands its work to that loop.
     """
 
-    def __init__(self, options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles) -> None:
+    def __init__(
+        self, options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles, visitor: VisitorProfile
+    ) -> None:
         self._options = options
         self._blocker = blocker
         self._defence = defence
+        self._visitor = visitor
 
     def setup(self, worker: Worker) -> None:
         """Called by Dask on the worker, when the plugin arrives."""
-        self.crawler = LocalCrawler(self._options, self._blocker, self._defence)
+        self.crawler = LocalCrawler(self._options, self._blocker, self._defence, self._visitor)
         self._tasks_under_way = 0
         self._idle_timer: asyncio.TimerHandle | None = None
         self._loop = asyncio.new_event_loop()

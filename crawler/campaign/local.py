@@ -16,6 +16,7 @@ from fpgauge.crawler.recording import LATE_WORKER
 from fpgauge.crawler.tracing import ReplayResult, TraceJob, replay_site, trace_site
 from fpgauge.crawler.traffic import Blocker, Exchange, gzipped_har
 from fpgauge.crawler.visiting import Browser, Emulation, failed_session, run_session
+from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.lists.sites import Site
 from fpgauge.runs.crawl_options import CrawlOptions
 from fpgauge.runs.records import Session
@@ -34,13 +35,17 @@ class LocalCrawler:
         options: The crawl's options.
         blocker: Decides which requests to refuse. None without --block.
         defence: What --extension and --inject name.
+        visitor: Who the crawl passes for.
     """
 
-    def __init__(self, options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles) -> None:
+    def __init__(
+        self, options: CrawlOptions, blocker: Blocker | None, defence: DefenceFiles, visitor: VisitorProfile
+    ) -> None:
         self._options = options
         self._blocker = blocker
         self._defence = defence
-        self._browsers = BrowserPool(options, defence)
+        self._visitor = visitor
+        self._browsers = BrowserPool(options, defence, visitor)
         self._site_slots = asyncio.Semaphore(options.concurrency)
 
     @property
@@ -76,7 +81,7 @@ class LocalCrawler:
 
     async def trace(self, job: TraceJob) -> bytes:
         async with self._site_slots:
-            return await trace_site(job, partial(self._replay, job))
+            return await trace_site(job, partial(self._replay, job), self._visitor)
 
     async def close(self) -> None:
         await self._browsers.close()

@@ -8,6 +8,7 @@ from typing import Any
 
 from fpgauge.common.errors import InputError
 from fpgauge.crawler.defences import DefenceFiles
+from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.instrumentation import catalogue
 from fpgauge.runs.conditions import API_CATALOGUE, REACH, differences, typed_name
 from fpgauge.runs.crawl_options import CrawlOptions, implied_options
@@ -33,7 +34,11 @@ _BASELINE_NOTE = (
 
 
 def new_manifest(
-    options: CrawlOptions, browser: BrowserFacts, block_description: dict[str, Any] | None, defence: DefenceFiles
+    options: CrawlOptions,
+    browser: BrowserFacts,
+    block_description: dict[str, Any] | None,
+    defence: DefenceFiles,
+    visitor: VisitorProfile,
 ) -> Manifest:
     """The manifest of a crawl that starts at this moment."""
     manifest = {
@@ -44,6 +49,7 @@ def new_manifest(
         "options": options.to_manifest(),
         "block": block_description,
         "defence": defence.to_manifest() if defence.parts else None,
+        "visitor": visitor.to_manifest(),
         "absent_apis": browser.absent_apis,
         "browser": {"version": browser.version, "sandboxed": browser.sandboxed},
         "catalogue_sha256": catalogue().sha256,

@@ -13,6 +13,7 @@ from fpgauge.crawler import statuses
 from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.crawler.traffic import ArchiveFolder
 from fpgauge.crawler.visiting import failed_session
+from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.lists.sites import Site, SiteList
 from fpgauge.runs.crawl_options import CrawlOptions
 from fpgauge.runs.records import OK
@@ -39,6 +40,7 @@ class Campaign:
     block_description: dict[str, Any] | None
     """The manifest's `block`: the policy of --block, and its lists."""
     defence: DefenceFiles
+    visitor: VisitorProfile
     store_probe: Callable[[], Awaitable[None]] | None
     """With a defence, probes it and saves the result in the run, unless the run has that already."""
     progress: Progress
@@ -59,7 +61,7 @@ class Campaign:
                     "Chromium's sandbox is off: it can't run as root, or without user namespaces. "
                     "Crawl the open web as an ordinary user, or in a container."
                 )
-            manifest = new_manifest(self.options, browser, self.block_description, self.defence)
+            manifest = new_manifest(self.options, browser, self.block_description, self.defence, self.visitor)
             # A stored run in which nothing loaded holds no measurement to protect, so it is started afresh.
             had_loaded_sites = any(loaded for _, loaded, _ in self.writer.outcomes())
             if self.writer.manifest and had_loaded_sites:

@@ -8,6 +8,7 @@ from fpgauge.runs.records import Session, Visit
 from .calls import CallLog
 from .defence_code import DefenceCode, is_defences, is_extension_url
 from .events import (
+    ConsoleEvent,
     ContextCreatedEvent,
     ExceptionDetails,
     ExceptionEvent,
@@ -27,6 +28,7 @@ from .markup import sha256
 from .media_queries import MediaQueryLog
 from .provenance import Provenance
 from .request_log import RequestLog
+from .steps_code import StepsCode
 from .target import CompiledScript, Target
 from .urls import is_fetched, truncated_url
 from .workers import PendingWorkers
@@ -51,6 +53,7 @@ class Recorder:
         main_frame: How far the top page has loaded.
         loads: An index of requests.
         provenance: The scripts, and who brought each in.
+        steps_code: Keeps the code of the user's steps from being charged to the site.
         calls: The log of calls.
         media_queries: Logs `@media` rules as calls.
         hook_messages: Reads what the hooks send.
@@ -76,6 +79,7 @@ class Recorder:
         """For each frame, the id of the request that brought its present document."""
         self._workers = PendingWorkers()
         self.provenance = Provenance(self.loads, self.cap)
+        self.steps_code = StepsCode(self.provenance)
         self.calls = CallLog(self.cap)
         self.media_queries = MediaQueryLog(self.frames, self.loads, self.provenance.scripts, self.calls)
         self._requests = RequestLog(
@@ -88,7 +92,7 @@ class Recorder:
 
         self.handlers: dict[str, Callable[[Target, Any], None]] = {
             "Runtime.executionContextCreated": self._on_context_created,
-            "Runtime.consoleAPICalled": self.hook_messages.on_console_message,
+            "Runtime.consoleAPICalled": self._on_console_message,
             "Runtime.exceptionThrown": self._on_exception,
             "Debugger.scriptParsed": self._on_script_parsed,
             "Debugger.scriptFailedToParse": self._note_injected_script,
@@ -119,6 +123,7 @@ class Recorder:
         self.visit = visit
         self.fault = ""
         self.injection_error = ""
+        self.steps_code.is_active = False
         self.calls.begin(visit)
         self._requests.begin(visit)
         self.main_frame.new_page()
@@ -171,6 +176,11 @@ class Recorder:
             target.frame_of_context[context["id"]] = aux_data["frameId"]
         elif is_extension_url(context["origin"]):
             target.extension_context_ids.add(context["id"])
+
+    def _on_console_message(self, target: Target, event: ConsoleEvent) -> None:
+        """Passes on a message of the hooks, once the owners of the code on its stack are known."""
+        self.steps_code.review(target, event.get("stackTrace"))
+        self.hook_messages.on_console_message(target, event)
 
     def _on_exception(self, target: Target, event: ExceptionEvent) -> None:
         """Keeps the first line of each different uncaught error, unless it is a defence's own."""
@@ -231,6 +241,10 @@ class Recorder:
         is_webassembly = event.get("scriptLanguage") == "WebAssembly"
 
         if is_hooks or is_crawler_code or in_isolated_world or is_webassembly or document.is_browser_page:
+            target.scripts[event["scriptId"]] = CompiledScript(truncated_url(event["url"]), owner=None)
+            return
+        if self.steps_code.claims(target, event, frame_id, document):
+            target.crawler_script_ids.add(event["scriptId"])
             target.scripts[event["scriptId"]] = CompiledScript(truncated_url(event["url"]), owner=None)
             return
         if url and not target.is_window:

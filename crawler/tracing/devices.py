@@ -7,14 +7,17 @@ traits one variant's values, and leaves the rest at the baseline. A trait is cha
 - *substituted*: a script in the page answers the trait's APIs with a value from this file.
 - *altered*: that script changes the browser's own answer a little. This is for all remaining traits, such as canvas.
 
+The baselines here are those of a crawl without `--device`, `--locale` or `--timezone`. A visitor's own replace them.
+
 The script is instrumentation/js/trace/substitutes.js.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 from fpgauge.crawler.visiting import Emulation
+from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.instrumentation import FONTS, MEDIA_FEATURES, replay_script, split_surface
 
 from .traits import GPU_RENDERER, GPU_VENDOR, LANGUAGE, LANGUAGES, apis_of
@@ -114,14 +117,55 @@ _DERIVED_MARKER_VALUES = {
 }
 
 
+Baselines = Mapping[str, Any]
+"""The traits whose baseline is the value of the crawl's visitor, with those values."""
+
+
+def baselines_of(visitor: VisitorProfile) -> Baselines:
+    """The values with which a visitor was crawled. Its user agent is not among them, as the browser itself has it."""
+    baselines: dict[str, Any] = {}
+    if device := visitor.device:
+        baselines = {
+            _VIEWPORT_WIDTH: device.viewport_width,
+            _VIEWPORT_HEIGHT: device.viewport_height,
+            _SCREEN_WIDTH: device.screen_width,
+            _SCREEN_HEIGHT: device.screen_height,
+            _PIXEL_RATIO: device.pixel_ratio,
+            "Screen.availWidth": device.screen_width,
+            "Screen.availHeight": device.screen_height,
+            "Window.outerWidth": device.viewport_width,
+            "Window.outerHeight": device.viewport_height,
+            "Navigator.platform": device.platform,
+        }
+    if visitor.locale:
+        baselines[LANGUAGE] = visitor.locale
+        baselines[LANGUAGES] = visitor.languages[1] if len(visitor.languages) > 1 else None
+    if visitor.timezone:
+        baselines[_TIME_ZONE] = visitor.timezone
+    return baselines
+
+
+def _values_of(trait: str, baselines: Baselines) -> _TraitValues:
+    """A trait's value on each device. A variant that has the visitor's own value takes the other variant's."""
+    values = _VALUES_BY_TRAIT[trait]
+    if trait not in baselines:
+        return values
+    baseline = baselines[trait]
+    return _TraitValues(
+        baseline,
+        variant_1=values.variant_2 if values.variant_1 == baseline else values.variant_1,
+        variant_2=values.variant_1 if values.variant_2 == baseline else values.variant_2,
+    )
+
+
 def is_emulated(trait: str) -> bool:
     """Whether the browser itself changes a trait. The language counts, since it is set as the browser's locale."""
     return trait in _EMULATED or trait == LANGUAGE
 
 
-def emulated_sizes(trait: str) -> list[float]:
+def emulated_sizes(trait: str, baselines: Baselines) -> list[float]:
     """The values that a trait such as `Screen.width` takes on the three devices."""
-    return list(_EMULATED[trait])
+    return list(_values_of(trait, baselines))
 
 
 def marker_values(trait: str) -> list[str]:
@@ -135,7 +179,9 @@ def marker_values(trait: str) -> list[str]:
     return markers
 
 
-def emulation(changed: Collection[str], variant: int, fonts: Collection[str], epoch_ms: int) -> Emulation:
+def emulation(
+    changed: Collection[str], variant: int, fonts: Collection[str], epoch_ms: int, baselines: Baselines
+) -> Emulation:
     """The settings for one replay.
 
     Args:
@@ -143,9 +189,11 @@ def emulation(changed: Collection[str], variant: int, fonts: Collection[str], ep
         variant: Which other device: 1 or 2.
         fonts: The font families that the site probes.
         epoch_ms: The time to which the page's clock is pinned, in milliseconds since 1970.
+        baselines: The values of the crawl's visitor.
     """
     value_by_trait = {}
-    for trait, values in _VALUES_BY_TRAIT.items():
+    for trait in _VALUES_BY_TRAIT:
+        values = _values_of(trait, baselines)
         value_by_trait[trait] = values[variant] if trait in changed else values.baseline
 
     altered_traits = [trait for trait in changed if trait not in _VALUES_BY_TRAIT]
@@ -188,8 +236,9 @@ def _substituted_answers(value_by_trait: dict[str, Any]) -> dict[str, Any]:
             if api.startswith(_SUBSTITUTED_INTERFACES):
                 # `navigator.appVersion` is the user agent without its first word.
                 answer_by_api[api] = value.removeprefix("Mozilla/") if api.endswith("appVersion") else value
+    languages = tuple(value_by_trait[trait] for trait in (LANGUAGE, LANGUAGES) if value_by_trait[trait])
     for api in apis_of(LANGUAGES):
-        answer_by_api[api] = (value_by_trait[LANGUAGE], value_by_trait[LANGUAGES])
+        answer_by_api[api] = languages
     return answer_by_api
 
 

@@ -8,7 +8,7 @@ from urllib.parse import parse_qsl, urlsplit
 from fpgauge.instrumentation import SCRIPTED, breakpoint_of
 from fpgauge.runs.records import DIFFERENTIAL, UNKNOWN, Flow
 
-from .devices import emulated_sizes
+from .devices import Baselines, emulated_sizes
 from .doubts import MIXED
 from .fields import ADDRESS, Channel, FieldKey, Fields, without_query
 from .job import ANY_HASH, ScriptIds, TraceJob
@@ -19,7 +19,9 @@ _MAX_URL_LENGTH = 2048
 _NO_SCRIPT_ID = -1
 
 
-def flows_of(job: TraceJob, verdicts: Verdicts, baseline: Fields, all_changed: Fields) -> list[Flow]:
+def flows_of(
+    job: TraceJob, verdicts: Verdicts, baseline: Fields, all_changed: Fields, visitor_values: Baselines
+) -> list[Flow]:
     """One flow for each surface that each channel carries, or may.
 
     Args:
@@ -27,6 +29,7 @@ def flows_of(job: TraceJob, verdicts: Verdicts, baseline: Fields, all_changed: F
         verdicts: What its replays have shown.
         baseline: The fields of a replay that changed no trait.
         all_changed: The fields of the replay that changed them all.
+        visitor_values: The values of the crawl's visitor.
 
     Returns:
         The flows, sorted by recipient, URL and surface.
@@ -35,7 +38,7 @@ def flows_of(job: TraceJob, verdicts: Verdicts, baseline: Fields, all_changed: F
     for channel, verdict_by_trait in verdicts.by_channel.items():
         requests = verdicts.requests(channel)
         url = _url_without_values(channel, [request.url for request in requests], baseline, all_changed)
-        for surface, verdict in _verdict_by_surface(channel, verdict_by_trait, job.surfaces).items():
+        for surface, verdict in _verdict_by_surface(channel, verdict_by_trait, job.surfaces, visitor_values).items():
             flow = Flow(
                 site=job.site.host,
                 surface=surface,
@@ -62,7 +65,7 @@ def _script_id(channel: Channel, script_ids: ScriptIds) -> int:
 
 
 def _verdict_by_surface(
-    channel: Channel, verdict_by_trait: dict[str, TraitVerdict], surfaces_read: list[str]
+    channel: Channel, verdict_by_trait: dict[str, TraitVerdict], surfaces_read: list[str], visitor_values: Baselines
 ) -> dict[str, TraitVerdict]:
     """Passes each trait's verdict on to the surfaces by which the site read that trait."""
     verdict_by_surface = {}
@@ -70,7 +73,7 @@ def _verdict_by_surface(
     unknown_first = sorted(verdict_by_trait, key=lambda trait: verdict_by_trait[trait].evidence != UNKNOWN)
     for trait in unknown_first:
         verdict = verdict_by_trait[trait]
-        surfaces = _surfaces_sent(channel, trait, verdict.evidence, surfaces_read)
+        surfaces = _surfaces_sent(channel, trait, verdict.evidence, surfaces_read, visitor_values)
         evidence = _evidence_for_surfaces(surfaces, verdict.evidence)
         reason = ""
         if evidence == UNKNOWN:
@@ -80,7 +83,9 @@ def _verdict_by_surface(
     return verdict_by_surface
 
 
-def _surfaces_sent(channel: Channel, trait: str, evidence: str, surfaces_read: list[str]) -> list[str]:
+def _surfaces_sent(
+    channel: Channel, trait: str, evidence: str, surfaces_read: list[str], visitor_values: Baselines
+) -> list[str]:
     """Which of the surfaces that a site read are the ones that a channel sends, when it carries their trait.
 
     A site can read a size as a number, or test it against a *breakpoint*: the number in a media query. A request from
@@ -89,7 +94,7 @@ def _surfaces_sent(channel: Channel, trait: str, evidence: str, surfaces_read: l
     """
     candidates = [surface for surface in surfaces_read if trait in traits_of(surface)]
     if evidence != UNKNOWN:
-        candidates = [surface for surface in candidates if _differs_between_devices(surface)]
+        candidates = [surface for surface in candidates if _differs_between_devices(surface, visitor_values)]
 
     whole_values = []
     script_breakpoints = []
@@ -118,12 +123,12 @@ def _evidence_for_surfaces(surfaces: list[str], trait_evidence: str) -> str:
     return DIFFERENTIAL
 
 
-def _differs_between_devices(surface: str) -> bool:
+def _differs_between_devices(surface: str, visitor_values: Baselines) -> bool:
     """False for a breakpoint on one size that has the three devices all on one side. It explains no change."""
     media_breakpoint = breakpoint_of(surface)
     if media_breakpoint is None or not media_breakpoint.cuts or len(media_breakpoint.dimensions) > 1:
         return True
-    sizes = emulated_sizes(media_breakpoint.dimensions[0])
+    sizes = emulated_sizes(media_breakpoint.dimensions[0], visitor_values)
     sides = {bisect_right(media_breakpoint.cuts, size) for size in sizes}
     return len(sides) > 1
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from fpgauge.crawler.traffic import OutgoingRequest
 from fpgauge.crawler.visiting import Emulation
+from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.instrumentation import FONTS, split_surface
 from fpgauge.runs.records import DIFFERENTIAL, MATCHED, UNKNOWN, Flow, Trace, journal_line
 
-from .devices import emulation, is_emulated
+from .devices import Baselines, baselines_of, emulation, is_emulated
 from .doubts import MIXED, NOISY, doubt_missing_requests, doubt_requests, doubt_unchanged_traits
 from .fields import Channel, FieldKey, Fields, fields_of
 from .flows import flows_of
@@ -33,17 +34,18 @@ _NO_TRAITS: Traits = frozenset()
 _SECONDS_PER_HOUR = 3600
 
 
-async def trace_site(job: TraceJob, replay: ReplayFunction) -> bytes:
+async def trace_site(job: TraceJob, replay: ReplayFunction, visitor: VisitorProfile) -> bytes:
     """Finds the flows of one site.
 
     Args:
         job: The site, as its run recorded it.
         replay: Replays that site. It is called at most `job.max_replays` times, one call after the other.
+        visitor: Who the crawl passed for. The replays start from its values.
 
     Returns:
         A line for the trace's journal, with the site's rows of the `flows` and `traces` tables.
     """
-    tracer = _Tracer(job, replay)
+    tracer = _Tracer(job, replay, baselines_of(visitor))
     flows = await tracer.flows()
     in_any_flow = {flow.surface for flow in flows}
     surely_sent = {flow.surface for flow in flows if flow.evidence != UNKNOWN}
@@ -101,11 +103,12 @@ class _Tracer:
         replay_count: The replays made so far.
     """
 
-    def __init__(self, job: TraceJob, replay: ReplayFunction) -> None:
+    def __init__(self, job: TraceJob, replay: ReplayFunction, baselines: Baselines) -> None:
         self.surfaces = [surface for surface in job.surfaces if traits_of(surface)]
         self.replay_count = 0
         self._job = job
         self._run_replay = replay
+        self._visitor_values = baselines
         self._traits = _NO_TRAITS.union(*map(traits_of, self.surfaces))
         self._fonts = [selector for api, selector in map(split_surface, self.surfaces) if api == FONTS and selector]
         # Every replay's clock is pinned to the start of the present hour.
@@ -134,12 +137,12 @@ class _Tracer:
         await self._search_second_device(first_device)
         await self._narrow(first_device, self._job.max_replays)
         self._close(first_device)
-        return flows_of(self._job, self._verdicts, self._baseline_fields, changed_fields)
+        return flows_of(self._job, self._verdicts, self._baseline_fields, changed_fields, self._visitor_values)
 
     async def _replay(self, changed: Traits, variant: int = 1) -> tuple[ReplayResult, Fields]:
         """Replays the site with some traits changed. Returns the result, and the fields of its requests."""
         self.replay_count += 1
-        result = await self._run_replay(emulation(changed, variant, self._fonts, self._epoch_ms))
+        result = await self._run_replay(emulation(changed, variant, self._fonts, self._epoch_ms, self._visitor_values))
         return result, fields_of(result.requests, self._epoch_ms)
 
     def _set_aside_noisy_fields(self, repeat: ReplayResult, repeat_fields: Fields) -> None:

@@ -74,6 +74,8 @@ class ContextState:
     """The CDP commands that emulate more of it."""
     defence_scripts: list[str] = field(default_factory=list)
     """What `--inject` runs in each document. Set by `Attacher.inject_defence`."""
+    has_tab: bool = False
+    """Whether a site's tab has been opened in it. Before that, Playwright may use a page to load a storage state."""
 
 
 def _fault_if_failed(recorder: Recorder, target: Target, answer: asyncio.Future[Json]) -> None:
@@ -96,6 +98,8 @@ class Attacher:
         contexts: The browser contexts that have had a target, by their ids.
         records: Whether new targets get the hooks, and report their scripts and requests.
         identity: The user agent and client hints that pages are to see, or None for the browser's own.
+        visitor_script: What completes the emulation of the crawl's device in each realm, or empty.
+        visitor_commands: The CDP commands that make each target the crawl's visitor.
         defence_code: What the recorders know of the browser's defence.
         extensions: The browser's extensions, once `connect` has returned.
     """
@@ -108,6 +112,8 @@ class Attacher:
         self.contexts: dict[str, ContextState] = {}
         self.records = True
         self.identity: Json | None = None
+        self.visitor_script = ""
+        self.visitor_commands: Mapping[str, Json] = {}
         self.defence_code = DefenceCode()
         self._hooks_hash = sha256(hooks.source)
         self._secret_argument = f'"args":[{{"type":"string","value":"{hooks.secret}"}}'.encode()
@@ -253,7 +259,10 @@ class Attacher:
         if not self.defence_code.has_extensions or info["type"] != "page" or "openerId" in info:
             return False
         context = self.contexts.get(info["browserContextId"])
-        return context is not None and bool(context.recorder.frames.main_id)
+        # The user's steps may open tabs of their own.
+        if context is None or context.recorder.steps_code.is_active:
+            return False
+        return bool(context.recorder.frames.main_id)
 
     def _on_detached(self, session: str) -> None:
         """Forgets a target, and fails the commands that it will never answer."""
@@ -262,11 +271,15 @@ class Attacher:
         context, _ = self._sessions.pop(session, (None, None))
         if context:
             context.recorder.remove_target(session)
+            if not context.has_tab and not context.recorder.targets:
+                # That page only loaded the storage state. The site's tab is to start a record of its own.
+                self.contexts.pop(context.id, None)
 
     def _context_with_id(self, context_id: str) -> ContextState:
         """The state of a browser context, which starts with the context's first target."""
         if context_id not in self.contexts:
             recorder = Recorder(self._hooks_hash, self.defence_code)
+            recorder.note_crawler_code(self.visitor_script)
             self.contexts[context_id] = ContextState(context_id, recorder, notes_path=f"/{self.hooks.secret}")
         return self.contexts[context_id]
 
@@ -302,6 +315,10 @@ class Attacher:
         if context.interceptor and target.realm_kind not in ("dedicated_worker", "worklet"):
             send("Fetch.enable")
 
+        for method, params in self.visitor_commands.items():
+            send(method, params, required=False)
+        if self.visitor_script:
+            self._inject(target, self.visitor_script).add_done_callback(fault_if_failed)
         if self.records:
             self._inject(target, self.hooks.source).add_done_callback(fault_if_failed)
         self.emulate_device(context, target)

@@ -35,6 +35,7 @@ from fpgauge.crawler.defences import MAX_ERROR_LENGTH, TRIAL_URL, DefenceError, 
 from fpgauge.crawler.recording import InjectedScript
 from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.crawler.traffic import Archive, Blocker, CnameResolver, Exchange, Guard, Interceptor
+from fpgauge.crawler.visitors import VisitorError, VisitorProfile
 from fpgauge.instrumentation import crawl_hooks
 from fpgauge.runs.crawl_options import CrawlOptions
 from fpgauge.runs.option_values import redact
@@ -46,6 +47,8 @@ from .tab import Tab, wait_until
 CONTEXT_TIMEOUT_SECONDS = 30.0
 LAUNCH_TIMEOUT_SECONDS = 120.0
 EXIT_TIMEOUT_SECONDS = 60.0
+# Loading a storage state takes a page load for each of its origins.
+SECONDS_PER_STORED_ORIGIN = 1.0
 MAX_POPUPS = 10
 
 # The self-test's page is served from memory, and starts one realm of each of these kinds.
@@ -87,20 +90,24 @@ class Browser:
         sandboxed: Whether Chromium's sandbox is on.
         absent: The APIs of the catalogue that this browser lacks, sorted.
         defence: What runs in each of its tabs. Without a defence it has no parts.
+        visitor: Who each of its tabs passes for.
     """
 
     _process: PlaywrightBrowser
     _profile: Path
 
-    def __init__(self, options: CrawlOptions, defence: DefenceFiles) -> None:
+    def __init__(self, options: CrawlOptions, defence: DefenceFiles, visitor: VisitorProfile) -> None:
         self.options = options
         self.defence = defence
+        self.visitor = visitor
         self.cnames = CnameResolver(options)
         self.sandboxed = False
         self.absent: list[str] = []
         self._attacher = Attacher(crawl_hooks())
+        self._attacher.visitor_script = visitor.script()
+        self._attacher.visitor_commands = visitor.commands()
         self._guard_failures: Mapping[str, VisitFailed] = {}
-        self._environment: dict[str, str | float | bool] = dict(os.environ)
+        self._environment: dict[str, str | float | bool] = {**os.environ, **visitor.environment()}
         self._cleanup = AsyncExitStack()
         # Entered first, so that the profile folders are removed last, once the browser has exited.
         self._profile_cleanup = self._cleanup.enter_context(ExitStack())
@@ -113,6 +120,7 @@ class Browser:
         defence: DefenceFiles | None = None,
         profile: Path | None = None,
         environment: Mapping[str, str] | None = None,
+        visitor: VisitorProfile | None = None,
     ) -> "Browser":
         """Starts a browser, checks that the hooks work in it, and waits until its defence is active.
 
@@ -123,6 +131,7 @@ class Browser:
             profile: A folder of the caller's to keep the browser's data in. Launching with it again, after `close`, is
                 a restart of the same installation. By default a temporary folder is used.
             environment: Variables to set for the browser, besides those of this process.
+            visitor: Who to pass for. By default the browser is itself.
 
         Returns:
             The browser, which the caller must `close`.
@@ -130,8 +139,9 @@ class Browser:
         Raises:
             FpgaugeError: It did not start, or did not take the hooks.
             DefenceError: The defence did not start in it.
+            VisitorError: It has no display to show itself on, or refuses the time zone or the storage state.
         """
-        browser = cls(options, defence or DefenceFiles())
+        browser = cls(options, defence or DefenceFiles(), visitor or VisitorProfile())
         browser._environment.update(environment or {})
         problem = "did not start as a Chromium"
         try:
@@ -144,6 +154,9 @@ class Browser:
             await browser._start_defence()
         except BaseException as error:
             await browser.close()
+            if isinstance(error, PlaywrightError) and (fault := _visitor_fault(str(error), options)):
+                # Playwright's message may quote the storage state.
+                raise VisitorError(fault) from None
             # A TimeoutError is an OSError.
             if isinstance(error, PlaywrightError | ProtocolError | OSError):
                 raise FpgaugeError(f"{executable} {problem}: {_launch_error_text(error)}") from error
@@ -185,8 +198,9 @@ class Browser:
             DefenceError: An extension did not start in the new context.
         """
         context_id = ""
-        context_options = emulation.context if emulation else {}
-        async with asyncio.timeout(CONTEXT_TIMEOUT_SECONDS):
+        context_options = self.visitor.context_options() | (emulation.context if emulation else {})
+        origin_count = self.visitor.storage.origin_count if self.visitor.storage else 0
+        async with asyncio.timeout(CONTEXT_TIMEOUT_SECONDS + origin_count * SECONDS_PER_STORED_ORIGIN):
             context = await self._process.new_context(accept_downloads=False, **context_options)
         try:
             async with asyncio.timeout(CONTEXT_TIMEOUT_SECONDS):
@@ -202,6 +216,7 @@ class Browser:
                     is_replay=archive is not None,
                     extensions=self._attacher.extensions,
                 )
+                tab.context.has_tab = True
                 if archive or blocker or self.options.record or self.defence.extensions:
                     await self._intercept_requests(tab, archive, blocker)
                 if emulation:
@@ -240,7 +255,7 @@ class Browser:
         """Starts the guard, Playwright's driver and the browser's process."""
         options = self.options
         proxy = options.proxy_settings()
-        arguments = switches(options, with_extensions=bool(self.defence.extensions))
+        arguments = self.visitor.switches() + switches(options, with_extensions=bool(self.defence.extensions))
         if not options.replay and not options.allow_private:
             proxy = await self._start_guard(proxy)
         # Each browser has its own driver, so that retiring it frees what Playwright has piled up.
@@ -248,8 +263,11 @@ class Browser:
         launch_process = partial(self._launch_process, playwright.chromium, executable, proxy)
 
         has_user_agent = any(argument.startswith("--user-agent=") for argument in arguments)
-        if not options.announce_automation and not has_user_agent:
+        device = self.visitor.device
+        if device or not (options.announce_automation or has_user_agent):
             identity = await identity_without_headless(executable, partial(launch_process, arguments))
+            if device:
+                identity = device.identity(identity)
             self._attacher.identity = identity
             arguments.append(f"--user-agent={identity['userAgent']}")
         if profile and self.defence.extensions:
@@ -284,6 +302,7 @@ class Browser:
             self._profile,
             executable_path=executable,
             args=arguments,
+            headless=not self.options.headed,
             env=self._environment,
             ignore_default_args=dropped_switches(self.options, with_extensions=bool(self.defence.extensions)),
             proxy=proxy,
@@ -387,6 +406,17 @@ def _launch_error_text(error: Exception) -> str:
     """The first line of an error, without any proxy password. A timeout has no text of its own."""
     first_line = str(error).partition("\n")[0]
     return redact(first_line) or "it did not answer in time"
+
+
+def _visitor_fault(message: str, options: CrawlOptions) -> str:
+    """Explains an error of Playwright's that the visitor's options have caused. Empty for any other error."""
+    if options.headed and ("XServer" in message or "Missing X server" in message):
+        return "--headed needs a display, and the browser found none. Set DISPLAY, or start the command with xvfb-run."
+    if "Error setting storage state" in message:
+        return f"The browser refuses a cookie or an origin in {options.storage_state}. Save the state again."
+    if "Invalid timezone ID" in message:
+        return f"The browser does not know the time zone {options.timezone}. Name another with the same time."
+    return ""
 
 
 async def _browser_context_id(page: Page) -> str:

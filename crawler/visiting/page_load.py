@@ -5,6 +5,7 @@ may navigate by itself at any moment, and each document that it leads to goes th
 """
 
 import asyncio
+import math
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -15,6 +16,7 @@ from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
 from fpgauge.crawler.recording import HttpResponse, is_extension_url, truncated_url
 from fpgauge.crawler.statuses import VisitFailed
+from fpgauge.crawler.visitors import Steps
 from fpgauge.runs.crawl_options import CrawlOptions
 from fpgauge.runs.records import Visit
 
@@ -23,6 +25,7 @@ from .page_summary import PageSummary
 from .reaching import reach
 from .refresh import earliest_forwarding_delay
 from .scrolling import Scroller
+from .steps_stage import check_start_page, take_steps, url_of_site
 from .tab import Tab, wait_until
 from .walls import check_page, check_response
 
@@ -61,12 +64,15 @@ class PageLoad:
         summary: The page's title, text and links, once it has been read.
     """
 
-    def __init__(self, tab: Tab, visit: Visit, options: CrawlOptions) -> None:
+    def __init__(self, tab: Tab, visit: Visit, options: CrawlOptions, steps: Steps | None = None) -> None:
         self._tab = tab
         self._recorder = tab.recorder
         self._main_frame = tab.recorder.main_frame
         self._visit = visit
         self._options = options
+        self._steps = steps
+        self._steps_start_url = ""
+        self._max_documents = MAX_DOCUMENTS
         self._deadline = time.monotonic() + options.timeout
         self._timeout_reason = "the server did not answer"
         """What to blame if the time runs out in the current stage."""
@@ -85,6 +91,8 @@ class PageLoad:
 
         failure = await self._load_with_watchdog()
         self._note_final_url()
+        if self._steps_start_url:
+            visit.final_url = url_of_site(visit.url, self._steps_start_url, visit.final_url)
         if failure is None:
             await self._leave()
             if self._recorder.fault:
@@ -116,7 +124,11 @@ class PageLoad:
         browser_closed = asyncio.create_task(self._tab.connection.closed.wait())
         tasks = [loading, page_crashed, browser_closed]
         try:
-            await asyncio.wait(tasks, timeout=self._options.timeout, return_when=asyncio.FIRST_COMPLETED)
+            # The user's steps move the deadline.
+            while self._seconds_left() > 0 and not any(task.done() for task in tasks):
+                await asyncio.wait(
+                    tasks, timeout=min(self._seconds_left(), self._options.timeout), return_when=asyncio.FIRST_COMPLETED
+                )
             return self._failure_of(loading)
         finally:
             for task in tasks:
@@ -130,7 +142,7 @@ class PageLoad:
         if self._tab.context.crashed.is_set():
             return VisitFailed(statuses.CRASHED, "the page's process crashed, or ran out of memory")
         if not loading.done():
-            if self._document_count > MAX_DOCUMENTS:
+            if self._document_count > self._max_documents:
                 return VisitFailed(statuses.REDIRECT_LOOP, "the page keeps navigating")
             return VisitFailed(statuses.TIMEOUT, f"{self._timeout_reason} within {self._options.timeout:g} s")
         error = loading.exception()
@@ -155,6 +167,24 @@ class PageLoad:
     async def _load(self) -> None:
         """Reaches the site, takes each document that it leads to through the stages, and judges the last one."""
         await reach(self._tab, self._visit, self._deadline)
+        await self._measure_documents()
+        if self._steps:
+            await self._take_steps(self._steps)
+            await self._measure_documents()
+        self._check_final_document()
+
+    async def _take_steps(self, steps: Steps) -> None:
+        """Runs the user's steps. They get a whole timeout, and so does the page that they end on."""
+        check_start_page(self.summary, self._response, self._visit.url)
+        self._steps_start_url = truncated_url(self.summary.url)
+        self._deadline = math.inf
+        await take_steps(self._tab, steps, max_seconds=self._options.timeout)
+        self._deadline = time.monotonic() + self._options.timeout
+        self._max_documents += self._document_count
+        self._dwelt_urls.clear()
+
+    async def _measure_documents(self) -> None:
+        """Takes the present document through the stages, and then each one that it leads to."""
         while True:
             await self._wait_for_load_event()
             document_count = self._document_count
@@ -165,7 +195,6 @@ class PageLoad:
                 await self._wait_for_pending_navigation()
             if self._document_count == document_count:
                 break
-        self._check_final_document()
 
     async def _wait_for_load_event(self) -> None:
         """Waits until the document has loaded or stopped loading, or until its share of the time is used up."""
@@ -180,7 +209,7 @@ class PageLoad:
 
         main_frame = self._main_frame
         await wait_until(lambda: main_frame.load_fired or main_frame.stopped_loading or time.monotonic() > give_up_time)
-        if self._document_count > MAX_DOCUMENTS:
+        if self._document_count > self._max_documents:
             raise VisitFailed(statuses.REDIRECT_LOOP, "the page keeps navigating")
         self._check_not_error_page()
 

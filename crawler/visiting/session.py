@@ -62,6 +62,7 @@ async def run_session(
 
     session = tab.recorder.session(site.host, visits)
     await _add_cnames(session.scripts, browser.cnames)
+    browser.visitor.remove_secrets(session)
     interceptor = tab.context.interceptor
     return SessionResult(session, recorded=interceptor.recorded if interceptor else [])
 
@@ -92,7 +93,8 @@ async def visit_pages(browser: Browser, tab: Tab, site: Site, number: int, visit
 
         visit = Visit(site.host, queue.pop(0), visit=number, page=page_number, category=site.category)
         visits.append(visit)
-        page_load = PageLoad(tab, visit, browser.options)
+        steps = browser.visitor.steps if page_number == 1 else None
+        page_load = PageLoad(tab, visit, browser.options, steps)
         await page_load.run()
         tab.attribute_outgoing_requests()
         if visit.status == statuses.BROWSER_DIED:

@@ -6,6 +6,7 @@ summary. Messages show its `typed_name`.
 """
 
 from collections.abc import Collection, Mapping
+from pathlib import PurePath
 from typing import Any
 
 from .crawl_options import FORMAT_1_OPTIONS, OPTIONS
@@ -15,6 +16,8 @@ _POLICY = "--block"
 _LIST_HASHES = "the hashes of --block's lists"
 _DEFENCE = "the defence"
 _HASH_DIGITS_SHOWN = 12
+# The options whose files are described in a manifest's `visitor`.
+_VISITOR_FILES = ("storage_state", "steps")
 
 
 def _conditions_with(role: OptionRole) -> tuple[str, ...]:
@@ -58,10 +61,28 @@ def differences(
         second_value = second_conditions.get(name)
         if name not in ignored and first_value != second_value:
             differing[name] = (first_value, second_value)
-    # A defence is known by its contents, so renaming a script changes nothing.
+    # A defence and a visitor's files are known by their contents, so renaming one changes nothing.
     if _defence_hash(first) == _defence_hash(second):
         differing.pop(_DEFENCE, None)
+    for option_name in _VISITOR_FILES:
+        if _visitor_file(first, option_name).get("digest") == _visitor_file(second, option_name).get("digest"):
+            differing.pop(flag_of(option_name), None)
     return differing
+
+
+def _visitor_file(manifest: Mapping[str, Any], option_name: str) -> dict[str, str]:
+    """The `digest` of a crawl's storage state or steps, and any `name`. Empty if it had none."""
+    described: dict[str, str] = (manifest.get("visitor") or {}).get(option_name, {})
+    return described
+
+
+def _visitor_file_label(manifest: Mapping[str, Any], option_name: str) -> str | None:
+    """Such as "login.py (0123456789ab)". None for a crawl without the option."""
+    described = _visitor_file(manifest, option_name)
+    if not described:
+        return None
+    name = described.get("name") or PurePath(manifest["options"][option_name]).name
+    return f"{name} ({described['digest'][:_HASH_DIGITS_SHOWN]})"
 
 
 def _defence_hash(manifest: Mapping[str, Any]) -> str:
@@ -91,6 +112,8 @@ def _conditions(manifest: Mapping[str, Any]) -> dict[str, object]:
     conditions[_POLICY] = block.get("policy")
     conditions[_LIST_HASHES] = [file["sha256"] for file in block.get("lists", ())]
     conditions[_DEFENCE] = _defence_label(manifest)
+    for option_name in _VISITOR_FILES:
+        conditions[flag_of(option_name)] = _visitor_file_label(manifest, option_name)
 
     full_version = manifest.get("browser", {}).get("version", "")
     conditions["browser version"] = full_version.partition(".")[0]

@@ -125,6 +125,59 @@ class CrawlOptions:
         ),
     ] = "ignore"
 
+    device: Annotated[
+        str | None,
+        Declaration(
+            help="Pass for one of Playwright's devices, such as 'Pixel 7'.",
+            metavar="NAME",
+        ),
+    ] = None
+
+    locale: Annotated[
+        str | None,
+        Declaration(
+            help="The browser's language, such as de-DE.",
+            metavar="TAG",
+        ),
+    ] = None
+
+    timezone: Annotated[
+        str | None,
+        Declaration(
+            help="The browser's time zone, such as Europe/Berlin.",
+            metavar="ZONE",
+        ),
+    ] = None
+
+    storage_state: Annotated[
+        str | None,
+        Declaration(
+            help="Start each site with the cookies and storage that Playwright saved.",
+            metavar="FILE",
+            is_path=True,
+            role=OptionRole.STORED_ONLY,  # The digest in the manifest's own `visitor` key is compared in its place.
+            inherited=False,  # A run with a storage state can't be traced.
+        ),
+    ] = None
+
+    steps: Annotated[
+        str | None,
+        Declaration(
+            help="Run this file's `async def steps(page)` on each site.",
+            metavar="FILE.py",
+            is_path=True,
+            role=OptionRole.STORED_ONLY,  # As for --storage-state.
+            inherited=False,
+        ),
+    ] = None
+
+    headed: Annotated[
+        bool,
+        Declaration(
+            help="Show the browser.",
+        ),
+    ] = False
+
     browser: Annotated[
         str | None,
         Declaration(
@@ -295,6 +348,8 @@ class CrawlOptions:
             )
         if self.proxy and self.replay:
             raise InputError("--replay fetches nothing, so it can't be used with --proxy.")
+        if self.device and any(argument.startswith("--user-agent=") for argument in self.browser_args):
+            raise InputError("--device sets the user agent, so it can't be used with --browser-arg=--user-agent.")
         if self.baseline is not None and self.block is None:
             raise InputError("--baseline names the run that --block takes its scripts from, so it needs --block.")
         if self.has_defence and self.block is not None:

@@ -19,6 +19,7 @@ from fpgauge.cli import app
 from fpgauge.crawler.campaign.crawler import BrowserFacts
 from fpgauge.crawler.campaign.manifest import new_manifest, resumed_manifest
 from fpgauge.crawler.defences import DefenceFiles
+from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.runs.conditions import differences
 from fpgauge.runs.crawl_options import FORMAT_1_OPTIONS, OPTIONS, CrawlOptions
 from fpgauge.runs.option_declarations import OptionRole, flag_of
@@ -45,12 +46,13 @@ def intercepted(monkeypatch):
     """Stops each crawl or trace where it would make its crawler. Gives the list of the options that got there."""
     seen = []
 
-    def intercept(options, blocker, defence):
+    def intercept(options, blocker, defence, visitor):
         seen.append(options)
         raise Intercepted
 
     monkeypatch.setattr(crawling, "_blocker", lambda options: None)
     monkeypatch.setattr(crawling, "read_defence", lambda extensions, scripts: DefenceFiles())
+    monkeypatch.setattr(crawling, "read_visitor", lambda options, steps_function: (VisitorProfile(), options))
     monkeypatch.setattr(crawling, "_crawler", intercept)
     # The command would leave its handler for SIGTERM in this process.
     monkeypatch.setattr("signal.signal", lambda number, handler: None)
@@ -82,7 +84,7 @@ def command_line(name, value):
 def manifest_with(**options):
     """The manifest of a crawl, as it is read back from disk."""
     browser = BrowserFacts(version="140.0", sandboxed=True, absent_apis=[])
-    manifest = new_manifest(CrawlOptions(**options), browser, None, DefenceFiles())
+    manifest = new_manifest(CrawlOptions(**options), browser, None, DefenceFiles(), VisitorProfile())
     return json.loads(json.dumps(manifest))
 
 

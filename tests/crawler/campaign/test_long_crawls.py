@@ -1,5 +1,6 @@
 """Kills, resumes, retries and a cluster: no finished site is lost or doubled."""
 
+import json
 import shutil
 import signal
 import subprocess
@@ -186,6 +187,32 @@ def dask_cluster(folder):
             process.wait()
 
 
+VISITOR_STEPS = """
+async def steps(page):
+    await page.evaluate("document.body.append([document.cookie, navigator.platform, navigator.language, Date()])")
+"""
+
+
+def crawl_as_visitor(web, folder, scheduler):
+    """Crawls the first site with steps that write what the page knows of the visitor into its text."""
+    files = folder / "visitor-files"
+    files.mkdir()
+    cookie = {"name": "member", "value": "yes", "domain": SITES[0], "path": "/"}
+    (files / "state.json").write_text(json.dumps({"cookies": [cookie]}))
+    (files / "steps.py").write_text(VISITOR_STEPS)
+    return web.crawl(
+        SITES[:1],
+        folder / "visitor",
+        scheduler=scheduler,
+        device="iPhone 15",
+        locale="en-GB",
+        timezone="Asia/Tokyo",
+        storage_state=files / "state.json",
+        steps=files / "steps.py",
+        progress=lambda done, total: shutil.rmtree(files, ignore_errors=True),
+    )
+
+
 @dataclass
 class ClusterWork:
     cluster_run: fpgauge.Run
@@ -196,6 +223,8 @@ class ClusterWork:
     """The local run, after the cluster has traced it."""
     defended_run: fpgauge.Run
     """The first site, crawled on the cluster with an extension whose files were deleted as the crawl began."""
+    visitor_run: fpgauge.Run
+    """The first site, crawled on the cluster as a visitor whose files were deleted as the crawl began."""
     children_of_killed_worker: list
     surviving_worker: psutil.Process
 
@@ -225,8 +254,9 @@ def cluster(tmp_path_factory):
                 extension=shield,
                 progress=lambda done, total: shutil.rmtree(shield, ignore_errors=True),
             )
+            visitor_run = crawl_as_visitor(web, folder, scheduler)
         traced_run = fpgauge.trace(local_run, scheduler=scheduler)
-        yield ClusterWork(cluster_run, local_run, traced_run, defended_run, orphans, surviving_worker)
+        yield ClusterWork(cluster_run, local_run, traced_run, defended_run, visitor_run, orphans, surviving_worker)
 
 
 def test_a_cluster_that_loses_a_worker_stores_each_site_and_archive_once(cluster):
@@ -238,6 +268,12 @@ def test_a_cluster_that_loses_a_worker_stores_each_site_and_archive_once(cluster
 
 def test_a_cluster_runs_an_extension_without_its_files(cluster):
     assert list(cluster.defended_run.table("visits").text) == ["shielded"]
+
+
+def test_a_cluster_is_the_visitor_without_its_files(cluster):
+    (text,) = cluster.visitor_run.table("visits").text
+    assert text.startswith("member=yes,iPhone,en-GB,")
+    assert "GMT+0900" in text
 
 
 def test_a_cluster_probes_the_extension_and_finds_that_it_changes_nothing(cluster):

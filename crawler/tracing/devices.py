@@ -107,6 +107,8 @@ _SUBSTITUTED = {
 _SUBSTITUTED_INTERFACES = ("Navigator", "WorkerNavigator", "Screen", "Window", "WebGL", "BaseAudio")
 # `navigator.languages` starts with `navigator.language`. The trait LANGUAGES is its second item.
 _SECOND_LANGUAGE = _TraitValues("en", "fo-FO", "rm-CH")
+# Its later items are no trait, and never change. Only a visitor with a locale has any.
+_FURTHER_LANGUAGES = "further languages"
 _VALUES_BY_TRAIT = {**_EMULATED, **_SUBSTITUTED, LANGUAGES: _SECOND_LANGUAGE}
 
 # What a request may hold in place of variant 1's whole value: a part of it, or something computed from it.
@@ -139,7 +141,8 @@ def baselines_of(visitor: VisitorProfile) -> Baselines:
         }
     if visitor.locale:
         baselines[LANGUAGE] = visitor.locale
-        baselines[LANGUAGES] = visitor.languages[1] if len(visitor.languages) > 1 else None
+        baselines[LANGUAGES] = visitor.languages[1]
+        baselines[_FURTHER_LANGUAGES] = tuple(visitor.languages[2:])
     if visitor.timezone:
         baselines[_TIME_ZONE] = visitor.timezone
     return baselines
@@ -205,7 +208,7 @@ def emulation(
     device = {
         "epoch": epoch_ms,
         "variant": variant,
-        "values": _substituted_answers(value_by_trait),
+        "values": _substituted_answers(value_by_trait, baselines.get(_FURTHER_LANGUAGES, ())),
         "altered": altered_apis,
         "fonts": sorted(fonts) if FONTS in changed else [],
         "features": _media_feature_names(altered_traits),
@@ -225,7 +228,7 @@ def _context_options(value_by_trait: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _substituted_answers(value_by_trait: dict[str, Any]) -> dict[str, Any]:
+def _substituted_answers(value_by_trait: dict[str, Any], further_languages: tuple[str, ...]) -> dict[str, Any]:
     """What each API of the substituted traits is to answer."""
     answer_by_api = {}
     for trait in _SUBSTITUTED:
@@ -236,9 +239,8 @@ def _substituted_answers(value_by_trait: dict[str, Any]) -> dict[str, Any]:
             if api.startswith(_SUBSTITUTED_INTERFACES):
                 # `navigator.appVersion` is the user agent without its first word.
                 answer_by_api[api] = value.removeprefix("Mozilla/") if api.endswith("appVersion") else value
-    languages = tuple(value_by_trait[trait] for trait in (LANGUAGE, LANGUAGES) if value_by_trait[trait])
     for api in apis_of(LANGUAGES):
-        answer_by_api[api] = languages
+        answer_by_api[api] = (value_by_trait[LANGUAGE], value_by_trait[LANGUAGES], *further_languages)
     return answer_by_api
 
 

@@ -47,9 +47,9 @@ def _locale_suggestion(tag: str, english: Locale) -> str:
 
 
 def preferred_languages(locale: str) -> list[str]:
-    """The `navigator.languages` of a browser that is set to a locale: `de-DE` and then `de`."""
+    """The `navigator.languages` of Chromium in a locale: `de-DE`, `de`, and then English, which it always adds."""
     language = locale.partition("-")[0]
-    return list(dict.fromkeys([locale, language]))
+    return list(dict.fromkeys([locale, language, "en-US", "en"]))
 
 
 def standard_timezone(typed: str) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import fpgauge
+from fpgauge.crawler.tracing.doubts import NOT_REPLAYED
 from support.command import COMMAND
 from support.outside import require
 from support.web import Reply, Web
@@ -104,7 +105,7 @@ def iphone(tmp_path_factory):
     [
         ("platform", "Linux armv81"),
         ("hints", ["Android", True, "Pixel 7", "14.0.0"]),
-        ("languages", ["de-DE", "de"]),
+        ("languages", ["de-DE", "de", "en-US", "en"]),
         ("number", "1.234,5"),
         ("zone", "Asia/Tokyo"),
         ("offset", -540),
@@ -136,7 +137,7 @@ def test_every_realm_and_request_has_one_user_agent_with_the_real_version(pixel)
 
 
 def test_every_request_asks_for_the_locale(pixel):
-    assert pixel.header_values("accept-language") == {"de-DE,de;q=0.9"}
+    assert pixel.header_values("accept-language") == {"de-DE,de;q=0.9,en-US;q=0.8,en;q=0.7"}
 
 
 def test_the_client_hints_of_requests_are_the_devices(pixel):
@@ -166,7 +167,10 @@ def test_an_iphone_has_no_client_hints_anywhere(iphone):
 
 
 def test_diff_names_each_option_that_differs(pixel, iphone):
-    assert fpgauge.diff(pixel.run, iphone.run).summary["options"] == {
+    differing = fpgauge.diff(pixel.run, iphone.run).summary["options"]
+    # The two webs had different ports.
+    del differing["--browser-args"]
+    assert differing == {
         "--device": ["Pixel 7", "iPhone 15"],
         "--locale": ["de-DE", None],
         "--timezone": ["Asia/Tokyo", None],
@@ -174,20 +178,21 @@ def test_diff_names_each_option_that_differs(pixel, iphone):
 
 
 def test_trace_replays_as_the_visitor(tmp_path):
-    # Only this visitor sends anything. Its language is also that of the trace's first other device.
+    # The first request tells who the replay was. The visitor's language is also that of the trace's first other device.
     page = """<meta name=viewport content="width=device-width"><script>
     const isVisitor = /Pixel/.test(navigator.userAgent) && screen.width == 412 && innerWidth == 412
-        && navigator.language == "is-IS" && new Date(0).getTimezoneOffset() == -540;
-    if (isVisitor) fetch("https://sink.test/in?cores=" + navigator.hardwareConcurrency);
-    fetch("https://languages.test/in?language=" + navigator.language);
+        && navigator.languages == "is-IS,is,en-US,en" && new Date(0).getTimezoneOffset() == -540;
+    fetch(isVisitor ? "https://visitor.test/" : "https://stranger.test/");
+    fetch("https://sink.test/?language=" + navigator.language);
     </script>"""
-    with Web({"a.test/": page, "sink.test/in": "", "languages.test/in": ""}) as web:
+    with Web({"a.test/": page, "visitor.test/": "", "sink.test/": ""}) as web:
         visitor = {"device": "Pixel 7", "locale": "is-IS", "timezone": "Asia/Tokyo"}
         run = web.crawl(["https://a.test/"], tmp_path / "run", record=True, **visitor)
-    flows = fpgauge.trace(run).table("flows")
-    shown = flows[flows.evidence != "unknown"]
-    assert ("sink.test", "Screen.width") in set(zip(shown.recipient, shown.surface, strict=True))
-    assert list(shown[shown.recipient == "languages.test"].surface) == ["Navigator.language"]
+    flows = fpgauge.trace(run, max_plays=4).table("flows")
+    to_visitor = flows[flows.recipient == "visitor.test"]
+    assert len(to_visitor) > 0
+    assert NOT_REPLAYED not in set(to_visitor.reason)
+    assert "Navigator.language" in set(flows[flows.recipient == "sink.test"].surface)
 
 
 def test_headed_without_a_display_says_so_and_leaves_no_run(tmp_path, monkeypatch):

@@ -1,8 +1,13 @@
 """The user's steps, in one crawl whose sites each get other steps."""
 
+import asyncio
+import json
+
 import pytest
 
 import fpgauge
+from fpgauge import crawling
+from support.defences import extension
 from support.web import Reply, Web, redirect
 
 STEPS = """\
@@ -149,3 +154,33 @@ def test_a_resume_refuses_other_steps(web, run):
 def test_trace_refuses_a_run_with_steps(run):
     with pytest.raises(fpgauge.InputError, match="was crawled with --steps"):
         fpgauge.trace(run)
+
+
+def test_a_visitor_can_be_replayed_with_a_defence(tmp_path):
+    async def steps(page):
+        tab = await page.context.new_page()
+        await tab.goto("http://a.test/tab")
+        await page.evaluate("text => document.body.append(text)", await tab.inner_text("body"))
+
+    tab_page = "<body><script>document.body.append(navigator.platform, self.injected, localStorage.member)</script>"
+    with Web({"a.test/": "<body>Tab:", "a.test/tab": tab_page}) as web:
+        recorded = web.crawl(["http://a.test/", "http://a.test/tab"], tmp_path / "recorded", record=True)
+    origin = {"origin": "http://a.test", "localStorage": [{"name": "member", "value": " member"}]}
+    (tmp_path / "state.json").write_text(json.dumps({"origins": [origin]}))
+    (tmp_path / "inject.js").write_text("self.injected = ' injected'")
+    shield = extension(tmp_path / "shield", isolated="onload = () => document.body.append(' shielded')")
+    with pytest.MonkeyPatch.context() as patch:
+        # The probe has tests of its own, and takes longer than this crawl.
+        patch.setattr(crawling, "_store_probe", lambda *_: asyncio.sleep(0))
+        run = fpgauge.crawl(
+            ["http://a.test/"],
+            tmp_path / "run",
+            replay=recorded.path,
+            dwell=0.1,
+            extension=shield,
+            inject=tmp_path / "inject.js",
+            device="iPhone 15",
+            storage_state=tmp_path / "state.json",
+            steps=steps,
+        )
+    assert list(run.table("visits").text) == ["Tab: shieldediPhone injected member shielded"]

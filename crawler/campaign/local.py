@@ -53,6 +53,9 @@ class LocalCrawler:
         return self._browsers.version
 
     async def start(self) -> BrowserFacts:
+        if self._visitor.steps:
+            # On a cluster's worker, this is where a module that the steps import turns out to be missing.
+            self._visitor.steps.load()
         browser = await self._browsers.start()
         return BrowserFacts(browser.version, browser.sandboxed, browser.absent, tuple(browser.defence_warnings))
 

@@ -9,14 +9,14 @@ from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
 from fpgauge.crawler.recording import HttpResponse, is_fetched
 from fpgauge.crawler.statuses import VisitFailed
-from fpgauge.crawler.visitors import Steps, run_guarded
+from fpgauge.crawler.visitors import Steps, contain_listener_errors, run_guarded
 
 from .page_summary import PageSummary
 from .tab import Tab
 from .walls import check_page
 
 # Steps are there to get past pages like these. They are not run on any other page that fails.
-_PASSABLE_STATUSES = ("login_wall", "consent_wall", "placeholder")
+_PASSABLE_STATUSES = ("login_wall", "consent_wall", statuses.PLACEHOLDER)
 _SIGN_IN_HTTP_STATUSES = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
 
 
@@ -44,6 +44,7 @@ async def take_steps(tab: Tab, steps: Steps, max_seconds: float) -> None:
         has_loaded.set()
 
     tab.recorder.steps_code.is_active = True
+    contain_listener_errors(steps, page)
     page.on("load", note_load)
     reading = asyncio.create_task(_read_style_sheets_after_each_load(tab, has_loaded))
     try:

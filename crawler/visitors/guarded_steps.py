@@ -6,6 +6,7 @@ without an `await`, stops every site. A watchdog thread interrupts it.
 
 import asyncio
 import ctypes
+import logging
 import re
 import signal
 import threading
@@ -19,6 +20,8 @@ from fpgauge.crawler import statuses
 from fpgauge.crawler.statuses import VisitFailed
 
 from .steps import Steps
+
+log = logging.getLogger(__name__)
 
 MAX_BLOCKING_SECONDS = 5.0
 # The start of Playwright's message, as in "Page.goto: net::ERR_ABORTED". What follows can quote typed text.
@@ -36,7 +39,8 @@ async def run_guarded(steps: Steps, page: Page, max_seconds: float) -> None:
         VisitFailed: They raised an exception, blocked, or took longer than `max_seconds`. The text never holds the
             exception's message, which may quote a password.
     """
-    watched = _WatchedCoroutine(steps.function(page))
+    function = steps.load()
+    watched = _WatchedCoroutine(function(page))
     task = asyncio.create_task(watched.run())
     try:
         await asyncio.wait([task], timeout=max_seconds)
@@ -54,6 +58,19 @@ async def run_guarded(steps: Steps, page: Page, max_seconds: float) -> None:
         call = _PLAYWRIGHT_CALL.match(str(error)) if isinstance(error, PlaywrightError) else None
         in_call = f", in {call[0]}" if call else ""
         raise VisitFailed(statuses.STEPS_FAILED, f"{type(error).__name__}{steps.place_of(error)}{in_call}")
+
+
+def contain_listener_errors(steps: Steps, page: Page) -> None:
+    """Has an exception in a listener of the steps, as of `page.on("request", ...)`, only logged.
+
+    Playwright would raise it from its next call in the same browser, which may be another site's or the crawler's own.
+    It has no public way to prevent that.
+    """
+
+    def warn(error: BaseException) -> None:
+        log.warning("An event listener of the steps raised %s%s.", type(error).__name__, steps.place_of(error))
+
+    page._impl_obj._connection._on_event_listener_error = warn  # type: ignore[method-assign]
 
 
 class _WatchedCoroutine:

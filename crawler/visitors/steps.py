@@ -35,9 +35,8 @@ class Steps:
     source: str = field(default="", repr=False)
     given_function: StepsFunction | None = None
 
-    @property
-    def function(self) -> StepsFunction:
-        """The function to call. A file's top level runs once in each process."""
+    def load(self) -> StepsFunction:
+        """Returns the function. A file's top level runs once in each process; if it fails, InputError is raised."""
         return self.given_function or _function_of_file(self.source, self.path)
 
     def place_of(self, error: BaseException) -> str:

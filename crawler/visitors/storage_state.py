@@ -93,12 +93,17 @@ def read_storage_state(path: str) -> SavedStorage:
 def _parse(text: str, path: str) -> Any:
     """Parses JSON. The parser's own error holds the whole text, so it is not passed on."""
     try:
-        return json.loads(text)
+        return json.loads(text, parse_constant=_refuse_constant)
     except json.JSONDecodeError as error:
         where = f" at line {error.lineno}, column {error.colno}"
     except (ValueError, RecursionError):
         where = ""
     raise InputError(f"{path} is not valid JSON{where}. {_HOW_TO_MAKE_ONE}")
+
+
+def _refuse_constant(name: str) -> None:
+    """Python's parser takes `NaN` and `Infinity`, but Playwright's driver does not."""
+    raise ValueError(name)
 
 
 def _digest(contents: dict[str, Any]) -> str:

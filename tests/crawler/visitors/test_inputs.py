@@ -61,6 +61,7 @@ def test_a_device_excludes_another_user_agent(tmp_path):
     ("text", "cause"),
     [
         (STATE[:-1], "not valid JSON at line 1"),
+        (json.dumps({"cookies": [{**COOKIE, "expires": float("nan")}]}), "not valid JSON"),
         (json.dumps([COOKIE]), "not shaped like a storage state"),
         (json.dumps({"cookies": [{**COOKIE, "sameSite": "hunter2"}]}), "at `$.cookies[0].sameSite`"),
         (json.dumps({"hunter2": 1}), "holds no cookies and no storage"),

@@ -45,6 +45,9 @@ async def steps(page):
     elif site == "long":
         for number in range(22):
             await page.goto(f"http://long.test/?{number}", wait_until="commit")
+    elif site == "listens":
+        page.on("framenavigated", lambda frame: 1 / 0)
+        await page.reload()
     else:
         await page.goto("http://missing.test/steps-ran")
 """
@@ -64,10 +67,12 @@ PAGES = {
     "raises.test/": "A page",
     "exits.test/": "A page",
     "closes.test/": "A page",
+    "listens.test/": "A page",
     "long.test/": "A page",
     "missing.test/": Reply("Not here", 404),
 }
-SITES = [f"{name}.test" for name in ("shop", "quiet", "members", "raises", "exits", "closes", "long", "missing")]
+NAMES = ("shop", "quiet", "members", "raises", "exits", "closes", "listens", "long", "missing")
+SITES = [f"{name}.test" for name in NAMES]
 
 
 @pytest.fixture(scope="module")
@@ -136,6 +141,10 @@ def test_many_pages_in_the_steps_are_no_redirect_loop(visits):
 )
 def test_a_failure_is_named_without_what_was_typed(visits, site, error):
     assert list(visits.loc[site, ["status", "error"]]) == ["steps_failed", error]
+
+
+def test_an_exception_in_a_listener_fails_no_visit(visits):
+    assert visits.status["listens.test"] == "ok"
 
 
 def test_steps_do_not_run_on_a_page_that_failed(web, visits):

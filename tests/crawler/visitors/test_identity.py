@@ -75,8 +75,10 @@ class Seen:
         self.run = run
         self.values = {realm: json.loads(web.bodies[f"{host_of(realm)}/report/{realm}"]) for realm in REALMS}
         self.headers = {}
-        for address, headers in web.headers.items():
-            self.headers[address] = {name.lower(): value for name, value in headers.items()}
+        for address, headers in web.headers.copy().items():
+            # The browser also makes requests for itself, as to look for updates.
+            if ".test/" in address:
+                self.headers[address] = {name.lower(): value for name, value in headers.items()}
 
     def of(self, name, realms=REALMS):
         return {realm: self.values[realm][name] for realm in realms}

@@ -80,10 +80,8 @@ def test_a_site_starts_with_its_cookies_local_storage_and_indexed_db(crawl):
 
 
 def test_loading_the_state_sends_nothing_and_is_charged_to_no_site(crawl):
-    assert [hit for hit in crawl.web.hits if hit.endswith("/") or "unlisted" in hit] in (
-        ["a.test/", "b.test/"],
-        ["b.test/", "a.test/"],
-    )
+    page_hits = [hit for hit in crawl.web.hits if hit.endswith(".test/") or "unlisted" in hit]
+    assert sorted(page_hits) == ["a.test/", "b.test/"]
     requests = crawl.run.table("requests")
     assert {url.split("/")[2] for url in requests[requests.site == "b.test"].url} == {"b.test"}
     assert set(crawl.run.table("scripts").site) == set(crawl.run.table("calls").site) == {"a.test"}

@@ -15,6 +15,7 @@ from fpgauge.crawler.campaign.crawler import BrowserFacts
 from fpgauge.crawler.campaign.manifest import new_manifest, resumed_manifest
 from fpgauge.crawler.defences import read_defence
 from fpgauge.crawler.defences.packages import MAX_EXTENSION_BYTES, MAX_EXTENSION_FILES
+from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.runs.conditions import DEFENCE, differences
 from fpgauge.runs.crawl_options import CrawlOptions
 from support.defences import block_rule, extension, packed, script
@@ -30,7 +31,7 @@ def manifest_of(extensions=(), scripts=()):
     """The manifest of a crawl with a defence."""
     options = CrawlOptions(extension=tuple(map(str, extensions)), inject=tuple(map(str, scripts)))
     browser = BrowserFacts(version="140.0", sandboxed=True, absent_apis=[])
-    return new_manifest(options, browser, None, read_defence(extensions, scripts))
+    return new_manifest(options, browser, None, read_defence(extensions, scripts), VisitorProfile())
 
 
 def test_equal_contents_have_one_hash_however_they_are_packed(folder, tmp_path):

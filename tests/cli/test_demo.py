@@ -15,12 +15,12 @@ DEFENCE = "demo-defence.js (measured)"
 
 # Reads the package's data files that the demo doesn't need, and prints where the package was imported from.
 READ_OTHER_DATA_FILES = """
-from fpgauge.crawler.visiting import consent
+from fpgauge.crawler.visiting import consent_frame
 from fpgauge.study import client
 
 client.client_script()
-consent._engine()
-consent._rules()
+consent_frame._engine()
+consent_frame._rules()
 print(client.__file__)
 """
 

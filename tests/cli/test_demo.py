@@ -124,7 +124,8 @@ def test_the_probe_finds_the_one_leak_of_the_defence(out):
 def test_the_defence_removes_bits_breaks_nothing_and_removes_fewer_if_trackers_use_its_leak(out):
     policy = pd.read_csv(out / "policies.csv").set_index("policy").loc[DEFENCE]
     live = pd.read_csv(out / "live.csv").set_index("policy").loc[DEFENCE]
-    assert policy.mean_bits_after < policy.mean_bits_after_switched < policy.mean_bits_before
+    mean_bits_before = policy.mean_bits_after - policy.mean_delta
+    assert policy.mean_bits_after < policy.mean_bits_after_switched < mean_bits_before
     assert not live.broken.any()
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from fpgauge.instrumentation import crawl_hooks, probe_script, replay_script
+from fpgauge.instrumentation import crawl_hooks, probe_script, replay_script, visitor_script
 from fpgauge.instrumentation.script import compact_js
 from support.outside import ROOT
 
@@ -47,7 +47,7 @@ def test_no_literal_or_comment_reaches_past_a_line_of_code(path):
 @for_each_file
 def test_each_file_is_in_a_bundle(path):
     code = compact_js(path.read_text())
-    bundles = [crawl_hooks().source, replay_script({}, "secret"), probe_script({})]
+    bundles = [crawl_hooks().source, replay_script({}, "secret"), probe_script({}), visitor_script({}, True)]
     assert any(code in bundle for bundle in bundles)
 
 

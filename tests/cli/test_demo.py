@@ -3,9 +3,11 @@
 import os
 import subprocess
 import sys
+import tomllib
 
 import pandas as pd
 import pytest
+import tomli_w
 
 from fpgauge.blocking.presets import load_preset
 from support.command import fpgauge_command
@@ -23,6 +25,20 @@ consent_frame._engine()
 consent_frame._rules()
 print(client.__file__)
 """
+
+# The demo loads each site a dozen times, so the test keeps the sites that it has something to say about.
+KEPT_SITES = {
+    *("late-edition", "rolling-news", "kettle-corner", "polite-pantry", "acorn-savings"),
+    *("parish-council", "bird-watchers", "ticket-stubs", "garden-crate"),
+}
+
+
+def keep_only_some_sites(layout_file):
+    """Takes all but `KEPT_SITES` out of an installed copy of the demo's web.toml."""
+    layout = tomllib.loads(layout_file.read_text())
+    for vertical, sites in layout["sites"].items():
+        layout["sites"][vertical] = {name: tags for name, tags in sites.items() if name in KEPT_SITES}
+    layout_file.write_text(tomli_w.dumps(layout))
 
 
 def install_from_wheel(folder):
@@ -48,7 +64,9 @@ def workdir(tmp_path_factory):
 @pytest.fixture(scope="module")
 def demo_process(workdir):
     """The finished process of the demo."""
-    environment = {**os.environ, "PYTHONPATH": str(install_from_wheel(workdir))}
+    library = install_from_wheel(workdir)
+    keep_only_some_sites(library / "fpgauge" / "demoweb" / "web.toml")
+    environment = {**os.environ, "PYTHONPATH": str(library)}
     # A user's own module of this name must not be imported in place of fpgauge's.
     (workdir / "analysis.py").write_text("raise SystemExit('shadowed')")
 
@@ -95,7 +113,7 @@ def test_it_draws_the_figures_of_live_crawls_and_verticals_as_png_and_svg(out):
 
 
 def test_two_policies_are_enforced_on_every_site_that_loads(live_tables):
-    assert [len(table) for table in live_tables] == [31, 31]
+    assert [len(table) for table in live_tables] == [8, 8]
 
 
 def test_the_prediction_holds_except_on_the_site_that_falls_back_on_other_surfaces(live_tables):

@@ -17,6 +17,7 @@ from fpgauge.crawler.traffic import ArchiveFolder, Blocker
 from fpgauge.crawler.visitors import StepsFunction, VisitorError, VisitorProfile, read_visitor
 from fpgauge.lists.sites import SiteList
 from fpgauge.runs.crawl_options import CrawlOptions, implied_options
+from fpgauge.runs.option_values import path_tuple
 from fpgauge.runs.reader import Run, load_run
 from fpgauge.runs.writer import check_destination, write_run
 
@@ -139,8 +140,8 @@ def crawl(
         consent=consent.lower(),
         resolver=resolver,
         column=tuple(column or ()),
-        extension=_paths(extension),
-        inject=_paths(inject),
+        extension=path_tuple(extension),
+        inject=path_tuple(inject),
         device=device,
         locale=locale,
         timezone=timezone,
@@ -255,12 +256,6 @@ def _removed_if_start_fails(out: Path) -> Iterator[None]:
         if is_new:
             shutil.rmtree(out, ignore_errors=True)
         raise
-
-
-def _paths(given: str | Path | Sequence[str | Path]) -> tuple[str, ...]:
-    """The value of a repeatable option, given one path or several."""
-    paths = [given] if isinstance(given, str | Path) else given
-    return tuple(str(path) for path in paths)
 
 
 def _check_traceable(run: Run) -> None:

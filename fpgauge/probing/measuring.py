@@ -14,7 +14,7 @@ from fpgauge.crawler.browser import find_browser
 from fpgauge.crawler.campaign import run_to_end
 from fpgauge.crawler.defences import DefenceFiles, read_defence
 from fpgauge.crawler.probing import NUMERIC_SURFACES, BrowserSetup, Findings, PopulationNumbers, run_probe
-from fpgauge.runs.option_values import check_browser_args, redact
+from fpgauge.runs.option_values import check_browser_args, path_tuple, redact
 
 from .result import DefenceLabel, Probe, measured_preset, probe_result
 
@@ -65,8 +65,8 @@ def probe(
         raise InputError(
             "An extension from --load-extension would not run in the probe's pages. Give it as --extension."
         )
-    scripts = _as_list(inject)
-    defence = read_defence(_as_list(extension), scripts)
+    scripts = path_tuple(inject)
+    defence = read_defence(path_tuple(extension), scripts)
     if out is not None:
         _check_preset_destination(Path(out), scripts)
     loaded_model = load_model(model)
@@ -110,12 +110,6 @@ def _can_emulate(surface: str, number: float) -> bool:
     if surface in ("Window.devicePixelRatio", "Navigator.hardwareConcurrency"):
         return number > 0
     return True
-
-
-def _as_list(paths: Paths) -> list[str | Path]:
-    if isinstance(paths, str | Path):
-        return [paths]
-    return list(paths)
 
 
 def _check_preset_destination(out: Path, scripts: Sequence[str | Path]) -> None:

@@ -3,6 +3,8 @@
 import ipaddress
 import math
 import re
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import SplitResult, unquote, urlsplit
 
@@ -95,3 +97,9 @@ def _split_proxy_url(proxy: str) -> SplitResult | None:
     if parts.path not in ("", "/") or parts.query or parts.fragment:
         return None
     return parts
+
+
+def path_tuple(given: str | Path | Sequence[str | Path]) -> tuple[str, ...]:
+    """The value of a repeatable option, given one path or several."""
+    paths = [given] if isinstance(given, str | Path) else given
+    return tuple(str(path) for path in paths)

@@ -107,7 +107,8 @@ def test_a_leaks_code_shows_the_true_value_in_a_defended_page(preset):
         page.goto("https://a.test/")
         true_memory = page.evaluate("navigator.deviceMemory")
         page.evaluate(f"() => {{ const saved = eval; {WRAPS_WORKERS}; window.eval = saved }}")
-        with page.expect_console_message() as message:
+        # The browser reports its own failure to find a favicon on the console too, as an error.
+        with page.expect_console_message(lambda message: message.type == "log") as message:
             page.evaluate(f"void {leak.code}")
         assert page.evaluate("navigator.deviceMemory") == 0.125
         assert float(message.value.text) == true_memory

@@ -9,6 +9,8 @@ from fpgauge.common.errors import InputError
 from fpgauge.crawler.browser import Json
 from fpgauge.inputs.text import MEBIBYTE
 
+from .body_fields import BodyFields
+
 Headers = tuple[tuple[str, str], ...]
 """Pairs of a header's name, in lower case, and one value. A name may repeat."""
 
@@ -33,6 +35,22 @@ class Exchange:
     """The response's body, without compression or chunking."""
     is_complete: bool = True
     """False if the archive has lost the body, or part of it."""
+    request_fields: BodyFields = frozenset()
+    """What is known of the request's body."""
+
+    def header(self, name: str) -> str:
+        """Give the last value of a response header, by its name in lower case. It is empty if there is none."""
+        return dict(self.headers).get(name, "")
+
+    @property
+    def media_type(self) -> str:
+        """The response's Content-Type in lower case, without its parameters."""
+        return self.header("content-type").partition(";")[0].strip().lower()
+
+    @property
+    def is_script(self) -> bool:
+        """Whether the response says that it is JavaScript."""
+        return self.media_type.endswith("script")
 
 
 def replayable_headers(headers: Iterable[tuple[str, str]]) -> Headers:

@@ -5,15 +5,18 @@ import gzip
 import json
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from http import HTTPStatus
 from importlib.metadata import version
 from pathlib import Path
+from urllib.parse import urlencode
 from zipfile import ZipFile
 
 from fpgauge.common.errors import InputError
 from fpgauge.crawler.browser import Json
 from fpgauge.inputs.text import read_json
 
+from .body_fields import BodyField, BodyFields, body_fields
 from .exchange import MAX_ARCHIVE_BYTES, Exchange, Headers, base64_body, headers_from_json, headers_to_json
 
 ReadAttachment = Callable[[str], bytes]
@@ -25,6 +28,8 @@ _UNKNOWN_MEDIA_TYPE = "x-unknown"
 _UTF8_BOM_BYTES = 3
 _UTF16_BOM_BYTES = 2
 _GZIP_LEVEL = 3
+# HAR lets a tool add fields whose names start with an underscore.
+_BODY_FIELDS = "_bodyFields"
 
 
 def read_har(path: Path) -> list[Exchange]:
@@ -94,7 +99,21 @@ def _read_entry(entry: Json, read_attachment: ReadAttachment) -> Exchange:
         is_complete = True
 
     method = request.get("method", "GET").upper()
-    return Exchange(method, url, status, headers, body, is_complete)
+    return Exchange(method, url, status, headers, body, is_complete, _request_fields(request, read_attachment))
+
+
+def _request_fields(request: Json, read_attachment: ReadAttachment) -> BodyFields:
+    """Read the hashes that fpgauge keeps of a request's body, or hash the body that another tool kept."""
+    if _BODY_FIELDS in request:
+        return frozenset(BodyField(*field) for field in request[_BODY_FIELDS])
+    posted = request.get("postData") or {}
+    if posted.get("_file"):
+        # A request's body only helps to choose a response, so the archive is still of use without it.
+        with suppress(KeyError, OSError):
+            return body_fields(read_attachment(Path(posted["_file"]).name))
+    form = [(parameter.get("name"), parameter.get("value", "")) for parameter in posted.get("params") or ()]
+    text = posted.get("text") or urlencode(form)
+    return body_fields(text.encode(errors="replace"))
 
 
 def _response_headers(response: Json, content: Json) -> Headers:
@@ -139,7 +158,7 @@ def _holds_whole_body(content: Json, body: bytes) -> bool:
 
 
 def gzipped_har(exchanges: Iterable[Exchange], started: str) -> bytes:
-    """Write exchanges as a HAR 1.2 file in gzip. It holds no request headers, and so no password of the user's.
+    """Write exchanges as a HAR 1.2 file in gzip. It holds neither the headers nor the body of a request.
 
     Args:
         exchanges: What to write, in order.
@@ -168,6 +187,8 @@ def _entry_for(exchange: Exchange, started: str) -> Json:
         "headers": [],
         "queryString": [],
     }
+    if exchange.request_fields:
+        request[_BODY_FIELDS] = sorted(exchange.request_fields)
     response = {
         **blank_fields,
         "status": exchange.status,

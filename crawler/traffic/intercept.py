@@ -7,7 +7,6 @@ import asyncio
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from http import HTTPStatus
 from typing import Protocol
 
 from fpgauge.common.hosts import host_of, with_host
@@ -15,11 +14,13 @@ from fpgauge.crawler.browser import Connection, Json
 from fpgauge.crawler.recording import Recorder, Stack, Target, is_extension_url, without_inline_scripts
 from fpgauge.inputs.text import MEBIBYTE
 
+from .body_fields import body_fields
 from .cnames import CnameResolver
 from .exchange import Exchange, headers_from_json
+from .matching import Archive
 from .paused import PausedRequest
+from .preflights import preflight_approval, replayed_preflight
 from .relayed import ServiceWorkerRelay
-from .replay import Archive
 
 _MAX_RECORDED_BODY_BYTES = 32 * MEBIBYTE
 _MAX_RECORDING_BYTES = 256 * MEBIBYTE
@@ -164,7 +165,7 @@ class Interceptor:
         if self.outgoing is not None:
             if request.is_preflight:
                 # A preflight must pass, or the request after it would never be seen.
-                request.respond_with(_preflight_approval(request))
+                request.respond_with(preflight_approval(request))
                 return
             self.outgoing.append(self._describe_outgoing(request))
 
@@ -221,7 +222,10 @@ class Interceptor:
 
     def _serve_from(self, archive: Archive, request: PausedRequest) -> None:
         """Answer a request from the archive. If that has no usable response, fail it as if the machine were offline."""
-        exchange = archive.find(request.method, request.url)
+        if request.is_preflight:
+            exchange: Exchange | None = replayed_preflight(archive, request)
+        else:
+            exchange = archive.find(request.method, request.url, request.body, request.type_for_blocking)
         if exchange is None or not _is_usable(exchange, request.resource_type):
             request.fail("InternetDisconnected")
             return
@@ -233,7 +237,9 @@ class Interceptor:
     def _settle_response(self, request: PausedRequest, status: int) -> None:
         """Record a response from the network, and pass it on without the inline scripts that the policy blocks."""
         headers = headers_from_json(request.response_headers)
-        without_body = Exchange(request.method, request.url, status, headers, body=b"")
+        without_body = Exchange(
+            request.method, request.url, status, headers, b"", request_fields=body_fields(request.body)
+        )
         value_of_header = {header["name"].lower(): header["value"] for header in request.response_headers}
 
         if status in _REDIRECT_STATUSES and "location" in value_of_header:
@@ -303,14 +309,3 @@ def _is_too_large_to_record(content_length: str) -> bool:
     if not content_length.isdecimal():
         return False
     return int(content_length[:_MAX_LENGTH_DIGITS]) > _MAX_RECORDED_BODY_BYTES
-
-
-def _preflight_approval(request: PausedRequest) -> Exchange:
-    """Make a response to a CORS preflight that allows whatever it asks for."""
-    headers = (
-        ("access-control-allow-origin", request.headers.get("origin", "")),
-        ("access-control-allow-methods", request.headers.get("access-control-request-method", "")),
-        ("access-control-allow-headers", request.headers.get("access-control-request-headers", "")),
-        ("access-control-allow-credentials", "true"),
-    )
-    return Exchange("OPTIONS", request.url, HTTPStatus.NO_CONTENT.value, headers, body=b"")

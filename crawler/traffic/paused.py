@@ -22,6 +22,8 @@ class PausedRequest:
         self._connection = connection
         self._event = event
         self.target = target
+        self.id: str = event["requestId"]
+        """The same for the pause of a request and for that of its response."""
         self.url: str = event["request"]["url"]
         self.method: str = event["request"]["method"]
         self.frame_id: str = event["frameId"]
@@ -105,4 +107,4 @@ class PausedRequest:
 
     def _command(self, method: str, params: Json) -> asyncio.Future[Json]:
         """Send a command about this request, without waiting for the reply."""
-        return self._connection.send(method, {"requestId": self._event["requestId"], **params}, self.target.session)
+        return self._connection.send(method, {"requestId": self.id, **params}, self.target.session)

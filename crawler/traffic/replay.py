@@ -1,4 +1,4 @@
-"""Finds the recorded response to a request, for a *replay*: a visit that is served from archives and fetches nothing.
+"""Reads archives, and finds each site's recording among them.
 
 An archive is a HAR file, Playwright's `.har.zip`, a WARC file, or a WACZ file (a zip of WARC files).
 """
@@ -6,12 +6,9 @@ An archive is a HAR file, Playwright's `.har.zip`, a WARC file, or a WACZ file (
 import gzip
 import logging
 import zlib
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import defaultdict
 from functools import lru_cache
-from http import HTTPStatus
 from pathlib import Path
-from urllib.parse import parse_qsl
 from zipfile import BadZipFile, ZipFile, is_zipfile
 
 from fpgauge.common.errors import InputError
@@ -30,78 +27,6 @@ _GZIP_MAGIC = b"\x1f\x8b"
 _WARC_MAGIC = b"WARC/"
 _MAX_ARCHIVES_PER_SITE = 20
 _MAX_CACHED_ARCHIVES = 2
-
-
-class Archive:
-    """The recorded responses that one site's session may be served. It remembers which it has served.
-
-    Args:
-        exchanges: The site's recording, in the order in which it was made.
-    """
-
-    def __init__(self, exchanges: Iterable[Exchange]) -> None:
-        self._exchanges_of_endpoint: dict[tuple[str, str], list[Exchange]] = defaultdict(list)
-        """By method and URL without its query."""
-        self._times_served: Counter[tuple[str, str]] = Counter()
-        """By method and whole URL."""
-        for exchange in exchanges:
-            self._exchanges_of_endpoint[exchange.method, _without_query(exchange.url)].append(exchange)
-
-    def find(self, method: str, url: str) -> Exchange | None:
-        """Choose the response to a request.
-
-        A URL that was recorded several times gets its responses in order, and then the last one again. A URL that was
-        not recorded gets the response to one whose query differs only in its values, as with a cache buster.
-
-        Returns:
-            The exchange to serve, or None if the archive has none that fits.
-        """
-        candidates = self._exchanges_of_endpoint.get((method, _without_query(url)), [])
-        exact_matches = [exchange for exchange in candidates if exchange.url == url]
-        if not exact_matches:
-            return _closest_by_query(candidates, url)
-
-        # A response that has lost its body is served only if there is no better one.
-        intact_matches = [exchange for exchange in exact_matches if _is_intact(exchange)]
-        responses = intact_matches or exact_matches
-        index = min(self._times_served[method, url], len(responses) - 1)
-        self._times_served[method, url] += 1
-        return responses[index]
-
-
-def _without_query(url: str) -> str:
-    """Cut a URL off at its question mark."""
-    return url.partition("?")[0]
-
-
-def _is_intact(exchange: Exchange) -> bool:
-    """Tell whether a response is complete, and is not an empty one of status 200."""
-    is_empty_success = exchange.status == HTTPStatus.OK and not exchange.body
-    return exchange.is_complete and not is_empty_success
-
-
-def _closest_by_query(candidates: list[Exchange], url: str) -> Exchange | None:
-    """Of the exchanges with a URL's parameter names, choose a complete one, and then the one with most equal values."""
-    wanted = _query_parameters(url)
-
-    def closeness(exchange: Exchange) -> tuple[bool, int]:
-        equal_parameters = _query_parameters(exchange.url).items() & wanted.items()
-        return exchange.is_complete, len(equal_parameters)
-
-    with_same_names = [exchange for exchange in candidates if _query_parameters(exchange.url).keys() == wanted.keys()]
-    return max(with_same_names, key=closeness, default=None)
-
-
-def _query_parameters(url: str) -> dict[str, str]:
-    """Parse a URL's query. A lone word, as in `a.js?1712`, counts as the value of a parameter with an empty name."""
-    query = url.partition("?")[2]
-    parameters = {}
-    for name, value in parse_qsl(query, keep_blank_values=True):
-        if value:
-            parameters[name] = value
-        else:
-            parameters[""] = name
-    return parameters
 
 
 def read_archive(path: Path) -> list[Exchange]:

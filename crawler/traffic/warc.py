@@ -22,6 +22,7 @@ from warcio.recordloader import ArcWarcRecord
 from fpgauge.common.errors import InputError
 from fpgauge.inputs.text import MEBIBYTE
 
+from .body_fields import BodyFields, body_fields
 from .exchange import MAX_ARCHIVE_BYTES, Exchange, archive_too_large, replayable_headers
 
 log = logging.getLogger(__name__)
@@ -58,6 +59,13 @@ class _WarcResponse(NamedTuple):
         return self.fields["warc-type"] == "revisit" or self.exchange.status == HTTPStatus.NOT_MODIFIED
 
 
+class _WarcRequest(NamedTuple):
+    """What a request record adds to its response."""
+
+    method: str = "GET"
+    fields: BodyFields = frozenset()
+
+
 class _DecodedBody(NamedTuple):
     """A body after an attempt to undo its compression."""
 
@@ -77,7 +85,7 @@ def read_warcs(streams: Iterable[IO[bytes]], path: Path) -> list[Exchange]:
     Raises:
         InputError: If the bodies are too large, or the damage comes before the first response.
     """
-    responses, method_of_record = _read_records(streams, path)
+    responses, request_of_record = _read_records(streams, path)
     originals = _index_originals(responses)
 
     exchanges = []
@@ -86,14 +94,15 @@ def read_warcs(streams: Iterable[IO[bytes]], path: Path) -> list[Exchange]:
         if response.needs_original:
             exchange = _with_original_body(exchange, _find_original(response, originals))
         if exchange.status >= HTTPStatus.OK:
-            exchanges.append(replace(exchange, method=_method_of(response, method_of_record)))
+            request = _request_of(response, request_of_record)
+            exchanges.append(replace(exchange, method=request.method, request_fields=request.fields))
     return exchanges
 
 
-def _read_records(streams: Iterable[IO[bytes]], path: Path) -> tuple[list[_WarcResponse], dict[str, str]]:
-    """Collect the responses to HTTP URLs, and each request's method by the ids of the records that it belongs to."""
+def _read_records(streams: Iterable[IO[bytes]], path: Path) -> tuple[list[_WarcResponse], dict[str, _WarcRequest]]:
+    """Collect the responses to HTTP URLs, and each request by the ids of the records that it belongs to."""
     responses: list[_WarcResponse] = []
-    method_of_record = {}
+    request_of_record = {}
     total_bytes = 0
     try:
         for record in _records_in(streams):
@@ -103,8 +112,9 @@ def _read_records(streams: Iterable[IO[bytes]], path: Path) -> tuple[list[_WarcR
             if record.rec_type == "request" and record.http_headers:
                 # warcio calls the first word of a request line its protocol.
                 method = record.http_headers.protocol.upper()
+                request = _WarcRequest(method, body_fields(record.raw_stream.read(_MAX_BODY_BYTES)))
                 for record_id in _pair_ids(fields):
-                    method_of_record[record_id] = method
+                    request_of_record[record_id] = request
             elif record.rec_type in _RESPONSE_RECORD_TYPES and url.startswith(("http://", "https://")):
                 exchange = _read_response(record, url)
                 responses.append(_WarcResponse(exchange, fields))
@@ -117,7 +127,7 @@ def _read_records(streams: Iterable[IO[bytes]], path: Path) -> tuple[list[_WarcR
         if not responses:
             raise InputError(f"{path} is not a valid WARC file ({str(error).strip()[:200]}).") from error
         log.warning("%s is damaged after %d answers: %.200s", path, len(responses), error)
-    return responses, method_of_record
+    return responses, request_of_record
 
 
 def _records_in(streams: Iterable[IO[bytes]]) -> Iterator[ArcWarcRecord]:
@@ -132,12 +142,12 @@ def _pair_ids(fields: Mapping[str, str]) -> list[str]:
     return [record_id for record_id in ids if record_id]
 
 
-def _method_of(response: _WarcResponse, method_of_record: Mapping[str, str]) -> str:
-    """Give the method of the request that a response answers, or GET if the archive lacks that request."""
+def _request_of(response: _WarcResponse, request_of_record: Mapping[str, _WarcRequest]) -> _WarcRequest:
+    """Give the request that a response answers, or a GET if the archive lacks that request."""
     for record_id in _pair_ids(response.fields):
-        if method_of_record.get(record_id):
-            return method_of_record[record_id]
-    return "GET"
+        if record_id in request_of_record:
+            return request_of_record[record_id]
+    return _WarcRequest()
 
 
 def _index_originals(responses: Iterable[_WarcResponse]) -> dict[str, Exchange]:

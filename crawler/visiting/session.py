@@ -1,5 +1,6 @@
 """A site's session: every visit and page, in one browser context, as one client would make them."""
 
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from fpgauge.common.hosts import host_of, same_site
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
 from fpgauge.crawler.defences import DefenceError
-from fpgauge.crawler.traffic import Archive, Blocker, CnameResolver, Exchange
+from fpgauge.crawler.traffic import Archive, Blocker, CnameResolver, Exchange, without_values
 from fpgauge.lists.sites import Site
 from fpgauge.runs.records import OK, ScriptRecord, Session, Visit
 
@@ -64,7 +65,11 @@ async def run_session(
     await _add_cnames(session.scripts, browser.cnames)
     browser.visitor.remove_secrets(session)
     interceptor = tab.context.interceptor
-    return SessionResult(session, recorded=interceptor.recorded if interceptor else [])
+    recorded = interceptor.recorded if interceptor else []
+    if browser.visitor.steps or browser.visitor.storage:
+        # Only these bring the user's secrets into a page, which may then post them in any field and any encoding.
+        recorded = [replace(exchange, request_fields=without_values(exchange.request_fields)) for exchange in recorded]
+    return SessionResult(session, recorded)
 
 
 async def visit_pages(browser: Browser, tab: Tab, site: Site, number: int, visits: list[Visit]) -> None:

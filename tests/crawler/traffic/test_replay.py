@@ -8,7 +8,6 @@ from types import SimpleNamespace
 import pytest
 
 import fpgauge
-from fpgauge.crawler.traffic import Archive, Exchange
 from fpgauge.crawler.visiting.attach import Attacher
 from support.web import Reply, Web, redirect
 
@@ -101,35 +100,6 @@ def test_another_tools_har_replays_and_nothing_else_is_fetched(tmp_path):
     assert web.hits == []
     assert list(run.calls.api) == ["Screen.width"]
     assert list(run.calls.script_url) == ["http://old.test/a.js"]
-
-
-@pytest.fixture
-def archive():
-    return Archive(
-        [
-            Exchange("GET", "https://a.test/x", 200, (), b"first"),
-            Exchange("GET", "https://a.test/x", 200, (), b"second"),
-            Exchange("GET", "https://a.test/y?id=1&t=5", 200, (), b"id 1"),
-            Exchange("GET", "https://a.test/y?id=2&t=5", 200, (), b"id 2"),
-        ]
-    )
-
-
-def test_a_urls_responses_come_in_order_and_the_last_one_repeats(archive):
-    bodies = [archive.find("GET", "https://a.test/x").body for _ in range(3)]
-    assert bodies == [b"first", b"second", b"second"]
-
-
-def test_a_url_with_a_new_cache_buster_gets_the_closest_response(archive):
-    assert archive.find("GET", "https://a.test/y?id=2&t=9").body == b"id 2"
-
-
-def test_a_url_with_other_parameter_names_gets_no_response(archive):
-    assert archive.find("GET", "https://a.test/y?other=1") is None
-
-
-def test_another_method_gets_no_response(archive):
-    assert archive.find("POST", "https://a.test/x") is None
 
 
 def test_a_service_workers_script_is_replayed_even_when_the_crawler_is_slow(tmp_path, monkeypatch):

@@ -24,7 +24,7 @@ from .duplicates import find_duplicates
 from .model import Model, load_model
 from .ownership import same_owner_scripts
 from .pricing import SURFACE_COLUMNS, PricedBatch, describe
-from .simulation import ComparisonConfig, Effect, Flows, first_copies
+from .simulation import SENT_VALUE_COLUMNS, ComparisonConfig, Effect, Flows, Recipients, first_copies
 
 log = logging.getLogger(__name__)
 
@@ -53,15 +53,22 @@ class Explanation:
     bits_low: float = 0.0
     """The lower end of the range whose upper end is `bits`."""
     bits_sent: float | None = None
-    """The entropy that the site may send. Without a trace it is None, and the next two are empty."""
+    """The entropy that the site may send: what was shown, and what could not be ruled out. If the site was not traced,
+    this and `bits_sent_sure` are None, and `recipients`, `flows` and `sent_values` are empty."""
     recipients: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """recipient, third_party, bits, sure_bits (without what is unknown); with a list of owners, as `scripts`"""
+    """The site's rows of `sent.csv`: recipient, third_party, bits (that it may get), sure_bits (that it was shown to
+    get), sure_values and undecided_values; with a list of owners, also owner and same_owner"""
     flows: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The site's rows of the run's `flows` table."""
     duplicate_of: str | None = None
     """If the site is a duplicate, the site that `compare` counts in its place. The figures here are still its own."""
     owners_list: dict[str, str] | None = None
     """The name, sha256 and date modified of the list of owners, if one was used."""
+    bits_sent_sure: float | None = None
+    """The entropy that the site was shown to send. Like `bits_sent`, it is an upper bound under the model."""
+    sent_values: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The flows grouped by what they reveal, shown ones first: recipient, value (such as `screen width`), evidence,
+    bits (of that row alone, NaN if unpriced), surfaces (a list), and for `unknown` the reason"""
 
 
 class Verdict(NamedTuple):
@@ -275,10 +282,17 @@ def _describe_lost_surfaces(policy: Policy, priced: PricedBatch, effect: Effect,
 def _with_flows(explanation: Explanation, flows: Flows, part: Part, owners: Owners | None) -> Explanation:
     """Adds what the site sends, if the trace has reached it."""
     if not flows.is_traced[0]:
+        site = explanation.site
+        log.warning("The trace has not reached %s, so what it sends is not known. Run fpgauge trace again.", site)
         return explanation
+
+    recipients = Recipients(flows)
+    (sent_values,) = recipients.values(sites=np.array([0])).values()
     return replace(
         explanation,
         bits_sent=float(flows.bits_sent[0]),
-        recipients=flows.recipients(owners).drop_columns("site").to_pandas(),
+        bits_sent_sure=float(flows.bits_sent_sure[0]),
+        sent_values=pd.DataFrame(map(asdict, sent_values), columns=SENT_VALUE_COLUMNS),
+        recipients=recipients.table(owners).drop_columns("site").to_pandas(),
         flows=part.read("flows").drop_columns("site").to_pandas(),
     )

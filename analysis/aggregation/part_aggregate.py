@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from fpgauge.analysis.pricing import PricedBatch
-from fpgauge.analysis.simulation import ComparisonConfig, Effect, Flows
+from fpgauge.analysis.simulation import ComparisonConfig, Effect, Flows, Recipients
 from fpgauge.blocking.behaviour import signatures
 from fpgauge.common.arrays import Flags, Floats
 from fpgauge.lists.verticals import Verticals
@@ -119,10 +119,12 @@ class PartAggregator:
         counts.count_sites(priced, truncated=bool(sites.columns.truncated.any()), answers_consent=consent != "ignore")
         counts.count_matches(priced, config.simulated_names, effects)
 
+        recipients = None
         if config.traced:
             flows = sent_flows or Flows(all_reads)
             sites.flow_columns = FlowColumns.of(all_reads, flows)
-            sites.sent = flows.recipients(config.owners)
+            recipients = Recipients(flows)
+            sites.sent = recipients.table(config.owners)
             counts.untraced_sites = int((~flows.is_traced).sum())
 
         by_vertical = vertical_rows(priced, self._verticals, self._min_surfaces)
@@ -134,7 +136,7 @@ class PartAggregator:
         if counts.sampled_for_hosts:
             sites.hosts = host_rows(priced, effects, sites.in_host_sample, config.owners)
 
-        details = self._top_sites.describe(priced, effects, lots)
+        details = self._top_sites.describe(priced, effects, lots, recipients)
         sample = self._share_of_sample(priced, effects, sent_flows, lots)
         return PartAggregate(counts, failed_visits, sites, parties_table(priced, config.owners), details, sample)
 

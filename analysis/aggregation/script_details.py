@@ -1,7 +1,7 @@
-"""Each script and what it reads, for the sites with the most bits. The report lists them."""
+"""What each script reads and each recipient gets, for the sites with the most bits. The report lists them."""
 
 from bisect import bisect_right
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,14 +9,12 @@ import numpy as np
 
 from fpgauge.analysis.ownership import same_owner_scripts
 from fpgauge.analysis.pricing import IS_VOLATILE, PricedBatch
-from fpgauge.analysis.simulation import Effect, first_copies
+from fpgauge.analysis.simulation import Effect, Recipients, SentValue, first_copies, summarize_by_api
 from fpgauge.common.arrays import Floats, Ints
 from fpgauge.lists.owners import Owners
 
 DETAILED_SITES = 500
 _MAX_SURFACES_NAMED = 60
-# More surfaces of one API than this are shown as one line.
-_MAX_SURFACES_OF_AN_API = 3
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,8 @@ class SiteDetails:
     lot: float
     """Of sites with equal bits, that with the lower lot ranks higher. See `sampling.py`."""
     scripts: list[ScriptDetails]
+    sent_values: list[SentValue]
+    """Empty unless the site was traced."""
 
 
 class TopSites:
@@ -56,7 +56,9 @@ class TopSites:
         self._best_ranks: list[tuple[float, float]] = []
         """The (−bits, lot) of at most 500 sites, sorted, so that the highest site comes first."""
 
-    def describe(self, priced: PricedBatch, effects: Sequence[Effect], lots: Floats) -> list[SiteDetails]:
+    def describe(
+        self, priced: PricedBatch, effects: Sequence[Effect], lots: Floats, recipients: Recipients | None
+    ) -> list[SiteDetails]:
         """Returns the details of the batch's highest sites, the highest first. `lots` has shape (sites,)."""
         candidates = np.lexsort((lots, -priced.bits))[:DETAILED_SITES]
         ranks = list(zip((-priced.bits[candidates]).tolist(), lots[candidates].tolist(), strict=True))
@@ -66,9 +68,16 @@ class TopSites:
             return []
 
         scripts_of_site = _describe_scripts(priced, effects, sites, self._owners)
+        values_of_site = {} if recipients is None else recipients.values(sites)
         names = priced.batch.site_names
         return [
-            SiteDetails(names[site], float(priced.bits[site]), float(lots[site]), scripts_of_site[site])
+            SiteDetails(
+                site=names[site],
+                bits=float(priced.bits[site]),
+                lot=float(lots[site]),
+                scripts=scripts_of_site[site],
+                sent_values=values_of_site.get(site, []),
+            )
             for site in sites.tolist()
         ]
 
@@ -89,7 +98,7 @@ def _describe_scripts(
 
     scripts_of_site: dict[int, list[ScriptDetails]] = defaultdict(list)
     for script in most_surfaces_first:
-        lines = _summarize_by_api(surfaces_of_script[script])
+        lines = summarize_by_api(surfaces_of_script[script])
         details = ScriptDetails(
             url=batch.scripts.text("url")[script],
             kind=batch.scripts.text("kind")[script],
@@ -119,16 +128,3 @@ def _surfaces_by_script(priced: PricedBatch, effects: Sequence[Effect], sites: I
     for script, surface in distinct_reads:
         surfaces_of_script[script].append(priced.surfaces.names[surface])
     return surfaces_of_script
-
-
-def _summarize_by_api(surfaces: Sequence[str]) -> list[str]:
-    """Shortens a list of surfaces: 50 probes such as `Fonts(menlo)` become the one line `Fonts (50 questions)`."""
-    apis = [surface.partition("(")[0] for surface in surfaces]
-    surfaces_of_api = Counter(apis)
-    lines = []
-    for surface, api in zip(surfaces, apis, strict=True):
-        if surfaces_of_api[api] > _MAX_SURFACES_OF_AN_API:
-            lines.append(f"{api} ({surfaces_of_api[api]} questions)")
-        else:
-            lines.append(surface)
-    return list(dict.fromkeys(lines))

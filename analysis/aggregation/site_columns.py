@@ -68,14 +68,21 @@ class FlowColumns:
     bits_read: Floats
     """The entropy that the site reads, also where `--sent` narrows `bits_before` to what is sent."""
     bits_sent: Floats
-    """The entropy that it may send."""
+    """The entropy that it may send: what was shown, and what could not be ruled out."""
     bits_sent_sure: Floats
     """The entropy that it was shown to send."""
+    traced: Flags
+    """Whether `trace` has done the site. If not, all that it reads counts as sent, and nothing as shown."""
 
     @classmethod
     def of(cls, all_reads: PricedBatch, flows: Flows) -> Self:
         """Computes the columns for the sites of one batch."""
-        return cls(bits_read=all_reads.bits, bits_sent=flows.bits_sent, bits_sent_sure=flows.bits_sent_sure())
+        return cls(
+            bits_read=all_reads.bits,
+            bits_sent=flows.bits_sent,
+            bits_sent_sure=flows.bits_sent_sure,
+            traced=flows.is_traced,
+        )
 
 
 @dataclass(frozen=True)

@@ -91,10 +91,14 @@ def _best_policy(pairs: pd.DataFrame, policy_names: list[str]) -> str | None:
 
 
 def _mean_flows(aggregate: RunAggregate) -> JsonObject | None:
-    """The mean of each column on what is sent, such as `mean_bits_sent`. None if the run is not traced."""
+    """The mean bits that sites read, may send, and were shown to send. None if the run is not traced."""
     if aggregate.flows is None:
         return None
-    return {f"mean_{name}": mean_over_sites(values) for name, values in vars(aggregate.flows).items()}
+    return {
+        "mean_bits_read": mean_over_sites(aggregate.flows.bits_read),
+        "mean_bits_sent": mean_over_sites(aggregate.flows.bits_sent),
+        "mean_bits_sent_sure": mean_over_sites(aggregate.flows.bits_sent_sure),
+    }
 
 
 def _ownership(config: ComparisonConfig, aggregate: RunAggregate) -> JsonObject | None:

@@ -9,7 +9,7 @@ from .matching import (
 )
 from .paper import PaperBatch as PaperBatch, PaperPricer as PaperPricer, PaperSurfaceIndex as PaperSurfaceIndex
 from .pricer import Pricer as Pricer
-from .reads import Reads as Reads, surfaces_as_read as surfaces_as_read
+from .reads import Reads as Reads
 from .sets import SurfaceSets as SurfaceSets
 from .sites import PricedBatch as PricedBatch, default_script_bits as default_script_bits
 from .supersets import (

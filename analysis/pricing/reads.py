@@ -95,34 +95,6 @@ def reads_of(batch: Batch, surfaces: SurfaceIndex, paper_only: bool = False) -> 
     )
 
 
-def surfaces_as_read(surfaces: SurfaceIndex, reads: Reads, flow_sites: Ints, flow_surfaces: Ints) -> Ints:
-    """Finds what each flow is priced as: its own surface, or the plain read-back if its site read only that.
-
-    Args:
-        surfaces: The index that numbers the surfaces.
-        reads: All the reads of a batch.
-        flow_sites: Shape (flows,): each flow's site number.
-        flow_surfaces: Shape (flows,): the number of the surface that each flow names.
-
-    Returns:
-        Shape (flows,): surface numbers.
-    """
-    named_surfaces = surfaces.named_by_flows(reads.surface)
-    is_plain = named_surfaces != reads.surface
-    if not is_plain.any():
-        return flow_surfaces
-
-    # One integer stands for each (site, surface as a flow names it).
-    surface_count = len(surfaces.names)
-    read_keys = reads.site * surface_count + named_surfaces
-    flow_keys = flow_sites * surface_count + flow_surfaces
-    has_only_plain_reads = np.isin(flow_keys, read_keys[is_plain]) & ~np.isin(flow_keys, read_keys[~is_plain])
-
-    plain_surface_of = np.arange(surface_count)
-    plain_surface_of[named_surfaces[is_plain]] = reads.surface[is_plain]
-    return np.where(has_only_plain_reads, plain_surface_of[flow_surfaces], flow_surfaces)
-
-
 def _call_kinds(batch: Batch) -> _CallKinds:
     """Groups a batch's calls by API, and also by arguments where those select the API's answer."""
     apis = batch.calls.text("api")

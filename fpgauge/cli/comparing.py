@@ -135,10 +135,10 @@ def explain(
     model: ModelOption = None,
     cascade: CascadeOption = False,
     entities: EntitiesOption = None,
-    all_surfaces: Annotated[bool, Option("--all", help="List every surface.")] = False,
+    all_surfaces: Annotated[bool, Option("--all", help="List every surface, and the undecided flows.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Show which scripts of a site read what, and why they are blocked."""
+    """Show what a site reads and sends, and why its scripts are blocked."""
     explanation = fpgauge.explain(run, site, policy or (), model=model, cascade=cascade, entities=entities)
     if as_json:
         show_json(vars(explanation))

@@ -13,10 +13,10 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import fpgauge
-from fpgauge.common.wording import counted
 from fpgauge.runs.crawl_options import OPTIONS
 from fpgauge.runs.option_declarations import DeclaredOption
 
+from .flow_printing import say_trace_summary
 from .printing import show_comparison
 from .terminal import RunArgument, progress_bar, say
 
@@ -100,12 +100,12 @@ def trace(
     browser: Browser = None,
     browser_args: BrowserArgs = None,
     concurrency: Concurrency = 4,
-    max_plays: Annotated[int, Option(metavar="N", help="The most plays of one site. More leave less unknown.")] = 12,
+    max_plays: Annotated[int, Option(metavar="N", help="The most replays of one site. More decide more.")] = 12,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Trace on this Dask cluster.")] = None,
 ) -> None:
     """Find which surfaces leave each page, and who gets them.
 
-    It plays a run that was made with --record again, offline. The same command goes on after an interruption.
+    It replays a run that was made with --record, offline. The same command goes on after an interruption.
     """
     with _resumable("Tracing") as progress:
         traced_run = fpgauge.trace(
@@ -117,13 +117,7 @@ def trace(
             scheduler=scheduler,
             progress=progress,
         )
-        traces = traced_run.table("traces")
-    sites = counted(len(traces), "site")
-    replays = counted(traces["plays"].sum(), "play")
-    decided = traces["decided"].sum()
-    surfaces = traces["surfaces"].sum()
-    say(f"{sites} traced in {replays}; {decided:,} of {surfaces:,} surfaces are decided.")
-    say(f"Next: fpgauge compare {run} --sent --out DIR")
+    say_trace_summary(traced_run)
 
 
 def export(

@@ -5,13 +5,13 @@ A *summary* is a result's `summary`: the content of its `summary.json`, which do
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fpgauge.common.wording import counted
 
-from .terminal import bits_range, show, show_table
+from .flow_printing import show_what_is_sent
+from .terminal import bits_range, describe_owner, rows_of, show, show_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,8 +34,6 @@ _LIVE_COLUMNS = {
     "sites_with_fallback": ">Fall\nback",
     "sites_broken": ">Broken",
 }
-# Evidence that is not named here sorts last.
-_EVIDENCE_RANKS = {"matched": 0, "differential": 1}
 
 
 def show_comparison(comparison: Comparison, out: Path) -> None:
@@ -97,17 +95,18 @@ def _describe_list(file: dict[str, str]) -> str:
 
 
 def _show_bits_sent(summary: dict[str, Any]) -> None:
-    """For a traced run, prints how many of the bits that sites read they also send."""
+    """For a traced run, prints how many bits sites were shown to send, and how many they may."""
     flows = summary["flows"]
     if not flows:
         return
-    line = (
-        f"Sites read {flows['mean_bits_read']:.2f} bits on average and send {flows['mean_bits_sent']:.2f}, "
-        f"of which {flows['mean_bits_sent_sure']:.2f} are shown and the rest could not be ruled out."
+    show(
+        f"Sites were shown to send {flows['mean_bits_sent_sure']:.2f} bits on average. With the undecided flows, "
+        f"{flows['mean_bits_sent']:.2f} are possible, of the {flows['mean_bits_read']:.2f} that they read."
     )
     if summary["sent"]:
-        line += " The figures here are for what is sent."
-    show(line)
+        show(
+            "With --sent, each range here runs from the lower bound of what was shown to the upper of what is possible."
+        )
 
 
 def _show_unpriced(summary: dict[str, Any]) -> None:
@@ -254,24 +253,20 @@ def _show_commonest_changes(changes: pd.DataFrame, column: str) -> None:
         show_table([column.capitalize(), "Change", ">Sites"], commonest.itertuples(index=False))
 
 
-def _rows_of(table: pd.DataFrame) -> Iterable[Any]:
-    """A table's rows as named tuples. They are typed as `Any`, because mypy can't know the type of each column."""
-    return table.itertuples(index=False)
-
-
 def show_explanation(explanation: Explanation, all_surfaces: bool) -> None:
     """Prints a site's bits under each policy, then what it sends, and then a paragraph for each of its scripts.
 
     Args:
         explanation: What `fpgauge.explain` returned.
-        all_surfaces: Whether to list every surface. Otherwise long lists are cut, and volatile surfaces left out.
+        all_surfaces: Whether to list every surface. Otherwise long lists are cut, and volatile surfaces and undecided
+            flows are left out.
     """
     reads = explanation.reads
     unpriced_count = reads["surface"][reads["kind"] == "unpriced"].nunique()
     show(f"{explanation.site}: {bits_range(explanation.bits_low, explanation.bits, unpriced_count)}")
     if explanation.duplicate_of:
         show(f"  a duplicate: compare counts {explanation.duplicate_of} in its place")
-    for policy in _rows_of(explanation.policies):
+    for policy in rows_of(explanation.policies):
         outcome = f"unknown, as {policy.unavailable}" if policy.unavailable else f"{policy.bits_after:.2f} bits"
         if f"{policy.bits_after_switched:.2f}" != f"{policy.bits_after:.2f}":
             outcome += f", or {policy.bits_after_switched:.2f} if its scripts switch to the routes left open"
@@ -280,48 +275,20 @@ def show_explanation(explanation: Explanation, all_surfaces: bool) -> None:
         show(f"  owners by {_describe_list(explanation.owners_list)}")
     if explanation.bits_sent is not None:
         show()
-        show(f"It sends {explanation.bits_sent:.2f} of the {explanation.bits:.2f} bits that it reads.")
-        _show_recipients(explanation, all_surfaces)
+        show_what_is_sent(explanation, all_surfaces)
+        if len(explanation.scripts):
+            show()
+            show("What its scripts read:")
     _show_scripts(explanation, all_surfaces)
-
-
-def _show_recipients(explanation: Explanation, all_surfaces: bool) -> None:
-    """Prints the bits that each recipient gets, and the surfaces that they come from."""
-    for row in _rows_of(explanation.recipients):
-        remark = _describe_owner(row) if row.third_party else "first party"
-        name = f"{row.recipient} ({remark})" if remark else row.recipient
-        show(f"{name} gets {row.bits:.2f} bits, {row.sure_bits:.2f} of them shown")
-        goes_to_recipient = explanation.flows["recipient"] == row.recipient
-        _show_surfaces_by_evidence(explanation.flows[goes_to_recipient], all_surfaces)
-
-
-def _describe_owner(row: Any) -> str:
-    """Says who owns a third party, given its row of scripts or recipients. Empty if that is not known."""
-    # The column exists only with a list of owners.
-    owner = getattr(row, "owner", "")
-    if not owner:
-        return ""
-    return f"owned by {owner}, as the site is" if row.same_owner else f"owned by {owner}"
-
-
-def _show_surfaces_by_evidence(flows: pd.DataFrame, all_surfaces: bool) -> None:
-    """Prints the surfaces of one recipient's flows, with a line for each kind of evidence, strongest first."""
-    # A surface may be sent in several requests. Keep the one with the strongest evidence.
-    strongest_first = flows.sort_values("evidence", key=lambda evidence: evidence.map(_EVIDENCE_RANKS))
-    flow_per_surface = strongest_first.drop_duplicates("surface")
-    for (evidence, reason), group in flow_per_surface.groupby(["evidence", "reason"], sort=False):
-        label = f"{evidence} ({reason})" if reason else evidence
-        surfaces = _join_surfaces(list(group["surface"]), all_surfaces)
-        show(f"  {label}: {surfaces}")
 
 
 def _show_scripts(explanation: Explanation, all_surfaces: bool) -> None:
     """Prints, for each script, the bits that it adds, the surfaces that it reads, and each policy's verdict."""
-    for script in _rows_of(explanation.scripts):
+    for script in rows_of(explanation.scripts):
         show()
         show(_script_heading(explanation.scripts, script.script_id, script.url, script.kind))
-        if script.third_party and _describe_owner(script):
-            show(f"  third party, {_describe_owner(script)}")
+        if script.third_party and describe_owner(script):
+            show(f"  third party, {describe_owner(script)}")
 
         bits_line = f"  adds {script.bits_added:.2f} bits given the others; {script.bits_alone:.2f} alone"
         if script.parent_url:
@@ -332,7 +299,7 @@ def _show_scripts(explanation: Explanation, all_surfaces: bool) -> None:
         show(f"  reads {_describe_reads(reads, all_surfaces)}")
 
         verdicts = explanation.verdicts[explanation.verdicts["script_id"] == script.script_id]
-        for verdict in _rows_of(verdicts):
+        for verdict in rows_of(verdicts):
             outcome = "blocked" if verdict.blocked else "not blocked"
             show(f"  {verdict.policy}: {outcome}: {verdict.why}")
 
@@ -357,7 +324,7 @@ def _describe_reads(reads: pd.DataFrame, all_surfaces: bool) -> str:
     """Lists one script's surfaces with their bits, highest first: `Screen.width (4.85), Gamepad.id (unpriced)`."""
     labels = []
     highest_first = reads.sort_values("bits", ascending=False, kind="stable")
-    for read in _rows_of(highest_first):
+    for read in rows_of(highest_first):
         if read.kind == "volatile" and not all_surfaces:
             continue
         price = read.kind if read.kind in ("unpriced", "volatile") else f"{read.bits:.2f}"

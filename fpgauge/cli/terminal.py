@@ -83,6 +83,20 @@ def bits_range(low: float, high: float, unpriced: int) -> str:
     return text
 
 
+def rows_of(table: "pd.DataFrame") -> Iterable[Any]:
+    """A table's rows as named tuples. They are typed as `Any`, because mypy can't know the type of each column."""
+    return table.itertuples(index=False)
+
+
+def describe_owner(row: Any) -> str:
+    """Says who owns a third party, given its row of scripts or recipients. Empty if that is not known."""
+    # The column exists only with a list of owners.
+    owner = getattr(row, "owner", "")
+    if not owner:
+        return ""
+    return f"owned by {owner}, as the site is" if row.same_owner else f"owned by {owner}"
+
+
 def _frame_as_records(frame: "pd.DataFrame") -> object:
     """Turns a DataFrame into a list with a dict of plain Python values for each row."""
     return json.loads(frame.to_json(orient="records", double_precision=_JSON_DECIMALS))

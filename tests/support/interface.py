@@ -20,6 +20,7 @@ from fpgauge import study
 from fpgauge.cli import app
 from support.command import fpgauge_command
 from support.runs import AUDIO, CANVAS, draws, script, site, write
+from support.traced_runs import run_with_doubts
 
 PUBLIC_ANALYSIS_MODULES = ("estimators", "bounds", "dependence")
 
@@ -32,6 +33,7 @@ def interface(folder):
         *describe_command("fpgauge", typer.main.get_command(app)),
         *describe_output_files(run, live_run, folder / "out"),
         *describe_json_outputs(run),
+        *describe_flow_tables(run_with_doubts(folder / "traced")),
         *describe_collector_routes(folder / "study.db"),
     }
 
@@ -147,6 +149,22 @@ def describe_json_outputs(run):
     for command, arguments in arguments_of_command.items():
         printed = fpgauge_command(*command.split(), *arguments, "--json").stdout
         yield from describe_keys(f"{command} --json", json.loads(printed))
+
+
+def describe_flow_tables(traced_run):
+    """Yields the columns that only a traced run gives."""
+    comparison = fpgauge.compare(traced_run, "acar")
+    explanation = fpgauge.explain(traced_run, "a.test")
+    tables = {
+        "Comparison.sites": comparison.sites.filter(regex="bits_read|bits_sent|traced"),
+        "Comparison.sent": comparison.sent,
+        "Comparison.recipients": comparison.recipients,
+        "Explanation.recipients": explanation.recipients,
+        "Explanation.sent_values": explanation.sent_values,
+    }
+    for name, table in tables.items():
+        for column in table.columns:
+            yield f"traced {name} has {column}"
 
 
 def describe_keys(path, value):

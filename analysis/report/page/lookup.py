@@ -14,13 +14,18 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
 from fpgauge.analysis.aggregation import RunAggregate, ScriptDetails, lots_of
+from fpgauge.analysis.simulation import SentValue, summarize_by_api
+from fpgauge.analysis.statistics import change_in_bits
 from fpgauge.common.arrays import Ints
 from fpgauge.common.wording import printable
 
 MAX_LINKS = 1_000_000
 _MAX_SCRIPTS_OF_A_SITE = 30
+_MAX_SURFACES_OF_A_VALUE = 12
 _MAX_SITES_WITHOUT_FIGURES = 20_000
 _MAX_TEXT_LENGTH = 200
+# So near to a half, multiplying by 100 may have moved a figure to the other side of it.
+_NEAR_HALF = 1e-6
 
 
 class Links(TypedDict):
@@ -50,12 +55,27 @@ class ScriptRow(NamedTuple):
     surface_count: int
 
 
+class SentValueRow(NamedTuple):
+    """A `SentValue`, with numbers in place of its texts. JSON writes it as a list."""
+
+    recipient: int
+    value: int
+    evidence: int
+    bits: int | None
+    """None if it is unpriced."""
+    surfaces: list[int]
+    surface_count: int
+    reason: int
+    """A number in `reasons`."""
+
+
 class SiteRow(NamedTuple):
-    """One site with its scripts. JSON writes it as a list."""
+    """One site with its scripts and the values that it sends. JSON writes it as a list."""
 
     site: str
     script_count: int
     scripts: list[ScriptRow]
+    sent_values: list[SentValueRow]
 
 
 class LookupData(TypedDict):
@@ -69,12 +89,16 @@ class LookupData(TypedDict):
     duplicates: list[list[str]]
     """Each duplicate, and the site that counts in its place."""
     policies: list[str]
+    only_sent: bool
+    """Whether the comparison prices only what is sent."""
     cut: bool
     """Whether `reads` or `gets` had to leave links out."""
     details: list[SiteRow]
     hosts: list[str]
     texts: list[str]
-    """Script URLs and the names of surfaces."""
+    """Script URLs, the kinds of evidence, and the names of surfaces and values."""
+    reasons: list[str]
+    """Why flows are undecided. Unlike `texts`, these come from the trace, not from a page, and are kept whole."""
     marks: list[str]
 
 
@@ -92,26 +116,29 @@ class _TextNumbers:
         number_of_code = np.array([self.number(text) for text in distinct_texts], int)
         return list(number_of_code[codes].tolist())
 
-    def texts(self) -> list[str]:
+    def texts(self, max_length: int | None = _MAX_TEXT_LENGTH) -> list[str]:
         """Returns the texts by their number, shortened and made safe to show."""
-        return [printable(text[:_MAX_TEXT_LENGTH]) for text in self._numbers]
+        return [printable(text[:max_length]) for text in self._numbers]
 
 
-def lookup_data(aggregate: RunAggregate, policy_titles: Mapping[str, str]) -> LookupData:
+def lookup_data(aggregate: RunAggregate, policy_titles: Mapping[str, str], only_sent: bool) -> LookupData:
     """Collects the data on the sites whose hosts were priced, and on those with the most bits.
 
     Args:
         aggregate: The figures of each site.
         policy_titles: What to call each policy that the run can show, by its name.
+        only_sent: Whether the comparison was made with `--sent`.
     """
     hosts = _TextNumbers()
     texts = _TextNumbers()
+    reasons = _TextNumbers()
     marks = _TextNumbers()
 
     details = []
     for site in aggregate.details:
         scripts = [_script_row(script, hosts, texts) for script in site.scripts[:_MAX_SCRIPTS_OF_A_SITE]]
-        details.append(SiteRow(site.site, len(site.scripts), scripts))
+        sent_values = [_sent_value_row(sent, hosts, texts, reasons) for sent in site.sent_values]
+        details.append(SiteRow(site.site, len(site.scripts), scripts, sent_values))
 
     sites = _searchable_sites(aggregate)
     site_names = aggregate.names.take(sites).combine_chunks()
@@ -129,10 +156,12 @@ def lookup_data(aggregate: RunAggregate, policy_titles: Mapping[str, str]) -> Lo
         failed=_failed_rows(aggregate.failed_visits),
         duplicates=_sampled_rows(aggregate.duplicates.table[["site", "duplicate_of"]]),
         policies=list(policy_titles.values()),
+        only_sent=only_sent,
         cut=max(len(readers), len(sent)) > MAX_LINKS,
         details=details,
         hosts=hosts.texts(),
         texts=texts.texts(),
+        reasons=reasons.texts(max_length=None),
         marks=marks.texts(),
     )
 
@@ -151,8 +180,18 @@ def _sampled_rows(table: pd.DataFrame) -> list[list[str]]:
 
 
 def _hundredths(bits: ArrayLike) -> list[int]:
-    rounded = np.rint(np.asarray(bits, float) * 100)
+    """Rounds as `f"{bits:.2f}"` does, so that the search shows the same figures as the prose and `explain`."""
+    bits = np.asarray(bits, float)
+    rounded = np.rint(bits * 100)
+    is_near_half = np.abs(bits * 100 % 1 - 0.5) < _NEAR_HALF
+    rounded[is_near_half] = [round(round(figure, 2) * 100) for figure in bits[is_near_half].tolist()]
     return list(rounded.astype(int).tolist())
+
+
+def _hundredths_or_none(bits: ArrayLike) -> list[int | None]:
+    """As `_hundredths`, with None for NaN."""
+    hundredths = _hundredths(np.nan_to_num(bits))
+    return list(np.where(np.isnan(bits), np.array(None), hundredths).tolist())
 
 
 def _party_codes(third_party: ArrayLike, same_owner: ArrayLike) -> Ints:
@@ -173,6 +212,19 @@ def _script_row(script: ScriptDetails, hosts: _TextNumbers, texts: _TextNumbers)
     )
 
 
+def _sent_value_row(sent: SentValue, hosts: _TextNumbers, texts: _TextNumbers, reasons: _TextNumbers) -> SentValueRow:
+    surfaces = summarize_by_api(sent.surfaces)
+    return SentValueRow(
+        recipient=hosts.number(sent.recipient),
+        value=texts.number(sent.value),
+        evidence=texts.number(sent.evidence),
+        bits=_hundredths_or_none([sent.bits])[0],
+        surfaces=[texts.number(surface) for surface in surfaces[:_MAX_SURFACES_OF_A_VALUE]],
+        surface_count=len(surfaces),
+        reason=reasons.number(sent.reason),
+    )
+
+
 def _searchable_sites(aggregate: RunAggregate) -> Ints:
     """The numbers of the sites that the page holds, the one with the most bits first, and ties by name."""
     detailed_names = pa.array([site.site for site in aggregate.details], pa.string())
@@ -183,7 +235,7 @@ def _searchable_sites(aggregate: RunAggregate) -> Ints:
 
 
 def _site_columns(aggregate: RunAggregate, sites: Ints, names: pa.Array, policies: list[str]) -> dict[str, Any]:
-    """Columns with an item for each of `sites`. `removed` has a column for each policy, with None for unknown."""
+    """Columns with an item for each of `sites`. `left` and `removed` have a column for each policy."""
     bits_before = aggregate.sites.bits_before[sites]
     columns: dict[str, Any] = {
         "name": [printable(name) for name in names.to_pylist()],
@@ -193,13 +245,13 @@ def _site_columns(aggregate: RunAggregate, sites: Ints, names: pa.Array, policie
     if aggregate.flows is not None:
         columns["read"] = _hundredths(aggregate.flows.bits_read[sites])
         columns["sent"] = _hundredths(aggregate.flows.bits_sent[sites])
+        columns["shown"] = _hundredths(aggregate.flows.bits_sent_sure[sites])
+        columns["traced"] = aggregate.flows.traced[sites].astype(int).tolist()
     columns["unpriced"] = aggregate.sites.unpriced_surfaces[sites].tolist()
     columns["truncated"] = aggregate.sites.truncated[sites].astype(int).tolist()
-    columns["removed"] = []
-    for name in policies:
-        bits_removed = bits_before - aggregate.policies[name].bits_after[sites]
-        hundredths = _hundredths(np.nan_to_num(bits_removed))
-        columns["removed"].append(np.where(np.isnan(bits_removed), np.array(None), hundredths).tolist())
+    bits_after = [aggregate.policies[name].bits_after[sites] for name in policies]
+    columns["left"] = [_hundredths_or_none(bits_left) for bits_left in bits_after]
+    columns["removed"] = [_hundredths_or_none(-change_in_bits(bits_before, bits_left)) for bits_left in bits_after]
     switched_columns = [aggregate.policies[name].bits_after_switched for name in policies]
     columns["switched"] = [_hundredths(np.nan_to_num(bits[sites])) for bits in switched_columns if bits is not None]
     return columns

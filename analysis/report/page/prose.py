@@ -49,8 +49,8 @@ _TABLE_DESCRIPTIONS = {
     "failed.csv": "The visits that failed, and why.",
     "duplicates.csv": "The sites that end on the same page as another, which counts in their place.",
     "live.csv": "Prediction, observation and breakage for each site under real blocking or a real defence.",
-    "sent.csv": "What each recipient gets from each site.",
-    "recipients.csv": "The recipients, by the bits that they get.",
+    "sent.csv": "What each recipient was shown to get from each site, and what it may get.",
+    "recipients.csv": "The same for each recipient, over all sites.",
     "tables/sources.csv": "The bits by API, script and party, and what each policy leaves.",
 }
 
@@ -88,11 +88,16 @@ def findings(result: Comparison, titles: Mapping[str, str]) -> list[str]:
         titles: The title to show for each policy, by the policy's name.
 
     Returns:
-        A sentence each on the mean entropy, the best policy or its ties, the largest sources and their owners (if
-        any site reads a priced surface), and the gaps in the data.
+        A sentence each on the mean entropy, what is sent (if the run is traced), the best policy or its ties, the
+        largest sources and their owners (if any site reads a priced surface), and the gaps in the data.
     """
     summary = result.summary
-    sentences = [_mean_entropy_sentence(summary), _best_policy_sentence(summary, titles)]
+    sentences = [_mean_entropy_sentence(summary)]
+    if summary["flows"]:
+        # With --sent the report is about what is sent, and what was shown leads.
+        position = 0 if summary["sent"] else 1
+        sentences.insert(position, _flows_sentence(summary["flows"]))
+    sentences.append(_best_policy_sentence(summary, titles))
 
     sources_before_blocking = result.sources[result.sources["policy"] == ""]
     if not sources_before_blocking.empty:
@@ -113,12 +118,18 @@ def _mean_entropy_sentence(summary: Mapping[str, Any]) -> str:
     sentence = (
         f"The {loaded_sites} that loaded {verb} {low:.2f} to {high:.2f} bits of identifying information on average"
     )
-
-    # Only a traced run has flows. With --sent, the bounds already count only the bits that are sent.
-    flows = summary["flows"]
-    if flows and not summary["sent"]:
-        sentence += f"; of the upper figure, up to {flows['mean_bits_sent']:.2f} leave the page"
+    if summary["sent"]:
+        sentence += ": from the model's lower bound for what was shown, to its upper bound for what is possible"
     return f"{sentence}."
+
+
+def _flows_sentence(flows: Mapping[str, float]) -> str:
+    """Gives the mean bits that were shown to be sent, and then those that may be."""
+    return (
+        f"On average, values worth up to {flows['mean_bits_sent_sure']:.2f} bits were shown to leave the page. With those "
+        f"that could not be ruled out, {flows['mean_bits_sent']:.2f} are possible, of the "
+        f"{flows['mean_bits_read']:.2f} that are read."
+    )
 
 
 def _simulated_policies(summary: Mapping[str, Any]) -> list[dict[str, Any]]:

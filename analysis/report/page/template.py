@@ -15,6 +15,7 @@ from markupsafe import Markup
 
 from fpgauge.analysis.aggregation import NO_POLICY, RunAggregate
 from fpgauge.analysis.compare import TIE_WORDING, Comparison, leak_places, leak_route, records, standings, tie_wordings
+from fpgauge.analysis.simulation import split_cell
 from fpgauge.common.saving import saving
 from fpgauge.common.wording import counted, printable
 from fpgauge.instrumentation import read_js
@@ -27,7 +28,7 @@ from .prose import file_index, findings, methods
 from .rankings import MAX_ROWS, missed, owner_ranking, ranking
 
 _MISSING = "–"
-_SCRIPT_FILES = ("data", "elements", "tables", "site_view", "host_view", "search_view", "navigation")
+_SCRIPT_FILES = ("data", "elements", "tables", "sent_view", "site_view", "host_view", "search_view", "navigation")
 
 
 def write_report(comparison: Comparison, aggregate: RunAggregate, charts: Sequence[Chart], out: Path) -> None:
@@ -42,7 +43,7 @@ def write_report(comparison: Comparison, aggregate: RunAggregate, charts: Sequen
     summary = comparison.summary
     bits_left = bits_left_table(summary)
     titles = {policy: policy_label(name) for policy, name in zip(bits_left["policy"], bits_left["name"], strict=True)}
-    data = lookup_data(aggregate, {policy: titles[policy] for policy in aggregate.policies})
+    data = lookup_data(aggregate, {policy: titles[policy] for policy in aggregate.policies}, summary["sent"])
     script = read_js(__package__, *_SCRIPT_FILES)
 
     sources_before = comparison.sources[comparison.sources["policy"] == NO_POLICY]
@@ -61,7 +62,8 @@ def write_report(comparison: Comparison, aggregate: RunAggregate, charts: Sequen
         charts=[(chart, _svg_in_base64(chart, out)) for chart in charts if chart.section],
         rankings=rankings,
         missed=missed(comparison.sources),
-        recipients=records(comparison.recipients.head(MAX_ROWS)),
+        recipients=_recipient_rows(comparison.recipients),
+        recipient_count=len(comparison.recipients),
         hosts=records(comparison.hosts.head(MAX_ROWS)),
         fallbacks=records(sites_with_fallback.head(MAX_ROWS)),
         failure_examples=first_failures.set_index("status").to_dict("index"),
@@ -98,6 +100,7 @@ def _environment() -> Environment:
     environment.filters["tie_label"] = lambda reason: TIE_WORDING[reason].label
     environment.filters["leak_route"] = leak_route
     environment.filters["leak_places"] = leak_places
+    environment.filters["split_cell"] = split_cell
     environment.filters["quoted"] = lambda text: quote(text, errors="replace")
     return environment
 
@@ -132,6 +135,14 @@ def _defence_rows(bits_left: pd.DataFrame, summary: Mapping[str, Any]) -> list[d
         row = row_of_policy[standing.policy["policy"]]
         rows.append({**standing.policy, **row, "ties": standing.ties_with_reasons, "loses_to": standing.loses_to})
     return rows
+
+
+def _recipient_rows(recipients: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows of `recipients.csv` with the most bits shown over all sites. Ties stay in the order of their `bits`."""
+    if recipients.empty:
+        return []
+    most_shown_first = recipients.sort_values("sure_bits", ascending=False, kind="stable")
+    return records(most_shown_first.head(MAX_ROWS))
 
 
 def _svg_in_base64(chart: Chart, out: Path) -> str:

@@ -137,7 +137,7 @@ def test_a_flow_of_a_feature_test_sends_what_the_test_is_worth(tmp_path, identit
 def test_a_flow_may_be_of_any_of_its_sites_read_backs(tmp_path, identity_bits):
     result = fpgauge.compare(with_canvas_sent(run_of(tmp_path, WEBP_TEST, TEXT_EXPORT)), ["acar"], model=MODEL)
     assert list(result.sites.bits_sent) == pytest.approx([BITS[CANVAS] + identity_bits])
-    assert result.recipients.bits[0] >= BITS[CANVAS]
+    assert list(result.recipients.bits) == pytest.approx([BITS[CANVAS] + identity_bits])
 
 
 @pytest.mark.parametrize("options", [{}, {"sent": True}])

@@ -13,7 +13,8 @@ import fpgauge
 from support.clean_browser import clean_browser
 from support.command import fpgauge_command
 from support.outside import npm_file
-from support.runs import AUDIO, CANVAS, ZONE, draws, script, site, write
+from support.runs import AUDIO, CANVAS, ZONE, draws, script, site
+from support.traced_runs import flow_to, traced_run
 from support.web import Web
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("builtin_2_by_default")]
@@ -28,7 +29,8 @@ def out(tmp_path_factory):
     """The folder of a comparison of 41 sites that loaded and one that failed. The run is in `run`.
 
     On 20 sites, cdn.test reads the time zone (3.338 bits). On hostile.test, t.test reads the canvas (8.546) and audio
-    (5.4). That is 80.706 bits in all, or 1.97 a site.
+    (5.4). That is 80.706 bits in all, or 1.97 a site. Only hostile.test has flows: sink.test is shown to get the
+    canvas and may get the audio, and maybe.test may get both. The trace has not reached site01.test.
     """
     sessions = []
     for number in range(40):
@@ -40,7 +42,14 @@ def out(tmp_path_factory):
     sessions.append(site("down.test", status="error", error=HOSTILE))
 
     folder = tmp_path_factory.mktemp("report")
-    run = write(folder / "run", sessions)
+    flows = [
+        flow_to("sink.test", CANVAS, "matched", host="hostile.test"),
+        flow_to("sink.test", AUDIO, "unknown", HOSTILE, host="hostile.test"),
+        flow_to("maybe.test", CANVAS, "unknown", host="hostile.test"),
+        flow_to("maybe.test", AUDIO, "unknown", host="hostile.test"),
+    ]
+    traced_sites = [session.site for session in sessions if session.site not in ("site01.test", "down.test")]
+    run = traced_run(folder / "run", sessions, flows, traced_sites)
     fpgauge.compare(run, ["acar", "third-party"], folder, title=HOSTILE)
     return folder
 
@@ -162,6 +171,34 @@ def test_an_address_opens_a_sites_view_in_which_html_stays_text(browser, out):
     assert "</script><img src=x" in site_view
 
 
+def test_the_recipient_with_the_most_shown_comes_first_with_its_values(page):
+    rows = [" ".join(row.split()) for row in page.locator("[aria-label=Recipients] tbody tr").all_inner_texts()]
+    assert rows == [
+        "sink.test canvas image 1 undecided value 8.55 13.95 1 1 1",
+        "maybe.test Nothing was shown. 2 undecided values 0.00 13.95 0 1 1",
+    ]
+
+
+def test_a_sites_undecided_values_and_their_reasons_are_behind_a_click(browser, out):
+    with open_report(browser, out, "#site=hostile.test") as page:
+        first_recipient = page.locator(".recipients > li").first
+        before_click = first_recipient.inner_text()
+        first_recipient.locator("summary").click()
+        after_click = first_recipient.inner_text()
+    assert before_click.startswith("sink.test third party 8.55 bits shown, 13.95 possible")
+    assert "canvas image" in before_click
+    assert "rendered audio" not in before_click
+    assert "rendered audio" in after_click
+    assert "Not ruled out: =cmd()</script><img src=x" in after_click
+
+
+def test_an_untraced_site_is_not_said_to_show_no_bits(browser, out):
+    with open_report(browser, out, "#site=site01.test") as page:
+        site_view = page.inner_text("#view")
+    assert "The trace has not reached this site, so all 3.34 bits" in site_view
+    assert "bits shown" not in site_view
+
+
 def serious_accessibility_violations(page):
     """Runs axe-core, and returns the rule and the first offending element of each violation that is not minor."""
     violations = page.evaluate("axe.run({preload: false})")["violations"]
@@ -175,9 +212,9 @@ def test_every_view_fits_the_screen_and_is_accessible(browser, out, width, color
     viewport = {"width": width, "height": 800}
     with open_report(browser, out, viewport=viewport, color_scheme=color_scheme) as page:
         page.evaluate(npm_file("axe-core/axe.min.js").read_text())
-        page.eval_on_selector_all("details", "sections => sections.forEach(section => section.open = true)")
         for address in ("find=", "site=hostile.test", "host=cdn.test"):
             page.evaluate("hash => new Promise(done => { onhashchange = done; location.hash = hash })", address)
+            page.eval_on_selector_all("details", "sections => sections.forEach(section => section.open = true)")
             assert serious_accessibility_violations(page) == []
             assert page.evaluate("document.documentElement.scrollWidth") <= width
 
@@ -198,7 +235,7 @@ def test_no_figure_holds_a_script(out):
 
 
 def test_explain_prints_markup_and_terminal_escapes_as_text(out):
-    printed = fpgauge_command("explain", out / "run", "hostile.test", "--policy", "acar").stdout
+    printed = fpgauge_command("explain", out / "run", "hostile.test", "--policy", "acar", "--all").stdout
     assert "[red]\\u001b[31m" in printed
     assert "\x1b" not in printed
     assert "\x07" not in printed

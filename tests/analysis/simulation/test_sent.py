@@ -63,8 +63,9 @@ def test_the_papers_method_leaves_the_flows_out(run):
 
 def test_each_recipient_is_charged_what_it_gets(run):
     recipients = fpgauge.compare(run, ["acar"]).recipients
-    assert list(recipients.columns) == ["recipient", "sites", "third_party_sites", "bits", "sure_bits"]
-    assert recipients.to_numpy().tolist() == [
+    released_columns = ["recipient", "sites", "third_party_sites", "bits", "sure_bits"]
+    assert list(recipients.columns[:5]) == released_columns
+    assert recipients[released_columns].to_numpy().tolist() == [
         ["sink.test", 1, 1, BITS[CANVAS], BITS[CANVAS]],
         ["a.test", 1, 0, BITS[ZONE], 0],
     ]

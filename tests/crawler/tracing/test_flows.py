@@ -94,8 +94,8 @@ def test_an_untraced_site_counts_as_sending_all_that_it_reads(traced):
 
 def test_explain_shows_the_flows(traced):
     shown = fpgauge_command("explain", traced.run.path, "socket.test").stdout
-    assert "It sends 8.55 of the" in shown
-    assert "sink.test gets 8.55 bits" in shown
+    assert "What it sends: 8.55 bits shown, 8.55 possible" in shown
+    assert "sink.test (third party): 8.55 bits shown" in shown
 
 
 def test_compare_sent_on_an_untraced_run_says_to_trace_it(traced, tmp_path):

@@ -9,13 +9,16 @@
  * @property {SiteHostColumns} reads The hosts whose scripts read something on a site.
  * @property {SiteHostColumns} gets The domains that a site sends bits to. Empty unless the run was traced.
  * @property {string[]} hosts The names of hosts and domains.
- * @property {string[]} texts The URLs of scripts and the names of surfaces.
+ * @property {string[]} texts The URLs of scripts, the kinds of evidence, and the names of surfaces and values.
+ * @property {string[]} reasons Why flows are undecided.
+ * @property {boolean} cut Whether `reads` or `gets` had to leave rows out.
+ * @property {boolean} only_sent Whether the bits of `sites` and `reads` count only what may be sent.
  * @property {string[]} marks Strings such as "010", with a "1" at the index of each policy that blocks a host.
  * @property {string[]} policies The policies' titles.
  * @property {[site: string, status: string][]} failed The visits to sites that never loaded.
  * @property {[site: string, representative: string][]} duplicates The sites that another counts in place of.
- * @property {[site: string, scriptCount: number, scripts: ScriptRow[]][]} details Only for the sites with the most
- *   bits. `scripts` may be cut off before `scriptCount`.
+ * @property {[site: string, scriptCount: number, scripts: ScriptRow[], sentValues: SentValueRow[]][]} details Only
+ *   for the sites with the most bits. `scripts` may be cut off before `scriptCount`.
  */
 
 /**
@@ -26,10 +29,13 @@
  * @property {number[]} low The lower bound.
  * @property {number[]} [read] In a traced run, the bits that the site reads.
  * @property {number[]} [sent] In a traced run, the most bits that it may send.
+ * @property {number[]} [shown] In a traced run, the bits that it was shown to send.
+ * @property {number[]} [traced] In a traced run, 0 if the trace has not reached the site.
  * @property {number[]} unpriced How many surfaces without a price it reads.
  * @property {number[]} truncated 1 if its visit was cut short or incomplete.
- * @property {number[][]} removed For each policy, a column of the bits that the policy removes. A real defence
+ * @property {number[][]} left For each policy, a column of the bits that the policy leaves. A real defence
  *   has null for a site that did not load with it.
+ * @property {number[][]} removed The same for the bits that it removes.
  * @property {number[][]} switched For each policy, the bits left if trackers switch. Empty if none changes values.
  */
 
@@ -50,6 +56,13 @@
  * `policies`. `surfaces` may be cut off before `surfaceCount`.
  * @typedef {[url: number, kind: string, host: number, thirdParty: number, blockedBy: number[], surfaces: number[],
  *   surfaceCount: number]} ScriptRow
+ */
+
+/**
+ * One value that a recipient gets from a site, or may get. `recipient` indexes `hosts`, `reason` indexes `reasons`,
+ * and `value`, `evidence` and `surfaces` index `texts`. `bits` is null if the value is unpriced.
+ * @typedef {[recipient: number, value: number, evidence: number, bits: number | null, surfaces: number[],
+ *   surfaceCount: number, reason: number]} SentValueRow
  */
 
 /** @type {LookupData} */

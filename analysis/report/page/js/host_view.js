@@ -14,8 +14,14 @@ function hostView(hostName) {
   if (readsRows.length === 0 && getsRows.length === 0) return searchView(hostName);
 
   let summary = `Its scripts read on ${counted(countSites(reads, readsRows), "site")}`;
-  if (sites.sent) summary += `, and it gets bits from ${counted(countSites(gets, getsRows), "site")}`;
   summary += ". Added bits would go if only this host were blocked.";
+  if (getsRows.length > 0) {
+    const shownRows = getsRows.filter((row) => gets.part[row] > 0);
+    summary += ` It was shown to get bits from ${counted(countSites(gets, shownRows), "site")}`;
+    summary += `, and possibly gets them from ${formatCount(countSites(gets, getsRows))} in all.`;
+  } else if (sites.sent) {
+    summary += " The trace found no bits that it gets.";
+  }
 
   /**
    * @param {string} title

@@ -71,9 +71,11 @@ function matchingSitesTable(siteRows) {
   /** @type {TableColumn[]} */
   const columns = [
     { title: "Site", cell: (row) => [viewLink("site", sites.name[row])], sortKey: (row) => sites.name[row] },
-    { title: "Bits", cell: (row) => [formatBounds(row)], sortKey: (row) => sites.bits[row] },
+    { title: data.only_sent ? "Bits sent" : "Bits read", cell: (row) => [formatBounds(row)], sortKey: (row) => sites.bits[row] },
   ];
-  if (sites.sent) columns.push(bitsColumn("Sent", sites.sent));
+  if (sites.shown && sites.sent) {
+    columns.push(bitsColumn("Shown sent", sites.shown), bitsColumn("Possibly sent", sites.sent));
+  }
   return titledTable("Sites", siteRows, columns);
 }
 

@@ -1,7 +1,7 @@
-// The view of one site. It is built from elements.js and tables.js.
+// The view of one site. It is built from elements.js, tables.js and sent_view.js.
 
 /**
- * Shows a site's bits, its hosts, what each policy removes, and its scripts. An unknown name is searched for.
+ * Shows a site's bits, who gets them, its hosts, what each policy removes, and its scripts. An unknown name is searched for.
  * @param {string} siteName
  * @returns {Child[]}
  */
@@ -10,15 +10,14 @@ function siteView(siteName) {
   if (siteRow < 0) return searchView(siteName);
 
   const readsRows = indicesWhere(reads.site, (site) => site === siteRow);
-  const getsRows = indicesWhere(gets.site, (site) => site === siteRow);
-  const readersTable = siteHostTable("Hosts whose scripts read", reads, readsRows, "host");
-  const recipientsTable = siteHostTable("Who gets it", gets, getsRows, "host");
-  const hostTables = element("div", {}, readersTable, recipientsTable);
+  const readersTitle = data.only_sent ? "Hosts whose scripts read what may be sent" : "Hosts whose scripts read";
+  const readersTable = siteHostTable(readersTitle, reads, readsRows, "host");
 
   return [
     element("h3", {}, `Site: ${siteName}`),
     element("p", {}, siteSummary(siteRow)),
-    element("div", { class: "pair" }, hostTables, policyTable(siteRow)),
+    ...sentSection(siteRow),
+    element("div", { class: "pair" }, readersTable, policyTable(siteRow)),
     ...scriptList(siteName),
   ];
 }
@@ -28,10 +27,11 @@ function siteView(siteName) {
  * @param {number} siteRow
  */
 function siteSummary(siteRow) {
-  const sentences = [`${formatBounds(siteRow)} bits.`];
-  if (sites.read && sites.sent) {
-    sentences.push(`It reads ${formatBits(sites.read[siteRow])} and sends up to ${formatBits(sites.sent[siteRow])}.`);
-  }
+  const bounds = `${formatBounds(siteRow)} bits`;
+  const boundsSentence = data.only_sent
+    ? `It sends ${bounds}: from the model's lower bound for what was shown, to its upper bound for what is possible.`
+    : `It reads ${bounds}.`;
+  const sentences = [boundsSentence];
   if (sites.unpriced[siteRow] > 0) {
     sentences.push(`It also reads ${counted(sites.unpriced[siteRow], "value")} without a price.`);
   }
@@ -46,11 +46,12 @@ function siteSummary(siteRow) {
  * @param {number} siteRow
  */
 function policyTable(siteRow) {
+  const bitsLeft = sites.left.map((column) => column[siteRow]);
   const bitsRemoved = sites.removed.map((column) => column[siteRow]);
-  const bitsLeft = bitsRemoved.map((removed) => sites.bits[siteRow] - removed);
   const bitsSwitched = sites.switched.map((column) => column[siteRow]);
-  const policyIndices = [...bitsRemoved.keys()].filter((policyIndex) => bitsRemoved[policyIndex] !== null);
-  return titledTable("Under each policy", policyIndices, [
+  const policyIndices = [...bitsLeft.keys()].filter((policyIndex) => bitsLeft[policyIndex] !== null);
+  const title = data.only_sent ? "What it may send under each policy" : "Under each policy";
+  return titledTable(title, policyIndices, [
     { title: "Policy", cell: (policyIndex) => [data.policies[policyIndex]] },
     bitsColumn("Bits removed", bitsRemoved),
     bitsColumn("Left", bitsLeft),

@@ -152,10 +152,12 @@ function siteHostTable(title, pairs, rows, naming) {
   }
 
   const namesHost = naming === "host";
+  const bitsColumns = isReads
+    ? [bitsColumn("Bits read", pairs.bits), bitsColumn("Added", pairs.part)]
+    : [bitsColumn("Bits shown", pairs.part), bitsColumn("Possible", pairs.bits)];
   return titledTable(title, rows, [
     { title: namesHost ? "Host" : "Site", cell: nameCell, sortKey: namesHost ? hostName : siteName },
-    bitsColumn(isReads ? "Bits read" : "Bits, at most", pairs.bits),
-    bitsColumn(isReads ? "Added" : "Shown", pairs.part),
+    ...bitsColumns,
   ]);
 }
 

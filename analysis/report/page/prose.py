@@ -126,8 +126,8 @@ def _mean_entropy_sentence(summary: Mapping[str, Any]) -> str:
 def _flows_sentence(flows: Mapping[str, float]) -> str:
     """Gives the mean bits that were shown to be sent, and then those that may be."""
     return (
-        f"On average, values worth up to {flows['mean_bits_sent_sure']:.2f} bits were shown to leave the page. With those "
-        f"that could not be ruled out, {flows['mean_bits_sent']:.2f} are possible, of the "
+        f"On average, values worth up to {flows['mean_bits_sent_sure']:.2f} bits were shown to leave the page. "
+        f"With those that could not be ruled out, {flows['mean_bits_sent']:.2f} are possible, of the "
         f"{flows['mean_bits_read']:.2f} that are read."
     )
 

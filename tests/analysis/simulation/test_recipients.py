@@ -121,6 +121,20 @@ def test_the_summary_of_a_trace_divides_the_surfaces_in_three(run, capsys):
     ]
 
 
+def test_a_sites_only_recipient_has_the_sites_own_figures(tmp_path):
+    # The screen's width ties the shown surfaces together, so the site's bound for them is below their own price.
+    shown = ["Window.innerWidth", "Window.devicePixelRatio", "Window.outerHeight"]
+    reader = script("https://a.test/s.js", *shown, "Screen.width", AUDIO)
+    flows = [flow_to("sink.test", surface, "matched") for surface in shown]
+    flows.append(flow_to("sink.test", AUDIO, "unknown"))
+
+    explanation = fpgauge.explain(traced_run(tmp_path, [site("a.test", reader)], flows, ["a.test"]), "a.test")
+
+    assert explanation.bits_sent_sure < fpgauge.entropy(shown).bits
+    assert list(explanation.recipients.sure_bits) == [explanation.bits_sent_sure]
+    assert list(explanation.recipients.bits) == [explanation.bits_sent]
+
+
 LINKED_SURFACES = [
     *["Screen.width", "Screen.height", "Screen.availWidth", "Screen.availHeight", "Window.outerWidth"],
     *["Window.outerHeight", "Window.devicePixelRatio", "Navigator.userAgent", "Navigator.platform"],

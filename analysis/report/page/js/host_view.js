@@ -13,12 +13,13 @@ function hostView(hostName) {
   const getsRows = indicesWhere(gets.host, (host) => isHostOrSubdomain[host] || isParentDomain[host]);
   if (readsRows.length === 0 && getsRows.length === 0) return searchView(hostName);
 
-  let summary = `Its scripts read on ${counted(countSites(reads, readsRows), "site")}`;
-  summary += ". Added bits would go if only this host were blocked.";
+  let summary = `Its scripts read on ${counted(countSites(reads, readsRows), "site")}.`;
+  if (readsRows.length > 0) summary += " Added bits would go if only this host were blocked.";
   if (getsRows.length > 0) {
     const shownRows = getsRows.filter((row) => gets.part[row] > 0);
-    summary += ` It was shown to get bits from ${counted(countSites(gets, shownRows), "site")}`;
-    summary += `, and possibly gets them from ${formatCount(countSites(gets, getsRows))} in all.`;
+    const shownSites = formatCount(countSites(gets, shownRows));
+    const possibleSites = formatCount(countSites(gets, getsRows));
+    summary += ` Sites that send it bits: ${shownSites} shown, ${possibleSites} possible.`;
   } else if (sites.sent) {
     summary += " The trace found no bits that it gets.";
   }

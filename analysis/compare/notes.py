@@ -26,6 +26,7 @@ _CAP_EXPLANATIONS = {
     "unsettled": "scripts were still loading or at work when the visit ended, so bits may be too low",
     "unscrolled": "the page was too long or too slow to be scrolled to its end, so bits may be too low",
     "cut_short": "the archive holds only part of a page, so bits may be too low",
+    "ran_less": "the replay lacks a script or a surface of the visit that was recorded, so bits may be too low",
     "relayed": "a library ran other scripts in a worker, and some of their reads may be charged to the site",
     "calls": _CALLS_NOT_LOGGED,
     "frame_lost": _CALLS_NOT_LOGGED,

@@ -15,7 +15,7 @@ from fpgauge.crawler import statuses
 from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.crawler.probing import Findings, PopulationNumbers
 from fpgauge.crawler.tracing import TraceJob
-from fpgauge.crawler.traffic import Blocker, Exchange
+from fpgauge.crawler.traffic import Blocker, Recording
 from fpgauge.crawler.visiting import failed_session
 from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.instrumentation import catalogue
@@ -85,7 +85,7 @@ class ClusterCrawler:
             self._capacity_counted_at = time.monotonic()
         return self._capacity
 
-    async def visit(self, site: Site, replay: list[Exchange] | None) -> SiteOutcome:
+    async def visit(self, site: Site, replay: Recording | None) -> SiteOutcome:
         try:
             outcome, software = await self._run_on_worker(visit_task, site, replay)
         except KilledWorker:

@@ -10,7 +10,7 @@ from distributed import Worker, WorkerPlugin, get_worker
 from fpgauge.crawler.defences import DefenceFiles
 from fpgauge.crawler.probing import Findings, PopulationNumbers
 from fpgauge.crawler.tracing import TraceJob
-from fpgauge.crawler.traffic import Blocker, Exchange
+from fpgauge.crawler.traffic import Blocker, Recording
 from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.instrumentation import catalogue
 from fpgauge.lists.sites import Site
@@ -101,7 +101,7 @@ def probe_task(plugin_name: str, population: PopulationNumbers) -> Findings:
     return plugin.run(plugin.crawler.probe(population))
 
 
-def visit_task(plugin_name: str, site: Site, replay: list[Exchange] | None) -> tuple[SiteOutcome, WorkerSoftware]:
+def visit_task(plugin_name: str, site: Site, replay: Recording | None) -> tuple[SiteOutcome, WorkerSoftware]:
     """`Crawler.visit`, on the worker that gets this task."""
     plugin = _plugin(plugin_name)
     outcome = plugin.run(plugin.crawler.visit(site, replay))

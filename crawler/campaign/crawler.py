@@ -6,7 +6,7 @@ from typing import Protocol
 
 from fpgauge.crawler.probing import Findings, PopulationNumbers
 from fpgauge.crawler.tracing import TraceJob
-from fpgauge.crawler.traffic import Exchange
+from fpgauge.crawler.traffic import Recording
 from fpgauge.lists.sites import Site
 from fpgauge.runs.records import OK, Session
 
@@ -57,7 +57,7 @@ class Crawler(Protocol):
     async def capacity(self) -> int:
         """How many sites to keep under way. On a cluster, it changes as workers come and go."""
 
-    async def visit(self, site: Site, replay: list[Exchange] | None) -> SiteOutcome:
+    async def visit(self, site: Site, replay: Recording | None) -> SiteOutcome:
         """Makes all visits to one site. A site that fails is an outcome, not an exception.
 
         Args:

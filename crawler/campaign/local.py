@@ -14,7 +14,7 @@ from fpgauge.crawler.defences import DefenceError, DefenceFiles
 from fpgauge.crawler.probing import BrowserSetup, Findings, PopulationNumbers, run_probe
 from fpgauge.crawler.recording import LATE_WORKER
 from fpgauge.crawler.tracing import ReplayResult, TraceJob, replay_site, trace_site
-from fpgauge.crawler.traffic import Blocker, Exchange, gzipped_har
+from fpgauge.crawler.traffic import Blocker, Recording, gzipped_har
 from fpgauge.crawler.visiting import Browser, Emulation, failed_session, run_session
 from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.lists.sites import Site
@@ -67,7 +67,7 @@ class LocalCrawler:
     async def capacity(self) -> int:
         return self._options.concurrency
 
-    async def visit(self, site: Site, replay: list[Exchange] | None) -> SiteOutcome:
+    async def visit(self, site: Site, replay: Recording | None) -> SiteOutcome:
         async with self._site_slots:
             try:
                 session, recorded = await self._run_session(self._browsers.browser_for_session, site, replay)
@@ -79,7 +79,8 @@ class LocalCrawler:
                 return SiteOutcome.of(failed_session(site, statuses.DEFENCE_FAILED, str(error)))
         if not self._options.record:
             return SiteOutcome.of(session)
-        archive = await asyncio.to_thread(gzipped_har, recorded, session.visits[0].started)
+        started = session.visits[0].started
+        archive = await asyncio.to_thread(gzipped_har, recorded.exchanges, started, recorded.activities)
         return SiteOutcome.of(session, archive)
 
     async def trace(self, job: TraceJob) -> bytes:
@@ -93,8 +94,8 @@ class LocalCrawler:
         self,
         lend_browser: Callable[[], AbstractAsyncContextManager[Browser]],
         site: Site,
-        replay: list[Exchange] | None,
-    ) -> tuple[Session, list[Exchange]]:
+        replay: Recording | None,
+    ) -> tuple[Session, Recording]:
         """Visits a site, and starts over if a worker ran before the hooks. Returns the records and the responses.
 
         Playwright resumes a new service worker without waiting for the crawler, so on a busy machine the worker can

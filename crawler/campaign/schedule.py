@@ -117,10 +117,10 @@ class Campaign:
         if self.archives is None:
             return await self.crawler.visit(site, replay=None)
         try:
-            exchanges = await asyncio.to_thread(self.archives.exchanges, site.host)
+            recording = await asyncio.to_thread(self.archives.recording, site.host)
         except InputError as error:
             return SiteOutcome.of(failed_session(site, statuses.NOT_RECORDED, str(error)))
-        return await self.crawler.visit(site, replay=exchanges)
+        return await self.crawler.visit(site, replay=recording)
 
     def _store(self, site: Site, outcome: SiteOutcome) -> None:
         """Writes a finished site to the run, and counts it for the summary."""

@@ -34,7 +34,7 @@ class Exchange:
     body: bytes
     """The response's body, without compression or chunking."""
     is_complete: bool = True
-    """False if the archive has lost the body, or part of it."""
+    """False if the archive has lost the body, or part of it, as of a response that never ended."""
     request_fields: BodyFields = frozenset()
     """What is known of the request's body."""
 
@@ -51,6 +51,11 @@ class Exchange:
     def is_script(self) -> bool:
         """Whether the response says that it is JavaScript."""
         return self.media_type.endswith("script")
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether the response says that it is an image, a font, a sound or a video."""
+        return self.media_type.startswith(("image/", "font/", "audio/", "video/"))
 
 
 def replayable_headers(headers: Iterable[tuple[str, str]]) -> Headers:

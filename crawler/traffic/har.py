@@ -3,14 +3,18 @@
 import base64
 import gzip
 import json
+import logging
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from http import HTTPStatus
 from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import urlencode
 from zipfile import ZipFile
+
+import msgspec
 
 from fpgauge.common.errors import InputError
 from fpgauge.crawler.browser import Json
@@ -18,6 +22,10 @@ from fpgauge.inputs.text import read_json
 
 from .body_fields import BodyField, BodyFields, body_fields
 from .exchange import MAX_ARCHIVE_BYTES, Exchange, Headers, base64_body, headers_from_json, headers_to_json
+from .fidelity import PageActivity, Recording
+from .integrity import NamedDigests
+
+log = logging.getLogger(__name__)
 
 ReadAttachment = Callable[[str], bytes]
 """Gives the bytes of a body that the HAR keeps in a file of its own, by that file's name."""
@@ -28,11 +36,16 @@ _UNKNOWN_MEDIA_TYPE = "x-unknown"
 _UTF8_BOM_BYTES = 3
 _UTF16_BOM_BYTES = 2
 _GZIP_LEVEL = 3
+_MAX_WORD_LENGTH = 64
 # HAR lets a tool add fields whose names start with an underscore.
 _BODY_FIELDS = "_bodyFields"
+_IS_PARTIAL = "_partial"
+_ACTIVITIES = "_activities"
+_CHARSET = re.compile(r"charset=\W?([\w-]+)", re.IGNORECASE)
+_ENTRY_ERRORS = (KeyError, TypeError, AttributeError, ValueError, OverflowError, msgspec.ValidationError)
 
 
-def read_har(path: Path) -> list[Exchange]:
+def read_har(path: Path) -> Recording:
     """Read the exchanges that got a response from a HAR file, which may be compressed. Bodies may be files beside it.
 
     Raises:
@@ -43,7 +56,12 @@ def read_har(path: Path) -> list[Exchange]:
         return (path.parent / name).read_bytes()
 
     document = read_json(path, MAX_ARCHIVE_BYTES)
-    return _read_entries(document, read_attachment, path)
+    exchanges = _read_entries(document, read_attachment, path)
+    try:
+        activities = msgspec.convert(document["log"].get(_ACTIVITIES, []), list[PageActivity])
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path} is not a valid HAR file ({_ACTIVITIES}: {error}).") from error
+    return Recording(exchanges, activities)
 
 
 def read_har_zip(archive: ZipFile, path: Path) -> list[Exchange]:
@@ -62,12 +80,41 @@ def read_har_zip(archive: ZipFile, path: Path) -> list[Exchange]:
 
 
 def _read_entries(document: Json, read_attachment: ReadAttachment, path: Path) -> list[Exchange]:
-    """Convert a HAR document's entries, and drop those without a final response."""
+    """Convert a HAR document's entries, and drop those without a final response. A faulty one spoils no other."""
     try:
-        exchanges = [_read_entry(entry, read_attachment) for entry in document["log"]["entries"]]
-    except (KeyError, TypeError, AttributeError, ValueError, OSError) as error:
+        entries = list(document["log"]["entries"])
+    except _ENTRY_ERRORS as error:
         raise InputError(f"{path} is not a valid HAR file ({error!r}).") from error
-    return [exchange for exchange in exchanges if exchange.status >= HTTPStatus.OK]
+
+    answered = []
+    errors = []
+    for entry in entries:
+        try:
+            exchange = _read_entry(entry, read_attachment)
+        except _ENTRY_ERRORS as error:
+            errors.append(error)
+            continue
+        if exchange.status >= HTTPStatus.OK:
+            answered.append((entry, exchange))
+    if errors and not answered:
+        raise InputError(f"{path} is not a valid HAR file ({errors[0]!r}).") from errors[0]
+    if errors:
+        log.warning("%s: %d of its entries can't be read, such as one with %.200r.", path, len(errors), errors[0])
+
+    digests = NamedDigests(exchange.body for _, exchange in answered if not exchange.is_binary)
+    return [_with_original_bytes(exchange, entry["response"], digests) for entry, exchange in answered]
+
+
+def _with_original_bytes(exchange: Exchange, response: Json, digests: NamedDigests) -> Exchange:
+    """Give a script or style sheet the bytes that a page's `integrity` attribute asks for, if they can be told."""
+    if not exchange.is_script and exchange.media_type != "text/css":
+        return exchange
+    as_sent = replace(exchange, headers=_response_headers(response, response.get("content") or {}))
+    charset = _CHARSET.search(as_sent.header("content-type"))
+    original = digests.original_bytes(exchange.body, charset[1] if charset else "")
+    if original is None:
+        return exchange
+    return replace(as_sent, body=original, is_complete=True)
 
 
 def _read_entry(entry: Json, read_attachment: ReadAttachment) -> Exchange:
@@ -76,10 +123,15 @@ def _read_entry(entry: Json, read_attachment: ReadAttachment) -> Exchange:
     content = response.get("content") or {}
     headers = _response_headers(response, content)
 
+    is_lost = bool(content.get(_IS_PARTIAL))
     if content.get("_file"):
-        body = read_attachment(Path(content["_file"]).name)
-    elif content.get("encoding") == "base64":
-        body = base64.b64decode(content.get("text") or "")
+        try:
+            body = read_attachment(Path(content["_file"]).name)
+        except (KeyError, OSError):
+            body = b""
+            is_lost = True
+    elif (decoded := _decoded_base64(content)) is not None:
+        body = decoded
     else:
         # Text was decoded when it was recorded, so it goes out as UTF-8 whatever it came in as.
         body = (content.get("text") or "").encode(errors="replace")
@@ -99,13 +151,33 @@ def _read_entry(entry: Json, read_attachment: ReadAttachment) -> Exchange:
         is_complete = True
 
     method = request.get("method", "GET").upper()
-    return Exchange(method, url, status, headers, body, is_complete, _request_fields(request, read_attachment))
+    fields = _request_fields(request, read_attachment)
+    return Exchange(method, url, status, headers, body, is_complete and not is_lost, fields)
+
+
+def _decoded_base64(content: Json) -> bytes | None:
+    """Decode a body that is in Base64. Give None for plain text, which some tools call Base64 all the same."""
+    if content.get("encoding") != "base64":
+        return None
+    text = content.get("text") or ""
+    # A word such as `true` is valid Base64 too. Some tools state the size of the encoded text, but that is long.
+    if content.get("size") == len(text) and text.isalnum() and len(text) <= _MAX_WORD_LENGTH:
+        return None
+    without_breaks = text.replace("\r", "").replace("\n", "")
+    padding = "=" * (-len(without_breaks) % 4)
+    try:
+        decoded = base64.b64decode(without_breaks + padding, validate=True)
+    except ValueError:
+        return None
+    if padding and content.get("size") != len(decoded):
+        return None
+    return decoded
 
 
 def _request_fields(request: Json, read_attachment: ReadAttachment) -> BodyFields:
     """Read the hashes that fpgauge keeps of a request's body, or hash the body that another tool kept."""
     if _BODY_FIELDS in request:
-        return frozenset(BodyField(*field) for field in request[_BODY_FIELDS])
+        return frozenset(msgspec.convert(request[_BODY_FIELDS], list[BodyField]))
     posted = request.get("postData") or {}
     if posted.get("_file"):
         # A request's body only helps to choose a response, so the archive is still of use without it.
@@ -123,7 +195,7 @@ def _response_headers(response: Json, content: Json) -> Headers:
     fallbacks = {"content-type": content.get("mimeType"), "location": response.get("redirectURL")}
     for name, value in fallbacks.items():
         if name not in present_names and value and value != _UNKNOWN_MEDIA_TYPE:
-            headers.append((name, value))
+            headers.append((name, str(value)))
     return tuple(headers)
 
 
@@ -157,22 +229,24 @@ def _holds_whole_body(content: Json, body: bytes) -> bool:
     return is_text and stated_size in sizes_in_other_encodings
 
 
-def gzipped_har(exchanges: Iterable[Exchange], started: str) -> bytes:
+def gzipped_har(exchanges: Iterable[Exchange], started: str, activities: Iterable[PageActivity] = ()) -> bytes:
     """Write exchanges as a HAR 1.2 file in gzip. It holds neither the headers nor the body of a request.
 
     Args:
         exchanges: What to write, in order.
         started: The time to give every entry, in ISO 8601.
+        activities: What each recorded page ran.
 
     Returns:
         The file's bytes.
     """
-    log = {
+    har_log = {
         "version": "1.2",
         "creator": {"name": "fpgauge", "version": version("fpgauge")},
         "entries": [_entry_for(exchange, started) for exchange in exchanges],
+        _ACTIVITIES: msgspec.to_builtins(list(activities)),
     }
-    text = json.dumps({"log": log})
+    text = json.dumps({"log": har_log})
     return gzip.compress(text.encode(), compresslevel=_GZIP_LEVEL)
 
 
@@ -189,18 +263,21 @@ def _entry_for(exchange: Exchange, started: str) -> Json:
     }
     if exchange.request_fields:
         request[_BODY_FIELDS] = sorted(exchange.request_fields)
+    content = {
+        "size": len(exchange.body),
+        "mimeType": value_of_header.get("content-type", ""),
+        "encoding": "base64",
+        "text": base64_body(exchange),
+    }
+    if not exchange.is_complete:
+        content[_IS_PARTIAL] = True
     response = {
         **blank_fields,
         "status": exchange.status,
         "statusText": "",
         "headers": headers_to_json(exchange.headers),
         "redirectURL": value_of_header.get("location", ""),
-        "content": {
-            "size": len(exchange.body),
-            "mimeType": value_of_header.get("content-type", ""),
-            "encoding": "base64",
-            "text": base64_body(exchange),
-        },
+        "content": content,
     }
     return {
         "startedDateTime": started,

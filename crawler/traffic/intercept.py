@@ -12,22 +12,22 @@ from typing import Protocol
 from fpgauge.common.hosts import host_of, with_host
 from fpgauge.crawler.browser import Connection, Json
 from fpgauge.crawler.recording import Recorder, Stack, Target, is_extension_url, without_inline_scripts
-from fpgauge.inputs.text import MEBIBYTE
 
-from .body_fields import body_fields
+from .body_watcher import BodyWatcher
 from .cnames import CnameResolver
 from .exchange import Exchange, headers_from_json
+from .exchange_log import MAX_RECORDED_BODY_BYTES, ExchangeLog
+from .integrity import IntegrityWatcher
 from .matching import Archive
 from .paused import PausedRequest
 from .preflights import preflight_approval, replayed_preflight
 from .relayed import ServiceWorkerRelay
 
-_MAX_RECORDED_BODY_BYTES = 32 * MEBIBYTE
-_MAX_RECORDING_BYTES = 256 * MEBIBYTE
 # `int` refuses a text of thousands of digits.
 _MAX_LENGTH_DIGITS = 20
 _REDIRECT_STATUSES = range(300, 400)
-_STREAM_TYPES = ("eventsource", "media")
+# A page can't use part of one of these, so it loses nothing if the response is held back until all of it has come.
+_USED_WHOLE_TYPES = ("script", "stylesheet", "font", "other")
 # A worker's script has the type "other".
 _CODE_TYPES = ("script", "other")
 
@@ -81,11 +81,10 @@ class Interceptor:
         recorder: The session's recorder. It knows the frames, and is told what could not be recorded or replayed.
         blocker: The policy to apply, if any.
         replay: If given, every request is served from this archive or fails, and nothing is fetched.
-        record: Whether to keep the responses in `recorded`.
+        record: Whether to keep the responses for `finish_recording`.
         cnames: Looks up hosts, for a blocker that uncloaks.
 
     Attributes:
-        recorded: The exchanges so far, as they were before any inline script was taken out.
         outgoing: None at first. Set it to a list to have each request appended there.
     """
 
@@ -106,11 +105,31 @@ class Interceptor:
         self._cnames = cnames
         self._service_workers = ServiceWorkerRelay(connection, recorder)
         self._identifications: set[asyncio.Task[None]] = set()
-        self._recorded_bytes = 0
-        self.recorded: list[Exchange] = []
+        self._log = ExchangeLog(on_too_large=lambda: recorder.cap("recording"))
+        self._bodies = BodyWatcher(connection, self._log)
+        self._integrity = IntegrityWatcher(connection, on_refused=self._count_missing_script)
         self.outgoing: list[OutgoingRequest] | None = None
 
-    def settle(self, target: Target, event: Json) -> None:
+    async def finish_recording(self) -> list[Exchange]:
+        """Give the exchanges as they were before any inline script was taken out. The tab must still be open."""
+        page_sessions = [target.session for target in self._recorder.targets.values() if target.type == "page"]
+        await self._bodies.finish(page_sessions)
+        return self._log.exchanges
+
+    def on_event(self, target: Target, method: str, event: Json) -> None:
+        """Receive any event of the session's targets."""
+        if method == "Fetch.requestPaused":
+            self._settle(target, event)
+        elif method == "Log.entryAdded":
+            self._integrity.on_log_entry(event["entry"])
+        elif method.startswith("Network."):
+            self._bodies.on_event(target, method, event)
+
+    def _count_missing_script(self) -> None:
+        self._recorder.visit.missing_scripts += 1
+        self._recorder.cap("missing_scripts")
+
+    def _settle(self, target: Target, event: Json) -> None:
         """Decide on a paused request and tell the browser: at once, or when a look-up or a body has come.
 
         Args:
@@ -169,6 +188,8 @@ class Interceptor:
                 return
             self.outgoing.append(self._describe_outgoing(request))
 
+        if self._is_recording:
+            self._log.add_request(request)
         if self._is_blocked(request, cnames):
             if request.original:
                 request.original.is_refused = True
@@ -231,28 +252,32 @@ class Interceptor:
             return
         if request.resource_type == "document" and not exchange.is_complete:
             self._recorder.cap("cut_short")
-        self._record(exchange)
+        if request.resource_type == "script":
+            self._integrity.watch(request)
+        self._record(request, exchange)
         request.respond_with(self._without_blocked_scripts(exchange, request))
 
     def _settle_response(self, request: PausedRequest, status: int) -> None:
         """Record a response from the network, and pass it on without the inline scripts that the policy blocks."""
         headers = headers_from_json(request.response_headers)
-        without_body = Exchange(
-            request.method, request.url, status, headers, b"", request_fields=body_fields(request.body)
-        )
+        without_body = Exchange(request.method, request.url, status, headers, body=b"")
         value_of_header = {header["name"].lower(): header["value"] for header in request.response_headers}
+        is_redirect = status in _REDIRECT_STATUSES and "location" in value_of_header
+        must_be_edited = self._scripts_to_remove(request) != ()
 
-        if status in _REDIRECT_STATUSES and "location" in value_of_header:
-            self._record(without_body)
+        if is_redirect or request.is_preflight:
+            self._record(request, without_body)
             request.pass_response()
         elif _is_too_large_to_record(value_of_header.get("content-length", "")):
             self._recorder.cap("recording")
             request.pass_response()
-        elif request.resource_type in _STREAM_TYPES or "event-stream" in value_of_header.get("content-type", ""):
-            # A stream may never end, and reading a body holds the response back until all of it has come.
+        elif request.resource_type == "media":
             request.pass_response()
-        else:
+        elif must_be_edited or request.resource_type in _USED_WHOLE_TYPES or not request.network_id:
             request.read_response_body(lambda body: self._settle_body(request, without_body, body))
+        else:
+            self._bodies.watch(request, without_body)
+            request.pass_response()
 
     def _settle_body(self, request: PausedRequest, without_body: Exchange, body: bytes | None) -> None:
         """Finish `_settle_response` when the body has been read. `body` is None if it could not be."""
@@ -260,7 +285,7 @@ class Interceptor:
             request.pass_response()
             return
         exchange = replace(without_body, body=body)
-        self._record(exchange)
+        self._record(request, exchange)
 
         edited = self._without_blocked_scripts(exchange, request)
         if edited.body == body:
@@ -284,15 +309,10 @@ class Interceptor:
             return exchange
         return replace(exchange, body=without_inline_scripts(exchange.body, hashes))
 
-    def _record(self, exchange: Exchange) -> None:
-        """Add an exchange to the recording, if one is being made. If it doesn't fit, mark the visit instead."""
-        if not self._is_recording:
-            return
-        if self._recorded_bytes + len(exchange.body) > _MAX_RECORDING_BYTES:
-            self._recorder.cap("recording")
-            return
-        self._recorded_bytes += len(exchange.body)
-        self.recorded.append(exchange)
+    def _record(self, request: PausedRequest, exchange: Exchange) -> None:
+        """Add an exchange to the recording, if one is being made."""
+        if self._is_recording:
+            self._log.add_response(request, exchange)
 
 
 def _is_usable(exchange: Exchange, resource_type: str) -> bool:
@@ -308,4 +328,4 @@ def _is_too_large_to_record(content_length: str) -> bool:
     """Tell whether a Content-Length header states more than one recorded response may hold."""
     if not content_length.isdecimal():
         return False
-    return int(content_length[:_MAX_LENGTH_DIGITS]) > _MAX_RECORDED_BODY_BYTES
+    return int(content_length[:_MAX_LENGTH_DIGITS]) > MAX_RECORDED_BODY_BYTES

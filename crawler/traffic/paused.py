@@ -15,6 +15,12 @@ from fpgauge.crawler.recording import Load, Target
 from .exchange import Exchange, base64_body, headers_to_json
 
 
+def body_in_reply(reply: Json) -> bytes:
+    """Read the reply to `getResponseBody`, of the Fetch or the Network domain."""
+    text: str = reply["body"]
+    return base64.b64decode(text) if reply["base64Encoded"] else text.encode(errors="replace")
+
+
 class PausedRequest:
     """One `Fetch.requestPaused` event, from the DevTools session of `target`."""
 
@@ -99,9 +105,7 @@ class PausedRequest:
             if reply.exception():
                 on_body(None)
                 return
-            result = reply.result()
-            body = base64.b64decode(result["body"]) if result["base64Encoded"] else result["body"].encode()
-            on_body(body)
+            on_body(body_in_reply(reply.result()))
 
         self._command("Fetch.getResponseBody", {}).add_done_callback(on_reply)
 

@@ -12,7 +12,6 @@ from functools import cached_property
 from .exchange import Exchange
 from .jsonp import is_callback_parameter
 
-_BINARY_MEDIA_TYPES = ("image/", "font/", "audio/", "video/")
 _TOKEN = re.compile(r"[A-Za-z0-9]+")
 # A token of this length is not found by chance, so it may follow anything, as it does an escape in `\u002Fchunk1`.
 _MIN_DISTINCT_LENGTH = 6
@@ -78,7 +77,7 @@ class SiteConstants:
 
     @cached_property
     def _text_responses(self) -> list[Exchange]:
-        return [exchange for exchange in self._exchanges if not exchange.media_type.startswith(_BINARY_MEDIA_TYPES)]
+        return [exchange for exchange in self._exchanges if not exchange.is_binary]
 
     def _first_two_holders(self, token: str) -> list[Exchange]:
         literal = re.escape(token.encode())

@@ -7,42 +7,29 @@ A `revisit` record stands for a response whose body is already in another record
 
 import io
 import logging
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
 from pathlib import Path
 from typing import IO, NamedTuple
 
-import brotli
 from warcio.archiveiterator import ArchiveIterator
 from warcio.bufferedreaders import ChunkedDataReader
 from warcio.recordloader import ArcWarcRecord
 
 from fpgauge.common.errors import InputError
-from fpgauge.inputs.text import MEBIBYTE
 
 from .body_fields import BodyFields, body_fields
+from .content_codings import MAX_BODY_BYTES, decoded
 from .exchange import MAX_ARCHIVE_BYTES, Exchange, archive_too_large, replayable_headers
 
 log = logging.getLogger(__name__)
 
-_MAX_BODY_BYTES = 64 * MEBIBYTE
 _RESPONSE_RECORD_TYPES = ("response", "revisit", "resource")
 # `int` refuses a text of thousands of digits.
 _MAX_LENGTH_DIGITS = 20
-
-# The `wbits` with which zlib reads each content coding. Servers send "deflate" both with and without zlib's header.
-_GZIP_WBITS = 16 + zlib.MAX_WBITS
-_ZLIB_WBITS_OF_CODING = {
-    "gzip": (_GZIP_WBITS,),
-    "x-gzip": (_GZIP_WBITS,),
-    "deflate": (zlib.MAX_WBITS, -zlib.MAX_WBITS),
-}
-_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-# A few bytes of Brotli can unpack to a great many, so the size is checked after each small piece.
-_BROTLI_PIECE_BYTES = 16
-_TEXT_SAMPLE_BYTES = 200
 
 
 class _WarcResponse(NamedTuple):
@@ -66,14 +53,18 @@ class _WarcRequest(NamedTuple):
     fields: BodyFields = frozenset()
 
 
-class _DecodedBody(NamedTuple):
-    """A body after an attempt to undo its compression."""
+class CapturePeriod(NamedTuple):
+    """When the first and the last response of an archive were captured."""
 
-    body: bytes
-    is_complete: bool
+    start: datetime
+    end: datetime
+
+    def gap_to(self, other: "CapturePeriod") -> timedelta:
+        """Give the time between two periods, which is none if they overlap."""
+        return max(self.start - other.end, other.start - self.end, timedelta(0))
 
 
-def read_warcs(streams: Iterable[IO[bytes]], path: Path) -> list[Exchange]:
+def read_warcs(streams: Iterable[IO[bytes]], path: Path) -> tuple[list[Exchange], CapturePeriod | None]:
     """Read the exchanges that got a response from the WARC files of one archive.
 
     If a file is damaged, the exchanges before the damage are kept and a warning is logged.
@@ -81,6 +72,9 @@ def read_warcs(streams: Iterable[IO[bytes]], path: Path) -> list[Exchange]:
     Args:
         streams: The files, each plain or in gzip. A revisit may refer to a record in any of them.
         path: The archive's path, for messages.
+
+    Returns:
+        The exchanges, and when they were captured if the records say so.
 
     Raises:
         InputError: If the bodies are too large, or the damage comes before the first response.
@@ -96,7 +90,16 @@ def read_warcs(streams: Iterable[IO[bytes]], path: Path) -> list[Exchange]:
         if exchange.status >= HTTPStatus.OK:
             request = _request_of(response, request_of_record)
             exchanges.append(replace(exchange, method=request.method, request_fields=request.fields))
-    return exchanges
+    return exchanges, _period_of(responses)
+
+
+def _period_of(responses: Iterable[_WarcResponse]) -> CapturePeriod | None:
+    """Span the records' dates. The standard has them in UTC."""
+    times = []
+    for response in responses:
+        with suppress(ValueError):
+            times.append(datetime.fromisoformat(response.fields.get("warc-date", "")).replace(tzinfo=UTC))
+    return CapturePeriod(min(times), max(times)) if times else None
 
 
 def _read_records(streams: Iterable[IO[bytes]], path: Path) -> tuple[list[_WarcResponse], dict[str, _WarcRequest]]:
@@ -112,7 +115,7 @@ def _read_records(streams: Iterable[IO[bytes]], path: Path) -> tuple[list[_WarcR
             if record.rec_type == "request" and record.http_headers:
                 # warcio calls the first word of a request line its protocol.
                 method = record.http_headers.protocol.upper()
-                request = _WarcRequest(method, body_fields(record.raw_stream.read(_MAX_BODY_BYTES)))
+                request = _WarcRequest(method, body_fields(record.raw_stream.read(MAX_BODY_BYTES)))
                 for record_id in _pair_ids(fields):
                     request_of_record[record_id] = request
             elif record.rec_type in _RESPONSE_RECORD_TYPES and url.startswith(("http://", "https://")):
@@ -194,8 +197,8 @@ def _with_original_body(exchange: Exchange, original: Exchange | None) -> Exchan
 
 def _read_response(record: ArcWarcRecord, url: str) -> Exchange:
     """Convert one record to an exchange, undoing the chunking and compression of its body."""
-    body = record.raw_stream.read(_MAX_BODY_BYTES)
-    is_complete = not record.rec_headers.get_header("WARC-Truncated") and len(body) < _MAX_BODY_BYTES
+    body = record.raw_stream.read(MAX_BODY_BYTES)
+    is_complete = not record.rec_headers.get_header("WARC-Truncated") and len(body) < MAX_BODY_BYTES
     http = record.http_headers
     if http is None:
         headers = (("content-type", record.content_type or ""),)
@@ -212,41 +215,9 @@ def _read_response(record: ArcWarcRecord, url: str) -> Exchange:
         # The header lists the codings in the order in which they were applied.
         codings = http.get_header("Content-Encoding", "").lower().split(",")
         for coding in reversed(codings):
-            decoded = _decode(body, coding.strip())
-            body = decoded.body
-            is_complete &= decoded.is_complete
+            result = decoded(body, coding.strip())
+            body = result.body
+            is_complete &= result.is_complete
 
     status = int(status_text) if status_text.isdecimal() else 0
     return Exchange("GET", url, status, replayable_headers(http.headers), body, is_complete)
-
-
-def _decode(body: bytes, coding: str) -> _DecodedBody:
-    """Undo one content coding. Some archives keep the header on a body that they decoded, so that passes as it is."""
-    if coding == "br":
-        return _decode_brotli(body)
-    if coding == "zstd":
-        # There is no decoder for it here, so a body that is still compressed is lost.
-        return _DecodedBody(body, is_complete=not body.startswith(_ZSTD_MAGIC))
-
-    for wbits in _ZLIB_WBITS_OF_CODING.get(coding, ()):
-        decompressor = zlib.decompressobj(wbits)
-        try:
-            decoded = decompressor.decompress(body, _MAX_BODY_BYTES)
-        except zlib.error:
-            continue
-        return _DecodedBody(decoded, is_complete=decompressor.eof)
-    return _DecodedBody(body, is_complete=True)
-
-
-def _decode_brotli(body: bytes) -> _DecodedBody:
-    """Undo Brotli. A body that is not valid Brotli counts as decoded already if it starts with plain text."""
-    decompressor = brotli.Decompressor()
-    decoded = bytearray()
-    try:
-        for start in range(0, len(body), _BROTLI_PIECE_BYTES):
-            decoded += decompressor.process(body[start : start + _BROTLI_PIECE_BYTES])
-            if len(decoded) > _MAX_BODY_BYTES:
-                break
-    except brotli.error:
-        return _DecodedBody(body, is_complete=body[:_TEXT_SAMPLE_BYTES].isascii())
-    return _DecodedBody(bytes(decoded), is_complete=bool(decompressor.is_finished()))

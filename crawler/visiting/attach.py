@@ -14,7 +14,7 @@ from typing import NotRequired, TypedDict
 from fpgauge.crawler.browser import Connection, Json, ProtocolError, TargetGone
 from fpgauge.crawler.defences import ExtensionHost
 from fpgauge.crawler.recording import REALM_OF_TARGET_TYPE, DefenceCode, Recorder, StyleSheetHeader, Target, sha256
-from fpgauge.crawler.traffic import Interceptor
+from fpgauge.crawler.traffic import KEEP_BODIES, Interceptor
 from fpgauge.instrumentation import CrawlBundle
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,6 @@ _ASYNC_STACK_DEPTH = 4
 
 # Nothing reads these events. They are dropped by their first bytes, which saves parsing them.
 _UNUSED_METHOD_PREFIXES = (
-    "Network.dataReceived",
     "Network.requestWillBeSentExtraInfo",
     "Network.responseReceivedExtraInfo",
     "Network.policyUpdated",
@@ -35,6 +34,7 @@ _UNUSED_METHOD_PREFIXES = (
     "DOM.",
 )
 _UNUSED_EVENT_STARTS = tuple(b'{"method":"' + prefix.encode() for prefix in _UNUSED_METHOD_PREFIXES)
+_DATA_EVENT_START = b'{"method":"Network.dataReceived"'
 _CONSOLE_EVENT_START = b'{"method":"Runtime.consoleAPICalled"'
 # The first argument of a console message comes within this many bytes of the event's start.
 _FIRST_ARGUMENT_BYTES = 200
@@ -97,6 +97,7 @@ class Attacher:
         hooks: The script that each target gets, and its secret.
         contexts: The browser contexts that have had a target, by their ids.
         records: Whether new targets get the hooks, and report their scripts and requests.
+        keeps_bodies: Whether new targets keep the bodies of responses, for `--record`.
         identity: The user agent and client hints that pages are to see, or None for the browser's own.
         visitor_script: What completes the emulation of the crawl's device in each realm, or empty.
         visitor_commands: The CDP commands that make each target the crawl's visitor.
@@ -111,6 +112,7 @@ class Attacher:
         self.hooks = hooks
         self.contexts: dict[str, ContextState] = {}
         self.records = True
+        self.keeps_bodies = False
         self.identity: Json | None = None
         self.visitor_script = ""
         self.visitor_commands: Mapping[str, Json] = {}
@@ -151,6 +153,8 @@ class Attacher:
         """Whether to parse a message. A console message counts only if its first argument is the hooks' secret."""
         if raw_message.startswith(_CONSOLE_EVENT_START):
             return self._secret_argument in raw_message[:_FIRST_ARGUMENT_BYTES]
+        if raw_message.startswith(_DATA_EVENT_START):
+            return self.keeps_bodies
         return not raw_message.startswith(_UNUSED_EVENT_STARTS)
 
     def _on_event(self, session: str, method: str, params: Json) -> None:
@@ -175,11 +179,11 @@ class Attacher:
 
     def _on_target_event(self, context: ContextState, target: Target, method: str, params: Json) -> None:
         """Passes an event to whatever handles it."""
+        if context.interceptor:
+            context.interceptor.on_event(target, method, params)
         recorder_handler = context.recorder.handlers.get(method)
         if recorder_handler:
             recorder_handler(target, params)
-        elif method == "Fetch.requestPaused" and context.interceptor:
-            context.interceptor.settle(target, params)
         elif method == "CSS.styleSheetAdded":
             header = params["header"]
             context.style_sheets[header["styleSheetId"]] = header
@@ -306,7 +310,8 @@ class Attacher:
             send("Debugger.setBreakpointsActive", {"active": False})
             send("Debugger.setSkipAllPauses", {"skip": True})
             send("Runtime.setAsyncCallStackDepth", {"maxDepth": _ASYNC_STACK_DEPTH})
-            send("Network.enable", _KEEP_NO_BODIES, required=target.realm_kind != "worklet")
+            buffers = KEEP_BODIES if self.keeps_bodies else _KEEP_NO_BODIES
+            send("Network.enable", buffers, required=target.realm_kind != "worklet")
         if self.identity:
             send("Network.setUserAgentOverride", self.identity, required=False)
             if target.realm_kind in ("shared_worker", "service_worker"):

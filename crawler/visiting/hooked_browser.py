@@ -104,6 +104,7 @@ class Browser:
         self.sandboxed = False
         self.absent: list[str] = []
         self._attacher = Attacher(crawl_hooks())
+        self._attacher.keeps_bodies = options.record and not options.replay
         self._attacher.visitor_script = visitor.script()
         self._attacher.visitor_commands = visitor.commands()
         self._guard_failures: Mapping[str, VisitFailed] = {}

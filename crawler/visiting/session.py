@@ -10,7 +10,16 @@ from fpgauge.common.hosts import host_of, same_site
 from fpgauge.crawler import statuses
 from fpgauge.crawler.browser import ProtocolError
 from fpgauge.crawler.defences import DefenceError
-from fpgauge.crawler.traffic import Archive, Blocker, CnameResolver, Exchange, without_values
+from fpgauge.crawler.traffic import (
+    Archive,
+    Blocker,
+    CnameResolver,
+    Exchange,
+    Recording,
+    activities_of,
+    mark_pages_that_ran_less,
+    without_values,
+)
 from fpgauge.lists.sites import Site
 from fpgauge.runs.records import OK, ScriptRecord, Session, Visit
 
@@ -28,48 +37,53 @@ class SessionResult(NamedTuple):
     """What `run_session` returns."""
 
     session: Session
-    recorded: list[Exchange]
-    """With `--record`, the responses to keep for replay."""
+    recorded: Recording
+    """With `--record`, what to keep for replay."""
 
 
-async def run_session(
-    browser: Browser, site: Site, replay: list[Exchange] | None, blocker: Blocker | None
-) -> SessionResult:
+async def run_session(browser: Browser, site: Site, replay: Recording | None, blocker: Blocker | None) -> SessionResult:
     """Makes all visits to a site, in a browser context of its own.
 
     Args:
         browser: The browser, whose options say how many visits and pages to load.
         site: The site to visit.
-        replay: The recorded responses that answer every request, or None to use the network.
+        replay: The recording that answers every request, or None to use the network.
         blocker: What decides which requests to refuse, for live blocking.
 
     Returns:
         The site's records, and any responses that were recorded. Whatever went wrong is in the visits' statuses.
     """
     visits: list[Visit] = []
-    archive = None if replay is None else Archive(replay)
+    archive = None if replay is None else Archive(replay.exchanges)
+    exchanges: list[Exchange] = []
     try:
         async with browser.tab(archive, blocker) as tab:
             for visit_number in range(1, browser.options.visits + 1):
                 await visit_pages(browser, tab, site, visit_number, visits)
                 if visits and visits[-1].status == statuses.BROWSER_DIED:
                     break
+            if tab.context.interceptor:
+                exchanges = await tab.context.interceptor.finish_recording()
     except DefenceError as error:
-        return SessionResult(failed_session(site, statuses.DEFENCE_FAILED, str(error)), recorded=[])
+        return SessionResult(failed_session(site, statuses.DEFENCE_FAILED, str(error)), Recording(exchanges=[]))
     except (PlaywrightError, ProtocolError, TimeoutError) as error:
         detail = str(error).partition("\n")[0] or "timed out"
         session = failed_session(site, statuses.BROWSER_DIED, f"the browser stopped answering: {detail}")
-        return SessionResult(session, recorded=[])
+        return SessionResult(session, Recording(exchanges=[]))
 
     session = tab.recorder.session(site.host, visits)
     await _add_cnames(session.scripts, browser.cnames)
     browser.visitor.remove_secrets(session)
-    interceptor = tab.context.interceptor
-    recorded = interceptor.recorded if interceptor else []
+    # A policy or a defence is there to make a page run less.
+    if replay and not blocker and not browser.defence.parts:
+        mark_pages_that_ran_less(session, replay.activities)
     if browser.visitor.steps or browser.visitor.storage:
         # Only these bring the user's secrets into a page, which may then post them in any field and any encoding.
-        recorded = [replace(exchange, request_fields=without_values(exchange.request_fields)) for exchange in recorded]
-    return SessionResult(session, recorded)
+        exchanges = [
+            replace(exchange, request_fields=without_values(exchange.request_fields)) for exchange in exchanges
+        ]
+    activities = activities_of(session) if browser.options.record else []
+    return SessionResult(session, Recording(exchanges, activities))
 
 
 async def visit_pages(browser: Browser, tab: Tab, site: Site, number: int, visits: list[Visit]) -> None:

@@ -11,7 +11,7 @@ from hypothesis import given, strategies as st
 from warcio import StatusAndHeaders, WARCWriter
 
 import fpgauge
-from fpgauge.crawler.traffic.replay import read_archive
+from fpgauge.crawler.traffic.archive_files import read_archive
 from support.clean_browser import clean_browser
 from support.web import Web
 
@@ -141,7 +141,7 @@ def test_a_damaged_archive_gives_exchanges_or_a_clear_error(tmp_path_factory, in
     path.write_bytes(intact[:damage_start] + inserted + intact[damage_start + removed_length :])
 
     try:
-        exchanges = read_archive(path)
+        exchanges = read_archive(path).exchanges
     except fpgauge.InputError as error:
         assert str(path) in str(error)
     else:

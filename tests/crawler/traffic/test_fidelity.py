@@ -52,7 +52,7 @@ def jsonp(request):
 
 def slow_for_tags(request):
     if b"tags" in request.body:
-        time.sleep(1.5)
+        time.sleep(0.3)
     return json.dumps({"track": b"tags" in request.body})
 
 

@@ -1,6 +1,7 @@
 """The user's steps, in one crawl whose sites each get other steps."""
 
 import asyncio
+import gzip
 import json
 
 import pytest
@@ -62,7 +63,8 @@ PAGES = {
     "bank.test/": "Paid<script>screen.availHeight</script>",
     "quiet.test/": QUIET,
     "members.test/": redirect("http://login.sso.test/?next=members.test"),
-    "login.sso.test/": "<input type=password><a href=http://members.test/home>Continue</a>",
+    "login.sso.test/": """<form method=post action=http://members.test/home>
+        <input type=password name=word><button>Continue</button></form>""",
     "members.test/home": "Welcome",
     "raises.test/": "A page",
     "exits.test/": "A page",
@@ -85,7 +87,8 @@ def web():
 def run(web, tmp_path_factory):
     folder = tmp_path_factory.mktemp("steps")
     (folder / "walk.py").write_text(STEPS)
-    return web.crawl([f"http://{site}/" for site in SITES], folder / "run", steps=folder / "walk.py", timeout=90)
+    urls = [f"http://{site}/" for site in SITES]
+    return web.crawl(urls, folder / "run", steps=folder / "walk.py", timeout=90, record=True)
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +101,15 @@ def reads(run, site):
     calls = run.table("calls")
     calls = calls[calls.site == site]
     return dict(zip(calls.api, calls.script_url, strict=True))
+
+
+def test_a_recording_keeps_neither_a_posted_password_nor_its_hash(web, run):
+    assert web.bodies["members.test/home"] == b"word=hunter2"
+    har = gzip.decompress(next(run.path.rglob("members.test.har.gz")).read_bytes())
+    requests = [entry["request"] for entry in json.loads(har)["log"]["entries"]]
+    [login] = [request for request in requests if request["method"] == "POST"]
+    assert [value for _, value, _ in login["_bodyFields"]] == [""]
+    assert b"hunter2" not in har
 
 
 def test_calls_are_logged_on_every_page_and_tab_that_the_steps_reach(run):

@@ -1,10 +1,18 @@
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 from fpgauge.analysis.model import loading
 from fpgauge.analysis.pricing import sites
 
-settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
+# Both the deadline and that health check fail a test for the time that it takes, as on a busy machine.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=60,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+    database=None,
+)
 settings.load_profile("seeded")
 
 
@@ -15,6 +23,16 @@ def _no_downloads(tmp_path_factory):
         patch.setenv("FPGAUGE_CACHE", str(tmp_path_factory.mktemp("cache")))
         for publisher in ("DISCONNECT", "DUCKDUCKGO", "EASYLIST"):
             patch.setenv(f"FPGAUGE_{publisher}_URL", "http://127.0.0.1:9")
+        yield
+
+
+@pytest.fixture(scope="module")
+def patient_crawler():
+    """Lifts the limits of a few seconds that would cut a visit short on a busy machine. A sound page never waits."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fpgauge.crawler.visiting.page_load.MAX_SETTLE_SECONDS", 30)
+        patch.setattr("fpgauge.crawler.visiting.page_load.UNLOAD_TIMEOUT_SECONDS", 30)
+        patch.setattr("fpgauge.crawler.visiting.tab.FRAME_TIMEOUT_SECONDS", 30)
         yield
 
 

@@ -12,7 +12,7 @@ from support.cases import CASE_PAGES
 from support.runs import BITS, CANVAS, ZONE, script, site, write
 from support.web import Web, redirect
 
-pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
+pytestmark = pytest.mark.usefixtures("builtin_2_by_default", "patient_crawler")
 
 
 class Crawls(NamedTuple):
@@ -24,11 +24,12 @@ class Crawls(NamedTuple):
     """The `host/path` of each request that reached the server in the live crawl."""
 
 
-def crawl_twice(folder, pages, sites, policy, dwell):
+def crawl_twice(folder, pages, sites, policy, **crawl_options):
+    options = {"allow_popups": True, **crawl_options}
     with Web(pages) as web:
-        baseline = web.crawl(sites, folder / "run", dwell=dwell, allow_popups=True)
+        baseline = web.crawl(sites, folder / "run", **options)
         web.hits.clear()
-        live = web.crawl(sites, folder / "live", dwell=dwell, allow_popups=True, block=policy, baseline=baseline)
+        live = web.crawl(sites, folder / "live", block=policy, baseline=baseline, **options)
     return Crawls(baseline, live, web.hits)
 
 
@@ -49,8 +50,10 @@ TRACKER_PAGES = {
         "<script>new Worker('/w.js'); new SharedWorker('/w.js'); navigator.serviceWorker.register('/w.js');"
         "open('/pop')</script>"
     ),
-    "realms.test/w.js": "navigator.language; importScripts('//tracker.test/t.js')",
-    "realms.test/pop": "<script src=//tracker.test/t.js></script>",
+    "realms.test/w.js": (
+        "navigator.language; try { importScripts('//tracker.test/t.js') } finally { fetch(`/${constructor.name}`) }"
+    ),
+    "realms.test/pop": "<script src=//tracker.test/t.js></script><script>fetch('/popup')</script>",
     "ads.test/f": "<script src=//tracker.test/t.js></script>",
     "tracker.test/f": "<script src=//nottracker.test/ok.js></script>",
     # The tracker's own site.
@@ -80,7 +83,9 @@ def test_a_rule_on_behaviour_needs_a_baseline(tmp_path, tracker_policy):
 
 @pytest.fixture(scope="module")
 def tracker_crawls(tmp_path_factory, tracker_policy):
-    return crawl_twice(tmp_path_factory.mktemp("tracker"), TRACKER_PAGES, TRACKER_SITES, tracker_policy, dwell=2)
+    workers = [f"realms.test/{kind}WorkerGlobalScope" for kind in ("Dedicated", "Shared", "Service")]
+    until = {"realms.test": [*workers, "realms.test/popup"]}
+    return crawl_twice(tmp_path_factory.mktemp("tracker"), TRACKER_PAGES, TRACKER_SITES, tracker_policy, until=until)
 
 
 def test_without_blocking_the_tracker_runs_in_every_realm(tracker_crawls):

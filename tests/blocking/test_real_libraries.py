@@ -31,12 +31,11 @@ def sites_table(tmp_path_factory):
             site_host = f"{name}-{place}.test"
             address = f"{library_host or site_host}/{name}.js"
             sites.append(site_host)
-            pages[f"{site_host}/"] = (
-                f"<!doctype html><body><script src=//{address}></script><script>{library.call}</script>"
-            )
+            pages[f"{site_host}/"] = library.page(f"//{address}")
             pages[address] = npm_file(library.bundle).read_bytes()
+    until = {site_host: [f"{site_host}/done"] for site_host in sites}
     with Web(pages) as web:
-        run = web.crawl(sites, tmp_path_factory.mktemp("run"), dwell=3, concurrency=3, timeout=60)
+        run = web.crawl(sites, tmp_path_factory.mktemp("run"), until=until, timeout=60)
     return fpgauge.compare(run, policies).sites.set_index(["site", "policy"])
 
 

@@ -23,7 +23,7 @@ EXERCISE_PAGE = """<body>
         const frame = document.body.appendChild(document.createElement('iframe')).contentWindow;
         frame.HTMLCanvasElement.prototype.getContext.call(document.createElement('canvas'), '2d');
         new Worker('exercise.js');
-        CSS.paintWorklet.addModule('paint.js');
+        CSS.paintWorklet.addModule('paint.js').then(() => fetch('/painter'));
         document.fonts.check('9px Lato');
     </script>"""
 FAKE_DEVICES = ["--use-fake-device-for-media-stream", "--enable-unsafe-webgpu", "--use-webgpu-adapter=swiftshader"]
@@ -40,7 +40,10 @@ def exercised(tmp_path_factory):
     }
     with Web(pages) as web:
         browser_args = [*web.browser_args(), *FAKE_DEVICES]
-        run = web.crawl(["site.test"], tmp_path_factory.mktemp("run"), dwell=6, browser_args=browser_args)
+        until = {"site.test": ["site.test/window", "site.test/worker", "site.test/painter"]}
+        run = web.crawl(
+            ["site.test"], tmp_path_factory.mktemp("run"), until=until, timeout=120, browser_args=browser_args
+        )
 
     in_window = json.loads(web.bodies["site.test/window"])
     in_worker = json.loads(web.bodies["site.test/worker"])

@@ -186,29 +186,26 @@ def run(tmp_path_factory):
     """A crawl of one site for each case and for each fingerprinting library."""
     pages = {"tiles.test/tile": Reply(tile_bytes(), headers={"Content-Type": "image/png"})}
     for name, code in CASES.items():
-        pages[f"{name}.test/"] = f"<body>{name}<script type=module>{HELPERS}{code}</script>"
+        pages[f"{name}.test/"] = f"<body>{name}<script type=module>{HELPERS}{code}; fetch('/done')</script>"
         pages[f"{name}.test/tile.png"] = tile_bytes()
         pages[f"{name}.test/text.svg"] = SVG
         pages[f"{name}.test/svg.png"] = Reply(SVG, headers={"Content-Type": "image/svg+xml"})
     for name in FINGERPRINTERS:
-        bundle, call = LIBRARIES[name]
-        pages[f"{name}.test/"] = f"<!doctype html><body><script src=/library.js></script><script>{call}</script>"
-        pages[f"{name}.test/library.js"] = npm_file(bundle).read_bytes()
+        pages[f"{name}.test/"] = LIBRARIES[name].page("/library.js")
+        pages[f"{name}.test/library.js"] = npm_file(LIBRARIES[name].bundle).read_bytes()
 
-    folder = tmp_path_factory.mktemp("run")
+    until = {f"{name}.test": [f"{name}.test/done"] for name in [*FINGERPRINTERS, *CASES]}
     with Web(pages) as web:
-        web.crawl([f"{name}.test" for name in CASES], folder / "cases", dwell=0.6, concurrency=4)
-        web.crawl([f"{name}.test" for name in FINGERPRINTERS], folder / "libraries", dwell=3, timeout=60)
-    return {kind: fpgauge.load_run(folder / kind) for kind in ("cases", "libraries")}
+        return web.crawl(list(until), tmp_path_factory.mktemp("run"), dwell=0, until=until, timeout=60)
 
 
 def bounds(run, name):
-    explanation = fpgauge.explain(run["cases"], f"{name}.test", model=MODEL)
+    explanation = fpgauge.explain(run, f"{name}.test", model=MODEL)
     return explanation.bits_low, explanation.bits
 
 
 def test_every_case_runs_without_an_error(run):
-    visits = run["cases"].visits
+    visits = run.visits
     errors = {visit.site: list(visit.page_errors) for visit in visits.itertuples() if len(visit.page_errors)}
     assert errors == {}
 
@@ -226,7 +223,7 @@ def test_anything_that_the_device_may_have_rendered_keeps_the_upper_bound_only(r
 
 @pytest.mark.parametrize("name", OWN_SOUND)
 def test_the_pages_own_samples_cost_nothing(run, name):
-    calls = run["cases"].calls
+    calls = run.calls
     assert calls[calls.site == f"{name}.test"].api.str.startswith("AudioBuffer.").any()
     assert bounds(run, name) == (0, 0)
 
@@ -254,7 +251,7 @@ def test_a_fingerprint_counts_in_both_bounds(run, name, surface):
 def test_a_library_keeps_its_bits_in_both_bounds(run, library, surface):
     # With this model, no other read of the library can stand in for the one that is tested.
     one_figure = only_variable(surface)
-    explanation = fpgauge.explain(run["libraries"], f"{library}.test", model=one_figure)
+    explanation = fpgauge.explain(run, f"{library}.test", model=one_figure)
     assert (explanation.bits_low, explanation.bits) == pytest.approx((BITS[surface], BITS[surface]))
 
 
@@ -276,6 +273,6 @@ def only_variable(surface):
     ],
 )
 def test_the_run_says_what_the_object_held(run, name, receiver):
-    calls = run["cases"].calls
+    calls = run.calls
     described = calls[(calls.site == f"{name}.test") & (calls.receiver != "null")]
     assert [json.loads(text) for text in described.receiver] == [receiver]

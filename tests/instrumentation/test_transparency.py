@@ -20,7 +20,9 @@ def visit_clean_and_hooked(pages, out):
                 page.goto("https://site.test/")
         clean_report = json.loads(web.bodies.pop("site.test/report"))
 
-        run = web.crawl(["site.test"], out, dwell=4, announce_automation=True)
+        run = web.crawl(
+            ["site.test"], out, until={"site.test": ["site.test/report"]}, timeout=120, announce_automation=True
+        )
         hooked_report = json.loads(web.bodies["site.test/report"])
     return SimpleNamespace(clean=clean_report, hooked=hooked_report, run=run)
 
@@ -94,26 +96,26 @@ IDENTITY_PAGES = {
     "site.test/shared.js": post_identity("shared"),
     "site.test/service.js": post_identity("service"),
 }
+IDENTITY_REPORTS = [
+    "site.test/page",
+    "site.test/popup",
+    "other.test/frame",
+    "site.test/worker",
+    "site.test/shared",
+    "site.test/service",
+]
 
 
 @pytest.fixture(scope="module")
 def web_after_default_crawl(tmp_path_factory):
     with Web(IDENTITY_PAGES) as web:
-        web.crawl(["site.test"], tmp_path_factory.mktemp("run"), dwell=2, allow_popups=True)
+        web.crawl(
+            ["site.test"], tmp_path_factory.mktemp("run"), until={"site.test": IDENTITY_REPORTS}, allow_popups=True
+        )
     return web
 
 
-@pytest.mark.parametrize(
-    "report",
-    [
-        "site.test/page",
-        "site.test/popup",
-        "other.test/frame",
-        "site.test/worker",
-        "site.test/shared",
-        "site.test/service",
-    ],
-)
+@pytest.mark.parametrize("report", IDENTITY_REPORTS)
 def test_each_realm_looks_like_an_ordinary_chrome(web_after_default_crawl, report):
     user_agent, hints, webdriver = json.loads(web_after_default_crawl.bodies[report])
     assert "Chrome/" in user_agent
@@ -130,7 +132,7 @@ def test_no_request_says_headless(web_after_default_crawl):
 
 def test_automation_is_announced_when_asked(tmp_path):
     with Web(IDENTITY_PAGES) as web:
-        web.crawl(["site.test"], tmp_path, dwell=1, announce_automation=True)
+        web.crawl(["site.test"], tmp_path, until={"site.test": ["site.test/page"]}, announce_automation=True)
     user_agent, _, webdriver = json.loads(web.bodies["site.test/page"])
     assert "Headless" in user_agent
     assert webdriver

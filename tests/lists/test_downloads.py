@@ -1,19 +1,16 @@
 """A published list is downloaded once, and a failed download loses nothing."""
 
 import json
+import socket
 
 import pytest
 
 import fpgauge
 from fpgauge.lists import downloads
-from support.web import Reply, Web
+from support.web import Reply, Web, never_answer
 
 SERVICES_PAGE = "127.0.0.1/services.json"
 VALID_SERVICES = json.dumps({"categories": {"FingerprintingInvasive": [{"T": {"https://t.test/": ["t.test"]}}]}})
-
-
-def never_answer(request):
-    request.server.web.closing.wait()
 
 
 BAD_ANSWERS = {
@@ -39,12 +36,13 @@ def mirror(monkeypatch):
 
 
 def test_an_unreachable_server_gives_advice_on_getting_the_list_by_hand(monkeypatch):
-    with Web() as web:
-        closed_port = web.port
-    monkeypatch.setenv("FPGAUGE_DISCONNECT_URL", f"http://127.0.0.1:{closed_port}")
+    # A port that is bound but not listening refuses connections, and no other test can take it.
+    with socket.socket() as unused_socket:
+        unused_socket.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("FPGAUGE_DISCONNECT_URL", f"http://127.0.0.1:{unused_socket.getsockname()[1]}")
 
-    with pytest.raises(fpgauge.FpgaugeError, match=r"Get it from .*services\.json.*disconnect=FILE"):
-        downloads.cached("services.json")
+        with pytest.raises(fpgauge.FpgaugeError, match=r"Get it from .*services\.json.*disconnect=FILE"):
+            downloads.cached("services.json")
 
 
 def test_a_list_is_downloaded_only_once(mirror):

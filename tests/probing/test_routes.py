@@ -33,12 +33,16 @@ SAME_ON_ALL_DEVICES = {
 def run(tmp_path_factory):
     """A crawl of a page that runs each window's route from a script of its own."""
     window_routes = {number: route for number, route in enumerate(routes()) if "window" in route.realms}
-    pages = {f"a.test/{number}.js": f"(async () => {route.code}\n)()" for number, route in window_routes.items()}
-    pages["a.test/"] = "<!doctype html><body>Routes" + "".join(
+    pages = {
+        f"a.test/{number}.js": f"reads.push((async () => {route.code}\n)())" for number, route in window_routes.items()
+    }
+    tags = "".join(
         f"<script src=/{number}.js></script>" for number, route in window_routes.items() if not is_webgl_limit(route)
     )
+    say_done = "<script>Promise.allSettled(reads).then(() => fetch('/done'))</script>"
+    pages["a.test/"] = f"<!doctype html><body>Routes<script>const reads = []</script>{tags}{say_done}"
     with Web(pages) as web:
-        return web.crawl(["a.test"], tmp_path_factory.mktemp("run"), dwell=2, timeout=120)
+        return web.crawl(["a.test"], tmp_path_factory.mktemp("run"), until={"a.test": ["a.test/done"]}, timeout=120)
 
 
 @pytest.fixture(scope="module")

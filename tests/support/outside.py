@@ -21,6 +21,11 @@ class Library(NamedTuple):
     call: str
     """An expression that runs it."""
 
+    def page(self, script_url):
+        """A page that loads the library, runs it, and then requests `/done`."""
+        run = f"Promise.resolve({self.call}).then(() => fetch('/done'))"
+        return f"<!doctype html><body><script src={script_url}></script><script>{run}</script>"
+
 
 LIBRARIES = {
     "fingerprintjs5": Library(

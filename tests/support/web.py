@@ -17,6 +17,7 @@ from urllib.parse import urlsplit
 import trustme
 
 import fpgauge
+from support.dwelling import dwelling_until
 
 # Stopping a server takes up to this long.
 _SHUTDOWN_POLL_SECONDS = 0.05
@@ -55,9 +56,10 @@ class Handler(BaseHTTPRequestHandler):
         host_and_path = host + path
 
         web = self.server.web
-        web.hits.append(host_and_path)
         web.headers[host_and_path] = dict(self.headers)
         web.bodies[host_and_path] = self.body
+        # This comes last, so that whoever waits for a hit finds its headers and body.
+        web.hits.append(host_and_path)
 
         page = web.pages.get(host_and_path, Reply("missing", 404))
         if callable(page):
@@ -161,7 +163,11 @@ class Web(contextlib.AbstractContextManager):
         browser_flags = [f"--browser-arg={argument}" for argument in self.browser_args()]
         return ["--allow-private", "--dwell", "0.1", *browser_flags]
 
-    def crawl(self, sites, out, **options):
-        """Calls `fpgauge.crawl` on this web, with a short dwell unless `options` has another, and returns the run."""
+    def crawl(self, sites, out, until=None, **options):
+        """Calls `fpgauge.crawl` on this web, with a short dwell unless `options` has another, and returns the run.
+
+        With `until`, a dwell also lasts until some requests have arrived; see `dwelling_until`.
+        """
         defaults = {"browser_args": self.browser_args(), "allow_private": True, "dwell": 0.2}
-        return fpgauge.crawl(sites, out, **(defaults | options))
+        with dwelling_until(self, until) if until else contextlib.nullcontext():
+            return fpgauge.crawl(sites, out, **(defaults | options))

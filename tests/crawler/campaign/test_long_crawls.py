@@ -5,9 +5,8 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,7 +18,7 @@ from fpgauge.blocking.presets import load_preset
 from fpgauge.crawler.campaign import browser_pool
 from support.command import COMMAND, fpgauge_command, wait_for
 from support.defences import extension
-from support.web import Reply, Web
+from support.web import Reply, Web, never_answer
 
 SITES = [f"site{number}.test" for number in range(10)]
 PAGE = "<script>screen.width</script>"
@@ -42,10 +41,10 @@ def wait_until_ended(processes):
     wait_for(lambda: not any(is_running(process) for process in processes))
 
 
-def browsers_of_this_process():
-    """The main process of each browser that this test has started."""
+def browsers_of(parent):
+    """The main process of each browser that a process has started."""
     browsers = []
-    for process in psutil.Process().children(recursive=True):
+    for process in parent.children(recursive=True):
         try:
             command_line = " ".join(process.cmdline())
         except psutil.Error:
@@ -62,10 +61,6 @@ def assert_each_stored_once(run, sites):
     assert sorted(run.calls.site) == sorted(sites)
 
 
-def never_answer(request):
-    request.server.web.closing.wait()
-
-
 @pytest.mark.parametrize("kill_signal", [signal.SIGKILL, signal.SIGINT], ids=["SIGKILL", "SIGINT"])
 def test_the_same_command_resumes_after_a_kill(tmp_path, kill_signal):
     site_list = tmp_path / "sites.txt"
@@ -73,7 +68,7 @@ def test_the_same_command_resumes_after_a_kill(tmp_path, kill_signal):
     out = tmp_path / "run"
     # One site hangs, so the crawl is still going when it is killed.
     with Web({**PAGES, "site4.test/": never_answer}) as web:
-        args = ["crawl", site_list, "--out", out, "--concurrency", "2", *web.flags()]
+        args = ["crawl", site_list, "--out", out, "--concurrency", "2", "--timeout", "300", *web.flags()]
         # If the tests run as a shell's background job, the crawler would inherit that SIGINT is ignored.
         restore_sigint = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
         crawler = subprocess.Popen([*COMMAND, *args], stderr=subprocess.PIPE, text=True, preexec_fn=restore_sigint)
@@ -106,12 +101,14 @@ def test_the_sites_of_a_browser_that_dies_are_visited_again_and_browsers_retire(
 
     def kill_browsers_on_first_visit(request):
         if request.server.web.hits.count("site1.test/") == 1:
-            for browser in browsers_of_this_process():
-                browser.kill()
+            for browser in browsers_of(psutil.Process()):
+                # A process that the browser has only just forked looks like it, and may be gone already.
+                with suppress(psutil.NoSuchProcess):
+                    browser.kill()
         return PAGE
 
     def note_browsers(request):
-        browser_pids.update(browser.pid for browser in browsers_of_this_process())
+        browser_pids.update(browser.pid for browser in browsers_of(psutil.Process()))
         return PAGE
 
     pages = dict.fromkeys(PAGES, note_browsers)
@@ -121,7 +118,7 @@ def test_the_sites_of_a_browser_that_dies_are_visited_again_and_browsers_retire(
     assert_each_stored_once(run, SITES)
     assert web.hits.count("site1.test/") == 2
     assert len(browser_pids) >= 3
-    assert browsers_of_this_process() == []
+    assert browsers_of(psutil.Process()) == []
 
 
 def test_a_full_disk_loses_nothing(tmp_path):
@@ -237,7 +234,8 @@ def cluster(tmp_path_factory):
 
         def kill_worker_after_three_sites(done, total):
             if done >= 3 and not orphans:
-                time.sleep(0.2)
+                # The other worker may have done all three while this one was starting.
+                wait_for(lambda: browsers_of(doomed_worker))
                 orphans.extend(doomed_worker.children(recursive=True))
                 doomed_worker.kill()
 

@@ -9,6 +9,8 @@ import pytest
 from support.defences import block_rule, extension, redirect_rule, script
 from support.web import Reply, Web, redirect
 
+pytestmark = pytest.mark.usefixtures("patient_crawler")
+
 OWN_READ = "screen.pixelDepth"
 PAGE_READ = "navigator.hardwareConcurrency"
 PAGE_API = "Navigator.hardwareConcurrency"
@@ -64,7 +66,8 @@ WORKER = f"""
         const func = settings => {{ {OWN_READ}; document.body.append(settings.text); }};
         const args = [{{ text: "executed", markup: "<é>", list: [1, 0.5, null] }}];
         await chrome.scripting.executeScript({{ target, world: "MAIN", func, args }});
-        chrome.scripting.insertCSS({{ target, css: "@media (min-width: 79px) {{ p {{ color: red }} }}" }});
+        await chrome.scripting.insertCSS({{ target, css: "@media (min-width: 79px) {{ p {{ color: red }} }}" }});
+        fetch("https://own.test/executed");
         chrome.tabs.create({{ url: "https://own.test/frame" }});
         chrome.offscreen.createDocument({{ url: "own.html", reasons: ["BLOBS"], justification: "A test" }});
     }});
@@ -101,12 +104,16 @@ PAGES = {
         <script src=https://t.test/refused.js></script><script src=https://t.test/replaced.js></script>
         <script src=https://t.test/inlined.js></script><script src=https://t.test/hop></script>
         <iframe src=https://t.test/refused.html></iframe><iframe src=https://t.test/replaced.html></iframe>
-        <script>document.body.append(standIn); fetch("https://t.test/allowed"); new Worker("/worker.js")</script>
-        <script>new Worker("/refused-worker.js"); new Worker("/absent-worker.js")</script>
-        <script>new SharedWorker("/refused-shared.js")
-        navigator.serviceWorker.register("/refused-service.js").catch(() => {})</script>
+        <script>document.body.append(standIn)</script>
+        <script>const ended = (worker) => new Promise((resolve) => worker.onmessage = worker.onerror = resolve);
+        Promise.allSettled([
+            ...["/worker.js", "/refused-worker.js", "/absent-worker.js"].map((url) => ended(new Worker(url))),
+            ended(new SharedWorker("/refused-shared.js")),
+            navigator.serviceWorker.register("/refused-service.js"),
+        ]).then(() => fetch("https://t.test/allowed"))</script>
         <script>throw new Error("page error")</script>""",
-    "a.test/worker.js": "fetch('https://t.test/refused-fetch').catch(() => {}); importScripts('/replaced.js')",
+    "a.test/worker.js": """fetch('https://t.test/refused-fetch').catch(() => postMessage('refused'));
+        importScripts('/replaced.js')""",
     "a.test/refused": "<p>Text</p>",
     "a.test/replaced.html": "<p>Text</p>",
     "t.test/hop": redirect("https://t.test/refused-hop.js"),
@@ -123,9 +130,11 @@ COMMON_PATHS = ["busy", "listener", *PAGE_SCRIPTS]
 class Crawled:
     """The tables of a crawl of some pages of a.test."""
 
-    def __init__(self, folder, paths, **defence):
+    def __init__(self, folder, paths, busy_until, **defence):
+        urls = [f"https://a.test/{path}" for path in paths]
+        until = {"https://a.test/busy": busy_until, "https://a.test/requests": ["t.test/allowed"]}
         with Web(PAGES) as web:
-            self.run = web.crawl([f"https://a.test/{path}" for path in paths], folder / "run", dwell=0.1, **defence)
+            self.run = web.crawl(urls, folder / "run", dwell=0.1, until=until, **defence)
         self.hits = web.hits
         self.visits = self.run.table("visits").set_index("url")
 
@@ -150,13 +159,14 @@ def with_extension(tmp_path_factory):
         files=FILES,
         permissions=permissions,
     )
-    return Crawled(folder, [*COMMON_PATHS, "requests", "refused", "replaced.html"], extension=defence)
+    paths = [*COMMON_PATHS, "requests", "refused", "replaced.html"]
+    return Crawled(folder, paths, ["own.test/redirected", "own.test/executed"], extension=defence)
 
 
 @pytest.fixture(scope="module")
 def with_script(tmp_path_factory):
     folder = tmp_path_factory.mktemp("script")
-    return Crawled(folder, COMMON_PATHS, inject=script(folder / "busy.js", WRAPPERS))
+    return Crawled(folder, COMMON_PATHS, ["own.test/redirected"], inject=script(folder / "busy.js", WRAPPERS))
 
 
 @pytest.fixture(params=["with_extension", "with_script"])

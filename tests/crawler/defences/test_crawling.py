@@ -41,16 +41,22 @@ def slow_learner(tmp_path_factory):
         chrome.runtime.onInstalled.addListener(() => {{ throw new Error("no welcome page"); }});
     """
     content_script = """
-        if (location.host === "b.test") chrome.runtime.sendMessage("stop");
+        const sayDone = () => { new Image().src = "/done"; };
         addEventListener("DOMContentLoaded", async () => {
             await chrome.storage.local.set({ [location.host]: true });
             const hosts = Object.keys(await chrome.storage.local.get());
             document.body.append(` knows [${hosts.filter(host => /^[abc][.]test$/.test(host))}]`);
+            if (location.host !== "b.test") return sayDone();
+            chrome.runtime.sendMessage("stop");
+            // A content script outlives its extension, but loses its id.
+            while (chrome.runtime?.id) await new Promise((resolve) => setTimeout(resolve, 50));
+            sayDone();
         });
     """
     defence = extension(folder / "learner", worker=worker, isolated=content_script, files={"spoof.js": SPOOF})
+    until = {site: [f"{site}/done"] for site in ("a.test", "b.test", "c.test")}
     with Web(PAGES) as web:
-        return web.crawl(["a.test", "b.test", "c.test"], folder / "run", extension=defence, concurrency=1, dwell=1)
+        return web.crawl(list(until), folder / "run", extension=defence, concurrency=1, until=until)
 
 
 @pytest.mark.parametrize("site", ["a.test", "c.test"])

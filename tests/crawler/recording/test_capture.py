@@ -7,8 +7,12 @@ import pandas as pd
 import pytest
 
 from fpgauge.crawler.visiting.attach import Attacher
+from fpgauge.crawler.visiting.tab import wait_until
 from support import capture_cases
+from support.command import wait_for
 from support.web import Web
+
+pytestmark = pytest.mark.usefixtures("patient_crawler")
 
 
 class Tables(NamedTuple):
@@ -22,7 +26,7 @@ def tables(tmp_path_factory):
     """One crawl of all cases."""
     sites = [f"{name}.test" for name in capture_cases.CASES]
     with Web(capture_cases.pages()) as web:
-        run = web.crawl(sites, tmp_path_factory.mktemp("run"), dwell=1.5, allow_popups=True)
+        run = web.crawl(sites, tmp_path_factory.mktemp("run"), dwell=1.5, timeout=120, allow_popups=True)
     return Tables(run.visits.set_index("site"), run.calls, run.scripts)
 
 
@@ -50,35 +54,38 @@ def test_the_crawlers_own_code_is_no_script_of_the_site(tables, name, kinds):
     assert sorted(scripts.kind) == kinds
 
 
-def let_service_workers_outrun_the_hooks(monkeypatch, worker_count):
-    """The first `worker_count` service workers are resumed at once, and get their hooks only a second later."""
+def crawl_a_service_worker(out, monkeypatch, late_worker_count):
+    """Crawls a site whose first `late_worker_count` service workers get their hooks only after they have run."""
     real_start = Attacher._start
-    late_workers = []
-
-    def start(attacher, context, target):
-        if target.type != "service_worker" or len(late_workers) >= worker_count:
-            real_start(attacher, context, target)
-            return
-        late_workers.append(target)
-        attacher.connection.send("Runtime.runIfWaitingForDebugger", session=target.session)
-        asyncio.get_running_loop().call_later(1, real_start, attacher, context, target)
-
-    monkeypatch.setattr(Attacher, "_start", start)
-
-
-def crawl_a_service_worker(out):
+    late_starts = []
     pages = {
         "a.test/": "<script>navigator.serviceWorker.register('/w.js')</script>",
-        "a.test/w.js": "navigator.platform",
+        "a.test/w.js": "navigator.platform; fetch('/ran').then(() => fetch('/done'))",
     }
-    with Web(pages) as web:
-        return web.crawl(["a.test"], out, dwell=1.5)
+
+    async def start_late(attacher, context, target):
+        earlier_runs = web.hits.count("a.test/ran")
+        attacher.connection.send("Runtime.runIfWaitingForDebugger", session=target.session)
+        await wait_until(lambda: web.hits.count("a.test/ran") > earlier_runs)
+        real_start(attacher, context, target)
+
+    def start(attacher, context, target):
+        if target.type == "service_worker" and len(late_starts) < late_worker_count:
+            late_starts.append(asyncio.create_task(start_late(attacher, context, target)))
+        else:
+            real_start(attacher, context, target)
+
+    def answer_once_hooked(request):
+        wait_for(lambda: all(late_start.done() for late_start in late_starts))
+        return ""
+
+    monkeypatch.setattr(Attacher, "_start", start)
+    with Web(pages | {"a.test/ran": answer_once_hooked}) as web:
+        return web.crawl(["a.test"], out, until={"a.test": ["a.test/done"]})
 
 
 def test_a_site_whose_worker_outruns_the_hooks_is_visited_again(tmp_path, monkeypatch):
-    let_service_workers_outrun_the_hooks(monkeypatch, worker_count=1)
-
-    run = crawl_a_service_worker(tmp_path)
+    run = crawl_a_service_worker(tmp_path, monkeypatch, late_worker_count=1)
 
     assert list(run.visits.caps[0]) == []
     assert not run.visits.truncated[0]
@@ -86,10 +93,9 @@ def test_a_site_whose_worker_outruns_the_hooks_is_visited_again(tmp_path, monkey
 
 
 def test_a_site_whose_worker_outruns_the_hooks_in_every_try_is_marked(tmp_path, monkeypatch):
-    let_service_workers_outrun_the_hooks(monkeypatch, worker_count=99)
     monkeypatch.setattr("fpgauge.crawler.campaign.local.MAX_TRIES_FOR_LATE_WORKER", 2)
 
-    run = crawl_a_service_worker(tmp_path)
+    run = crawl_a_service_worker(tmp_path, monkeypatch, late_worker_count=99)
 
     assert list(run.visits.caps[0]) == ["late_worker"]
     assert run.visits.truncated[0]

@@ -7,6 +7,8 @@ import pytest
 
 from support.web import Web, redirect
 
+pytestmark = pytest.mark.usefixtures("patient_crawler")
+
 LOADER_URL = "https://tags.test/loader.js"
 # A tag manager that brings in code in every way.
 CHAIN_PAGES = {
@@ -17,7 +19,7 @@ CHAIN_PAGES = {
         document.head.append(script);
         import('https://tags.test/module.js');
         new Worker('/w.js');
-        fetch('//tags.test/data');
+        fetch('//tags.test/data').then(() => fetch('/done'));
         document.write('<script src=//tags.test/written.js><\\/script><iframe src=//ads.test/f></iframe>');
         function wrapper() { return navigator.vendor }""",
     "short.test/t": redirect("https://tracker.test/t.js"),
@@ -114,7 +116,7 @@ def rows_of(tmp_path_factory):
     pages = CHAIN_PAGES | PARTY_PAGES | MANY_CALLS_PAGES | FONT_PAGES | STYLE_PAGES
     sites = ["chain.test", "party.co.uk", "flood.test", "varied.test", "fonts.test", "layout.test", "styles.test"]
     with Web(pages) as web:
-        run = web.crawl(sites, tmp_path_factory.mktemp("run"), dwell=1.5)
+        run = web.crawl(sites, tmp_path_factory.mktemp("run"), until={"chain.test": ["chain.test/done"]})
     assert set(run.visits.status) == {"ok"}
 
     def rows(table_name, site):

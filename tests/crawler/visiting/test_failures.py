@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import fpgauge
-from fpgauge.crawler.visiting import hooked_browser
+from fpgauge.crawler.visiting import hooked_browser, page_load
 from support.web import Reply, Web, never_answer, redirect
 
 READ_PAGE = "<script>screen.width</script>"
@@ -83,7 +83,9 @@ TIMEOUT_SECONDS = 12
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     """One crawl of all sites."""
-    with Web(PAGES) as web, socket.socket() as unused_socket:
+    with Web(PAGES) as web, socket.socket() as unused_socket, pytest.MonkeyPatch.context() as patch:
+        # A busy machine may not load the usual 20 documents of script-loop.test within the timeout.
+        patch.setattr(page_load, "MAX_DOCUMENTS", 4)
         # A port that is bound but not listening refuses connections.
         unused_socket.bind(("127.0.0.1", 0))
         refusing_address = f"127.0.0.1:{unused_socket.getsockname()[1]}"

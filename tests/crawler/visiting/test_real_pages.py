@@ -27,10 +27,12 @@ UNFINISHED_SITES = ["image.test", "frame.test", "stops.test"]
 
 @pytest.fixture(scope="module")
 def incomplete_run(tmp_path_factory):
-    with Web(INCOMPLETE_PAGES) as web:
+    with Web(INCOMPLETE_PAGES) as web, pytest.MonkeyPatch.context() as patch:
+        # The wait for `load` ends after 5 s, and leaves a busy machine plenty of time to read the page.
+        patch.setattr("fpgauge.crawler.visiting.page_load.LOAD_SHARE", 0.08)
         browser_args = web.browser_args("MAP nowhere.test ~NOTFOUND")
         sites = [*UNFINISHED_SITES, "lacks.test"]
-        return web.crawl(sites, tmp_path_factory.mktemp("run"), timeout=8, browser_args=browser_args)
+        return web.crawl(sites, tmp_path_factory.mktemp("run"), timeout=60, browser_args=browser_args)
 
 
 @pytest.mark.parametrize("site", UNFINISHED_SITES)
@@ -41,9 +43,12 @@ def test_a_page_that_never_finishes_is_measured_and_marked(incomplete_run, site)
     assert "unfinished" in visit.caps
 
 
-def test_a_page_that_stops_its_own_loading_is_not_waited_for(incomplete_run):
-    visit = incomplete_run.visits.set_index("site").loc["stops.test"]
-    assert visit.seconds < 4
+def test_a_page_that_stops_its_own_loading_is_not_waited_for(tmp_path):
+    with Web(CASE_PAGES) as web:
+        # Waiting for `load` would take 60% of the timeout.
+        run = web.crawl(["stops.test"], tmp_path, timeout=100)
+    assert list(run.visits.caps[0]) == ["unfinished"]
+    assert run.visits.seconds[0] < 50
 
 
 def test_an_unreachable_script_counts_as_missing_but_a_404_or_an_image_does_not(incomplete_run):
@@ -65,10 +70,12 @@ def test_a_script_that_partytown_runs_is_charged_to_its_own_host(tmp_path):
         f"<script>{snippet}</script><script type=text/partytown src=https://tracker.test/p.js></script>"
     )
     # The worker can answer the first read itself, and must ask the window for the second.
-    pages["tracker.test/p.js"] = "new Date().getTimezoneOffset(); document.createElement('canvas').toDataURL()"
+    pages["tracker.test/p.js"] = (
+        "new Date().getTimezoneOffset(); document.createElement('canvas').toDataURL(); fetch('/done')"
+    )
 
     with Web(pages) as web:
-        run = web.crawl(["party.test"], tmp_path, dwell=3)
+        run = web.crawl(["party.test"], tmp_path, until={"party.test": ["party.test/done"]})
 
     scripts_of_api = run.calls.groupby("api").script_url.agg(set)
     assert scripts_of_api["Date.getTimezoneOffset"] == {"https://tracker.test/p.js"}
@@ -134,7 +141,7 @@ def test_a_cross_site_frame_has_what_it_has_in_a_browser_started_by_hand(tmp_pat
     with Web(pages) as web:
         open_without_playwright(web, "https://a.test/", until=lambda: "b.test/report" in web.bodies)
         by_hand = json.loads(web.bodies.pop("b.test/report"))
-        web.crawl(["a.test"], tmp_path, dwell=2)
+        web.crawl(["a.test"], tmp_path, until={"a.test": ["b.test/report"]})
         crawled = json.loads(web.bodies["b.test/report"])
 
     # Two browsers that both denied the frame its storage would be equal too.

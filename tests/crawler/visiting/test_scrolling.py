@@ -7,6 +7,8 @@ import pytest
 from fpgauge.crawler.visiting.tab import input_events
 from support.web import Web
 
+pytestmark = pytest.mark.usefixtures("patient_crawler")
+
 EMBED = "const embed = () => { slot.innerHTML = '<iframe src=//tracker.test/></iframe>' };"
 OBSERVE = (
     "const observe = (options) => new IntersectionObserver((entries, observer) => {"
@@ -35,7 +37,9 @@ def page(markup, script=""):
 
 
 def rendered_late(markup, then=""):
-    return f"onload = async () => {{ await fetch('//api.test/'); app.innerHTML = `{markup}`; {then} }}"
+    return (
+        f"onload = async () => {{ await fetch('//api.test/'); app.innerHTML = `{markup}`; fetch('/rendered'); {then} }}"
+    )
 
 
 def slow_answer(request):
@@ -79,8 +83,9 @@ PAGES = {f"{site}/": html for site, html in SITES.items()} | {
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
+    until = {site: [f"{site}/rendered"] for site in SITES if site.startswith("late")}
     with Web(PAGES) as web:
-        return web.crawl(list(SITES), tmp_path_factory.mktemp("run"), dwell=2)
+        return web.crawl(list(SITES), tmp_path_factory.mktemp("run"), dwell=2, until=until)
 
 
 @pytest.mark.parametrize("site", SITES)

@@ -40,7 +40,7 @@ WINDOWS = ["top", "frame"]
 WORKERS = ["dedicated", "shared", "service"]
 REALMS = WINDOWS + WORKERS
 TOP = """<meta name=viewport content="width=device-width"><iframe src="https://other.test/"></iframe>
-<script src=/top.js></script><script src=/all-reported.js async></script>"""
+<script src=/top.js></script>"""
 START_WORKERS = """
 new Worker("/dedicated.js"); new SharedWorker("/shared.js"); navigator.serviceWorker.register("/service.js");
 """
@@ -50,17 +50,8 @@ def host_of(realm):
     return "other.test" if realm == "frame" else "a.test"
 
 
-def all_reported(request):
-    """Holds the page's load event back until each realm has reported."""
-    web = request.server.web
-    while not all(f"{host_of(realm)}/report/{realm}" in web.bodies for realm in REALMS):
-        if web.closing.wait(0.05):
-            break
-    return ""
-
-
 def pages():
-    served = {"a.test/": TOP, "other.test/": "<script src=/frame.js></script>", "a.test/all-reported.js": all_reported}
+    served = {"a.test/": TOP, "other.test/": "<script src=/frame.js></script>"}
     for realm in REALMS:
         served[f"{host_of(realm)}/{realm}.js"] = f"{REPORT}; report('{realm}');"
         served[f"{host_of(realm)}/report/{realm}"] = Reply("")
@@ -88,8 +79,9 @@ class Seen:
 
 
 def crawl_as(folder, **visitor):
+    reports = [f"{host_of(realm)}/report/{realm}" for realm in REALMS]
     with Web(pages()) as web:
-        return Seen(web, web.crawl(["https://a.test/"], folder / "run", **visitor))
+        return Seen(web, web.crawl(["https://a.test/"], folder / "run", until={"a.test": reports}, **visitor))
 
 
 @pytest.fixture(scope="module")
@@ -189,7 +181,8 @@ def test_trace_replays_as_the_visitor(tmp_path):
     </script>"""
     with Web({"a.test/": page, "visitor.test/": "", "sink.test/": ""}) as web:
         visitor = {"device": "Pixel 7", "locale": "is-IS", "timezone": "Asia/Tokyo"}
-        run = web.crawl(["https://a.test/"], tmp_path / "run", record=True, **visitor)
+        until = {"a.test": ["visitor.test/", "sink.test/"]}
+        run = web.crawl(["https://a.test/"], tmp_path / "run", record=True, until=until, **visitor)
     flows = fpgauge.trace(run, max_plays=4).table("flows")
     to_visitor = flows[flows.recipient == "visitor.test"]
     assert len(to_visitor) > 0

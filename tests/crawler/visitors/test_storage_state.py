@@ -25,7 +25,7 @@ LOG_IN = f"""async () => {{
   await new Promise((done) => (opening.onsuccess = done));
 }}"""
 # The page copies its secrets into a URL, its text, a canvas and an error.
-MEMBERS_PAGE = """<body><script src=/held.js async></script><script>
+MEMBERS_PAGE = """<body><script>
 const { token, email, topic } = JSON.parse(localStorage.user);
 document.body.append(`Hello ${email}.`);
 document.createElement("canvas").getContext("2d").fillText(token, 0, 0);
@@ -39,13 +39,6 @@ opening.onsuccess = () => {
 };
 throw new Error("bad token " + token);
 </script>"""
-
-
-def held_until_api_is_called(request):
-    web = request.server.web
-    while "a.test/api" not in web.bodies and not web.closing.wait(0.05):
-        pass
-    return ""
 
 
 def save_state(path):
@@ -64,11 +57,12 @@ def crawl(tmp_path_factory):
     folder = tmp_path_factory.mktemp("state")
     state = folder / "state.json"
     save_state(state)
-    pages = {"a.test/": MEMBERS_PAGE, "a.test/api": "", "a.test/held.js": held_until_api_is_called, "b.test/": "B"}
+    pages = {"a.test/": MEMBERS_PAGE, "a.test/api": "", "b.test/": "B"}
     messages = logging.handlers.BufferingHandler(capacity=1000)
     logging.getLogger("fpgauge").addHandler(messages)
     with Web(pages) as web:
-        run = web.crawl(["http://a.test/", "http://b.test/"], folder / "run", storage_state=state, record=True)
+        sites = ["http://a.test/", "http://b.test/"]
+        run = web.crawl(sites, folder / "run", storage_state=state, record=True, until={"a.test": ["a.test/api"]})
         logging.getLogger("fpgauge").removeHandler(messages)
         log = "\n".join(record.getMessage() for record in messages.buffer)
         yield SimpleNamespace(web=web, run=run, state=state, log=log)

@@ -1,3 +1,6 @@
+import gc
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -15,6 +18,14 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The command does the same. At Python's own threshold, searching for garbage takes a tenth of a test's time.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_modifyitems(items):
+    """Starts with one probe, so that the later ones find the trial that `sharing_undefended_trial` passes on."""
+    items.sort(key=lambda item: not item.nodeid.startswith("tests/probing/test_extension.py"))
+
 
 @pytest.fixture(autouse=True, scope="session")
 def _no_downloads(tmp_path_factory):
@@ -23,6 +34,19 @@ def _no_downloads(tmp_path_factory):
         patch.setenv("FPGAUGE_CACHE", str(tmp_path_factory.mktemp("cache")))
         for publisher in ("DISCONNECT", "DUCKDUCKGO", "EASYLIST"):
             patch.setenv(f"FPGAUGE_{publisher}_URL", "http://127.0.0.1:9")
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _shared_work(tmp_path_factory):
+    """Names a folder in which all processes of the session keep what only one of them needs to make."""
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FPGAUGE_TEST_SESSION", str(folder))
+        # Each launch of a browser starts Playwright's driver, which Node would compile anew.
+        patch.setenv("NODE_COMPILE_CACHE", str(folder / "node"))
         yield
 
 

@@ -10,6 +10,7 @@ import fpgauge
 from fpgauge.analysis.destinations import destination_of
 from fpgauge.runs.records import Flow, Visit
 from support.command import fpgauge_command
+from support.figures import unrendered_figures
 from support.runs import AUDIO, BITS, CANVAS, ZONE, defended_site, draws, script, site, write, write_defended
 from support.traced_runs import traced_run
 from support.web import Web, redirect
@@ -219,7 +220,7 @@ def test_a_duplicate_is_explained_with_the_site_that_stands_for_it(run):
 @pytest.mark.slow
 def test_the_command_lists_the_duplicates_and_the_report_counts_them(run, tmp_path):
     out = tmp_path / "out"
-    result = fpgauge_command("compare", run.path, "--policy", "acar", "--out", out)
+    result = fpgauge_command("compare", run.path, "--policy", "acar", "--out", out, within=unrendered_figures)
     assert "3 sites loaded, 0 failed, 2 duplicates left out." in result.stdout
     assert pd.read_csv(out / "duplicates.csv").to_numpy().tolist() == [
         ["a.test", "brand.test", BRAND],

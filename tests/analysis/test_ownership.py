@@ -10,6 +10,7 @@ import fpgauge
 from fpgauge.lists.downloads import cached_path
 from fpgauge.runs.records import Flow
 from support.command import fpgauge_command
+from support.figures import unrendered_figures
 from support.outside import data_file
 from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, ZONE, script, site, write
 from support.traced_runs import traced_run
@@ -171,7 +172,9 @@ def test_a_site_that_reads_nothing_has_no_owners_to_show(tmp_path, entities):
 def test_the_commands_and_the_report_name_the_owners(run, entities, tmp_path):
     out = tmp_path / "out"
     options = ["--entities", entities, "--model", "builtin-2"]
-    compared = fpgauge_command("compare", run.path, "--policy", "acar", "--out", out, *options)
+    compared = fpgauge_command(
+        "compare", run.path, "--policy", "acar", "--out", out, *options, within=unrendered_figures
+    )
     explained = fpgauge_command("explain", run.path, "www.forum.test", *options)
     page = (out / "report.html").read_text()
     assert f"{BITS[CANVAS] / ALL_BITS:.1%} from the site's own owner" in compared.stdout

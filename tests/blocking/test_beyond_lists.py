@@ -6,6 +6,7 @@ import pytest
 import fpgauge
 from fpgauge.lists.signatures import read_signatures
 from support.command import fpgauge_command
+from support.figures import unrendered_figures
 from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, READ_CANVAS, ZONE, after, draws, script, site, write
 from support.web import Web
 
@@ -40,6 +41,7 @@ def test_explain_gives_a_scripts_bits_and_the_limit(entropy_run):
     assert "13.95 bits, which is over 10" in verdicts.why[0]
 
 
+@unrendered_figures()
 def test_the_threshold_plot_has_the_means_over_sites(entropy_run, tmp_path):
     fpgauge.compare(entropy_run, "third-party", tmp_path)
     table = pd.read_csv(tmp_path / "figures/entropy-threshold.csv").set_index("policy")

@@ -51,7 +51,7 @@ TRACKER_PAGES = {
         "open('/pop')</script>"
     ),
     "realms.test/w.js": (
-        "navigator.language; try { importScripts('//tracker.test/t.js') } finally { fetch(`/${constructor.name}`) }"
+        "navigator.language; try { importScripts('//tracker.test/t.js') } catch {} fetch(`/${constructor.name}`)"
     ),
     "realms.test/pop": "<script src=//tracker.test/t.js></script><script>fetch('/popup')</script>",
     "ads.test/f": "<script src=//tracker.test/t.js></script>",

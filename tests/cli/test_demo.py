@@ -12,6 +12,7 @@ import tomli_w
 from fpgauge.blocking.presets import load_preset
 from support.command import fpgauge_command
 from support.outside import ROOT
+from support.undefended_trial import sharing_undefended_trial
 
 DEFENCE = "demo-defence.js (measured)"
 
@@ -74,7 +75,7 @@ def demo_process(workdir):
     imported_from = subprocess.check_output(command, text=True, cwd=workdir, env=environment)
     assert imported_from.startswith(str(workdir))
 
-    return fpgauge_command("demo", "--live", cwd=workdir, env=environment)
+    return fpgauge_command("demo", "--live", cwd=workdir, env=environment, within=sharing_undefended_trial)
 
 
 @pytest.fixture(scope="module")

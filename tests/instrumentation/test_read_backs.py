@@ -4,13 +4,17 @@ import base64
 import io
 import json
 
+import numpy as np
 import pytest
 from PIL import ExifTags, Image, ImageCms
 
 import fpgauge
+from fpgauge.runs.records import Call, ScriptRecord
 from support.outside import LIBRARIES, npm_file
-from support.runs import AUDIO, BITS, CANVAS
+from support.runs import AUDIO, BITS, CANVAS, site, write
 from support.web import Reply, Web
+
+pytestmark = pytest.mark.usefixtures("patient_crawler")
 
 MODEL = "builtin-2"
 SVG = "<svg xmlns='http://www.w3.org/2000/svg' width='32' height='32'><text y='20'>Cwm</text></svg>"
@@ -182,21 +186,46 @@ FINGERPRINTERS = ["fingerprintjs5", "fingerprintjs0", "thumbmark"]
 
 
 @pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    """A crawl of one site for each case and for each fingerprinting library."""
-    pages = {"tiles.test/tile": Reply(tile_bytes(), headers={"Content-Type": "image/png"})}
+def crawled(tmp_path_factory):
+    """A crawl of one site for each fingerprinting library, and of cases.test, which has a frame for each case."""
+    pages = {
+        "cases.test/": "".join(f"<iframe src=//{name}.cases.test/></iframe>" for name in CASES),
+        "tiles.test/tile": Reply(tile_bytes(), headers={"Content-Type": "image/png"}),
+    }
+    until = {"cases.test": [f"{name}.cases.test/done" for name in CASES]}
     for name, code in CASES.items():
-        pages[f"{name}.test/"] = f"<body>{name}<script type=module>{HELPERS}{code}; fetch('/done')</script>"
-        pages[f"{name}.test/tile.png"] = tile_bytes()
-        pages[f"{name}.test/text.svg"] = SVG
-        pages[f"{name}.test/svg.png"] = Reply(SVG, headers={"Content-Type": "image/svg+xml"})
+        host = f"{name}.cases.test"
+        pages[f"{host}/"] = f"<body>{name}<script type=module>{HELPERS}{code}; fetch('/done')</script>"
+        pages[f"{host}/tile.png"] = tile_bytes()
+        pages[f"{host}/text.svg"] = SVG
+        pages[f"{host}/svg.png"] = Reply(SVG, headers={"Content-Type": "image/svg+xml"})
     for name in FINGERPRINTERS:
         pages[f"{name}.test/"] = LIBRARIES[name].page("/library.js")
         pages[f"{name}.test/library.js"] = npm_file(LIBRARIES[name].bundle).read_bytes()
+        until[f"{name}.test"] = [f"{name}.test/done"]
 
-    until = {f"{name}.test": [f"{name}.test/done"] for name in [*FINGERPRINTERS, *CASES]}
     with Web(pages) as web:
-        return web.crawl(list(until), tmp_path_factory.mktemp("run"), dwell=0, until=until, timeout=60)
+        return web.crawl(list(until), tmp_path_factory.mktemp("crawled"), until=until, timeout=120)
+
+
+@pytest.fixture(scope="module")
+def run(crawled, tmp_path_factory):
+    """The calls of cases.test, dealt out to a site `{name}.test` for each case. Visiting so many would take long."""
+    script_rows = crawled.scripts.query("site == 'cases.test'").to_dict("records")
+    call_rows = crawled.calls.query("site == 'cases.test'").to_dict("records")
+    session_of_url = {f"https://{name}.cases.test/": site(f"{name}.test") for name in CASES}
+    for session in session_of_url.values():
+        session.scripts = [record_at(session.site, ScriptRecord, row) for row in script_rows]
+    for row in call_rows:
+        session = session_of_url[row["script_url"]]
+        session.calls.append(record_at(session.site, Call, row))
+    return write(tmp_path_factory.mktemp("run"), session_of_url.values(), **crawled.manifest)
+
+
+def record_at(host, record_class, row):
+    """The record of a table's row, moved to another site."""
+    fields = {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in row.items()}
+    return record_class(**fields | {"site": host})
 
 
 def bounds(run, name):
@@ -204,10 +233,9 @@ def bounds(run, name):
     return explanation.bits_low, explanation.bits
 
 
-def test_every_case_runs_without_an_error(run):
-    visits = run.visits
-    errors = {visit.site: list(visit.page_errors) for visit in visits.itertuples() if len(visit.page_errors)}
-    assert errors == {}
+def test_every_case_runs_without_an_error(crawled):
+    visit = crawled.visits.set_index("site").loc["cases.test"]
+    assert (visit.status, list(visit.page_errors)) == ("ok", [])
 
 
 @pytest.mark.parametrize("name", PLAIN)
@@ -248,10 +276,10 @@ def test_a_fingerprint_counts_in_both_bounds(run, name, surface):
         ("thumbmark", AUDIO),
     ],
 )
-def test_a_library_keeps_its_bits_in_both_bounds(run, library, surface):
+def test_a_library_keeps_its_bits_in_both_bounds(crawled, library, surface):
     # With this model, no other read of the library can stand in for the one that is tested.
     one_figure = only_variable(surface)
-    explanation = fpgauge.explain(run, f"{library}.test", model=one_figure)
+    explanation = fpgauge.explain(crawled, f"{library}.test", model=one_figure)
     assert (explanation.bits_low, explanation.bits) == pytest.approx((BITS[surface], BITS[surface]))
 
 

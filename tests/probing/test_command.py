@@ -11,6 +11,7 @@ from support import defences
 from support.clean_browser import clean_browser
 from support.command import fpgauge_command
 from support.runs import script, site, write
+from support.undefended_trial import sharing_undefended_trial
 from support.web import Web
 
 CORES = "Navigator.hardwareConcurrency"
@@ -46,7 +47,8 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def printed(folder):
     defences.script(folder / "wraps\x1b[31m.js", WRAPS_WORKERS)
-    process = fpgauge_command("probe", "--inject", "wraps\x1b[31m.js", "--out", "wraps.toml", cwd=folder)
+    arguments = ["--inject", "wraps\x1b[31m.js", "--out", "wraps.toml"]
+    process = fpgauge_command("probe", *arguments, cwd=folder, within=sharing_undefended_trial)
     assert process.returncode == 0, process.stderr
     return process.stdout
 
@@ -62,7 +64,8 @@ def switches(folder):
     patched = defences.script(folder / "patched", f'#!/bin/sh\nTZ=Etc/GMT-3 exec {find_browser()} "$@"\n')
     patched.chmod(0o755)
     arguments = ["--browser", patched, "--reference", find_browser(), "--browser-arg=--disable-reading-from-canvas"]
-    process = fpgauge_command("probe", *arguments, "--json", "--out", folder / "switches.toml")
+    arguments += ["--json", "--out", folder / "switches.toml"]
+    process = fpgauge_command("probe", *arguments, within=sharing_undefended_trial)
     assert process.returncode == 0, process.stderr
     return json.loads(process.stdout)
 

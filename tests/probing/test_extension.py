@@ -9,6 +9,7 @@ import fpgauge
 from fpgauge.blocking.presets import load_preset
 from fpgauge.crawler.probing import number_tables
 from support import defences
+from support.undefended_trial import sharing_undefended_trial
 
 # The browser makes a new dynamic address at each start. An unpacked extension's id is the hash of its folder's path.
 SEEDS = """
@@ -39,7 +40,7 @@ def probe(tmp_path_factory, bystander):
         files={"late.js": defences.constant_getter("Navigator", "doNotTrack", "1")},
         web_accessible_resources=[{"resources": ["late.js"], "matches": ["<all_urls>"], "use_dynamic_url": True}],
     )
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, sharing_undefended_trial():
         # Each value costs a load, and these are enough for the tables here.
         patch.setattr(number_tables, "MAX_TRIED_VALUES", 6)
         return fpgauge.probe(folder / "preset.toml", extension=extension)

@@ -10,6 +10,7 @@ from fpgauge.crawler.probing.effects import is_refusal
 from fpgauge.crawler.probing.site import ProbeSite
 from fpgauge.crawler.probing.trials import TrialRunner
 from fpgauge.instrumentation import MEDIA_FEATURES, catalogue, routes, split_surface
+from support.undefended_trial import sharing_undefended_trial
 from support.web import Web
 
 # docs/defences.md lists these. Each needs input or hardware, or gives a value that another route gives too.
@@ -48,7 +49,7 @@ def run(tmp_path_factory):
 @pytest.fixture(scope="module")
 def trial(tmp_path_factory):
     """The probe's readings without any defence."""
-    with ProbeSite() as site:
+    with ProbeSite() as site, sharing_undefended_trial():
         runner = TrialRunner(BrowserSetup(find_browser()), site, tmp_path_factory.mktemp("profile"))
         return asyncio.run(runner.on_emulated_devices())
 

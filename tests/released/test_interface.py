@@ -5,9 +5,11 @@
 
 from pathlib import Path
 
+from support.figures import unrendered_figures
 from support.interface import interface
 
 
+@unrendered_figures()
 def test_nothing_that_was_released_is_gone(tmp_path):
     released = set()
     for path in Path(__file__).parent.glob("interface-*.txt"):

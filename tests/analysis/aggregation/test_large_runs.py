@@ -13,6 +13,7 @@ from fpgauge.analysis.aggregation import run_aggregate
 from fpgauge.analysis.compare import comparison
 from fpgauge.blocking.changes import Change
 from support import random_cases
+from support.figures import unrendered_figures
 from support.outside import data_file
 from support.runs import AUDIO, CANVAS, ZONE, defended_site, draws, script, site, write, write_defended
 
@@ -49,6 +50,7 @@ def run(tmp_path):
 
 
 @pytest.mark.slow
+@unrendered_figures()
 def test_tables_that_are_written_in_pieces_are_the_same(run, tmp_path, monkeypatch):
     fpgauge.compare(run, ["acar", "third-party"], tmp_path / "whole")
     monkeypatch.setattr(comparison, "SITES_IN_A_PIECE", 4)

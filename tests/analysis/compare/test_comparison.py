@@ -9,6 +9,7 @@ import pytest
 import fpgauge
 from fpgauge.instrumentation import surfaces_of
 from fpgauge.runs.records import Visit
+from support.figures import unrendered_figures
 from support.runs import AUDIO, BITS, CANVAS, LANGUAGES, ZONE, after, script, site, write
 
 pytestmark = pytest.mark.usefixtures("builtin_2_by_default")
@@ -73,6 +74,7 @@ def test_batches_agree_with_pricing_each_site_alone(tmp_path):
 
 
 @pytest.mark.slow
+@unrendered_figures()
 def test_a_party_is_a_registrable_domain_by_the_public_suffix_list(tmp_path):
     api_of_host = {
         "a.shop.co.uk": ZONE,

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import fpgauge
+from support.figures import unrendered_figures
 from support.runs import AUDIO, CANVAS, LANGUAGES, ZONE, draws, script, site, write
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("builtin_2_by_default")]
@@ -140,6 +141,7 @@ def test_signatures_are_correlated_with_bits_by_rank(out):
     assert table_of_figure(out, "signature-entropy").spearman_rho[0] == pytest.approx(3**0.5 / 2)
 
 
+@unrendered_figures()
 def test_a_later_comparison_removes_the_earlier_ones_figures_and_nothing_else(run, out, tmp_path):
     (tmp_path / "summary.json").write_text((out / "summary.json").read_text())
     (tmp_path / "first-third-party.png").touch()

@@ -8,6 +8,7 @@ import pytest
 import fpgauge
 from fpgauge.analysis.simulation.changed_bits import ChangedPrices
 from support.command import fpgauge_command
+from support.figures import unrendered_figures
 from support.outside import data_file
 from support.runs import AUDIO, CANVAS, LANGUAGES, ZONE, script, site, write
 
@@ -227,7 +228,8 @@ def test_the_terminal_and_the_report_give_both_figures_and_the_leaks_as_text(tmp
     (tmp_path / "own.json").write_text(json.dumps({**MEASURED, **constant(apis=[CORES]), "leak": [leak]}))
     policy = f"browser={tmp_path / 'own.json'}"
 
-    printed = fpgauge_command("compare", run.path, "--policy", policy, "--out", tmp_path / "out").stdout
+    options = ["--policy", policy, "--out", tmp_path / "out"]
+    printed = fpgauge_command("compare", run.path, *options, within=unrendered_figures).stdout
     explained = fpgauge_command("explain", run.path, "a.test", "--policy", policy).stdout
 
     bits = f"{entropy(CORES):.2f}"

@@ -16,8 +16,9 @@ import pytest
 import fpgauge
 from fpgauge.blocking.presets import load_preset
 from fpgauge.crawler.campaign import browser_pool
-from support.command import COMMAND, fpgauge_command, wait_for
+from support.command import COMMAND, code_that_enters, fpgauge_command, wait_for
 from support.defences import extension
+from support.undefended_trial import sharing_undefended_trial
 from support.web import Reply, Web, never_answer
 
 SITES = [f"site{number}.test" for number in range(10)]
@@ -173,6 +174,7 @@ def dask_cluster(folder):
         for name in ("worker-a", "worker-b"):
             (folder / name).mkdir()
             command = [*dask, "worker", "--no-nanny", "--nthreads", "2", *flags]
+            command += ["--preload", code_that_enters(sharing_undefended_trial)]
             workers.append(subprocess.Popen(command, cwd=folder / name, stderr=subprocess.DEVNULL))
         with Client(scheduler_file=scheduler_file) as client:
             client.wait_for_workers(2, timeout=60)
@@ -219,7 +221,7 @@ class ClusterWork:
     traced_run: fpgauge.Run
     """The local run, after the cluster has traced it."""
     defended_run: fpgauge.Run
-    """The first site, crawled on the cluster with an extension whose files were deleted as the crawl began."""
+    """One site, crawled on the cluster with an extension whose files were deleted as the crawl began."""
     visitor_run: fpgauge.Run
     """The first site, crawled on the cluster as a visitor whose files were deleted as the crawl began."""
     children_of_killed_worker: list
@@ -245,9 +247,12 @@ def cluster(tmp_path_factory):
             )
             local_run = web.crawl(SITES[:2], folder / "local", record=True)
             shield = extension(folder / "shield", isolated="onload = () => document.body.append('shielded')")
+            # With no switch for the browser, this crawl's probe can share its trial without the defence.
+            web.pages["localhost/"] = PAGE
             defended_run = web.crawl(
-                SITES[:1],
+                [f"http://localhost:{web.port}/"],
                 folder / "defended",
+                browser_args=(),
                 scheduler=scheduler,
                 extension=shield,
                 progress=lambda done, total: shutil.rmtree(shield, ignore_errors=True),

@@ -12,6 +12,7 @@ from fpgauge.crawler.statuses import VisitFailed
 from fpgauge.crawler.traffic import guard
 from fpgauge.crawler.traffic.addresses import is_private
 from support.command import fpgauge_command
+from support.dwelling import dwelling_until
 from support.web import Reply, Web, redirect
 
 # One loopback address stands in for the public internet.
@@ -62,7 +63,9 @@ def crawl_prying_sites(out, *, allow_private):
             "https://nowhere.test",
             f"http://127.0.0.1:{private_web.port}/listed",
         ]
-        run = public_web.crawl(sites, out, browser_args=browser_args, allow_private=allow_private, dwell=1.5)
+        awaited = ["127.0.0.1/fetch", "127.0.0.1/socket"] if allow_private else []
+        with dwelling_until(private_web, {"public.test": awaited}):
+            run = public_web.crawl(sites, out, browser_args=browser_args, allow_private=allow_private, dwell=1.5)
     return SimpleNamespace(visits=run.visits.set_index("site"), private_hits=private_web.hits)
 
 
@@ -130,7 +133,8 @@ def proxied(request, tmp_path_factory):
             return Reply(status=407, headers={"Proxy-Authenticate": "Basic realm=proxy"})
         return f"<script>screen.width; fetch('http://127.0.0.1:{proxy.port}/private')</script>"
 
-    with Web({"public.test/": page_behind_password}) as proxy:
+    awaited = {"public.test": ["127.0.0.1/private"] if allow_private else []}
+    with Web({"public.test/": page_behind_password}) as proxy, dwelling_until(proxy, awaited):
         run = fpgauge.crawl(
             ["http://public.test/"],
             tmp_path_factory.mktemp("run"),

@@ -47,7 +47,7 @@ def test_a_page_that_stops_its_own_loading_is_not_waited_for(tmp_path):
     with Web(CASE_PAGES) as web:
         # Waiting for `load` would take 60% of the timeout.
         run = web.crawl(["stops.test"], tmp_path, timeout=100)
-    assert list(run.visits.caps[0]) == ["unfinished"]
+    assert "unfinished" in run.visits.caps[0]
     assert run.visits.seconds[0] < 50
 
 

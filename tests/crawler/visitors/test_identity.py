@@ -181,7 +181,7 @@ def test_trace_replays_as_the_visitor(tmp_path):
     </script>"""
     with Web({"a.test/": page, "visitor.test/": "", "sink.test/": ""}) as web:
         visitor = {"device": "Pixel 7", "locale": "is-IS", "timezone": "Asia/Tokyo"}
-        until = {"a.test": ["visitor.test/", "sink.test/"]}
+        until = {"a.test": ["sink.test/"]}
         run = web.crawl(["https://a.test/"], tmp_path / "run", record=True, until=until, **visitor)
     flows = fpgauge.trace(run, max_plays=4).table("flows")
     to_visitor = flows[flows.recipient == "visitor.test"]

@@ -23,8 +23,11 @@ gc.set_threshold(50_000)
 
 
 def pytest_collection_modifyitems(items):
-    """Starts with one probe, so that the later ones find the trial that `sharing_undefended_trial` passes on."""
+    """Orders the files for two workers, each of which takes the next file when it is free."""
+    # One probe comes first, so that the others find the trial that `sharing_undefended_trial` passes on.
     items.sort(key=lambda item: not item.nodeid.startswith("tests/probing/test_extension.py"))
+    # These files are many and short, so neither worker is left waiting for the other at the end.
+    items.sort(key=lambda item: item.nodeid.startswith("tests/analysis/"))
 
 
 @pytest.fixture(autouse=True, scope="session")

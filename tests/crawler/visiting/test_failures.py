@@ -85,7 +85,7 @@ def run(tmp_path_factory):
     """One crawl of all sites."""
     with Web(PAGES) as web, socket.socket() as unused_socket, pytest.MonkeyPatch.context() as patch:
         # A busy machine may not load the usual 20 documents of script-loop.test within the timeout.
-        patch.setattr(page_load, "MAX_DOCUMENTS", 4)
+        patch.setattr(page_load, "MAX_DOCUMENTS", 8)
         # A port that is bound but not listening refuses connections.
         unused_socket.bind(("127.0.0.1", 0))
         refusing_address = f"127.0.0.1:{unused_socket.getsockname()[1]}"

@@ -19,6 +19,8 @@ from .url_parts import UrlParts
 
 # Of all the parameter names in two queries, the share that both must have.
 _MIN_SHARED_NAMES = 0.5
+# A request that was not recorded as it is gets compared with at most this many, so that no page can stall a replay.
+_MAX_COMPARISONS = 500
 _CODE_RESOURCE_TYPES = ("script", "document")
 
 
@@ -66,12 +68,15 @@ class Archive:
         self._constants = SiteConstants(recording)
         self._candidates_of_template: dict[tuple[str, str], list[_RecordedMatch]] = defaultdict(list)
         """By method and `UrlParts.template`."""
+        self._candidates_of_request: dict[tuple[str, str, BodyFields], list[_RecordedMatch]] = defaultdict(list)
+        """By method, whole URL and body."""
         self._times_served: Counter[tuple[int, ...]] = Counter()
         """By the positions of the exchanges that fitted a request equally well."""
         for position, exchange in enumerate(recording):
             request = _ComparedRequest(exchange.url, exchange.request_fields)
-            candidates = self._candidates_of_template[exchange.method, request.parts.template]
-            candidates.append(_RecordedMatch(position, request, exchange))
+            candidate = _RecordedMatch(position, request, exchange)
+            self._candidates_of_template[exchange.method, request.parts.template].append(candidate)
+            self._candidates_of_request[exchange.method, request.url, request.fields].append(candidate)
 
     def find(self, method: str, url: str, body: bytes = b"", resource_type: str = "") -> Exchange | None:
         """Choose the response to a request.
@@ -105,18 +110,21 @@ class Archive:
         return replace(chosen.exchange, url=url, body=response_body, request_fields=request.fields)
 
     def _candidates_for(self, method: str, request: _ComparedRequest, wants_code: bool) -> list[_RecordedMatch]:
-        """List the exchanges of a request's endpoint, or else those whose path differs only in random tokens."""
+        """List the exchanges of the same request, or else of its endpoint, or else of paths with other random ids."""
+        identical = self._candidates_of_request.get((method, request.url, request.fields))
+        if identical:
+            return identical[:_MAX_COMPARISONS]
         of_template = self._candidates_of_template.get((method, request.parts.template), [])
         of_endpoint = [other for other in of_template if other.request.parts.endpoint == request.parts.endpoint]
         if of_endpoint:
-            return of_endpoint
+            return of_endpoint[:_MAX_COMPARISONS]
 
-        similar = [other for other in of_template if self._differs_only_in_random_tokens(request, other)]
+        compared = of_template[:_MAX_COMPARISONS]
+        similar = [other for other in compared if self._differs_only_in_random_tokens(request, other)]
         is_code = wants_code or any(other.exchange.is_script for other in similar)
-        # If several paths gave different code, the tokens select it, even though no response spells them out.
-        responses = {_without_echo(other) for other in similar}
         endpoints = {other.request.parts.endpoint for other in similar}
-        if is_code and len(endpoints) > 1 and len(responses) > 1:
+        # If several paths gave different code, the tokens select it, even though no response spells them out.
+        if is_code and len(endpoints) > 1 and len({_without_echo(other) for other in similar}) > 1:
             return []
         return similar
 

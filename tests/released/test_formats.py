@@ -167,3 +167,17 @@ def test_a_study_is_aggregated_from_every_report(stored):
     client_surface_pairs = {(report["client"], report["surface"]) for report in reports}
     assert result.discarded.clients.sum() == len(client_surface_pairs)
     assert list(result.sessions.site) == ["https://a.test"]
+
+
+def test_a_trace_of_version_0_2_keeps_its_flows(tmp_path):
+    """Its page sends the screen's width, and a hash of three surfaces that four replays could not tell apart."""
+    run = fpgauge.load_run(shutil.copytree(HERE / "traced-run", tmp_path / "run"))
+    assert dict(zip(run.flows.surface, run.flows.evidence, strict=True)) == {
+        "Screen.width": "matched",
+        "HTMLCanvasElement.toDataURL": "unknown",
+        "Navigator.deviceMemory": "unknown",
+        "Navigator.hardwareConcurrency": "unknown",
+    }
+    (row,) = fpgauge.compare(run, "acar", sent=True).sites.itertuples()
+    assert row.bits_sent_sure == pytest.approx(fpgauge.entropy(["Screen.width"]).bits, abs=1e-3)
+    assert row.bits_sent == row.bits_read

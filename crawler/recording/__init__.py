@@ -12,6 +12,7 @@ Start at `recorder.py`, which receives every event. These terms are used through
 - A *cap* is a named reason why a visit's record may be incomplete. docs/capture.md lists them under "Marks".
 """
 
+from .calls import CallLog as CallLog
 from .defence_code import (
     DefenceCode as DefenceCode,
     InjectedScript as InjectedScript,

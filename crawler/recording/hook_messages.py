@@ -52,7 +52,7 @@ class ReplayNote(NamedTuple):
     """A "note" message, which only the script of a replay sends."""
 
     items: list[str]
-    """`["changed", surface]` if a script was given another value for it, or `["socket", url, data]` for a WebSocket."""
+    """Such as `["changed", surface]`. instrumentation/js/trace/replay.js lists the kinds."""
     stack: Stack
     document: Document
     time: float

@@ -12,4 +12,4 @@ to load in it, and `page_load.py` takes each page through its stages.
 
 from .hooked_browser import Browser as Browser, Emulation as Emulation
 from .session import failed_session as failed_session, run_session as run_session, visit_pages as visit_pages
-from .tab import Tab as Tab
+from .tab import Tab as Tab, wait_until as wait_until

@@ -255,7 +255,11 @@ class PageLoad:
         self._dwelt_urls.add(url)
         spare_seconds = self._seconds_left() - dwell_seconds
         overtime = min(MAX_SCROLL_OVERTIME_SECONDS, spare_seconds * SCROLL_OVERTIME_SHARE)
-        scroller = Scroller(await tab.document_evaluator(), give_up_time=time.monotonic() + dwell_seconds + overtime)
+        scroller = Scroller(
+            await tab.document_evaluator(),
+            give_up_time=time.monotonic() + dwell_seconds + overtime,
+            skip_time=tab.control.skip_time if tab.control else None,
+        )
 
         await scroller.dwell(dwell_seconds, tab.simulate_input)
         await scroller.skim()
@@ -347,6 +351,8 @@ class PageLoad:
 
     async def _leave(self) -> None:
         """Unloads the page and logs its last calls, since pages save some reads for when the visitor goes."""
+        if self._tab.control:
+            await self._tab.control.before_leaving()
         with suppress(PlaywrightError, ProtocolError, TimeoutError):
             async with asyncio.timeout(UNLOAD_TIMEOUT_SECONDS):
                 await self._tab.page.goto("about:blank", wait_until="commit", timeout=0)

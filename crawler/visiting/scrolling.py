@@ -23,6 +23,8 @@ SECOND_INPUT_SHARE = 0.6
 
 Evaluate = Callable[[str], Awaitable[Any]]
 """Gives the value of a JavaScript expression in one document, or None if that document is gone."""
+SkipTime = Callable[[float], Awaitable[None]]
+"""Lets some seconds pass for the page's timers, without waiting for them."""
 
 
 @cache
@@ -36,9 +38,12 @@ class Scroller:
     Args:
         evaluate: Runs code in the document.
         give_up_time: When to stop scrolling, by `time.monotonic`. A page that draws no frames never ends a step.
+        skip_time: If given, it takes the place of every wait.
     """
 
-    def __init__(self, evaluate: Evaluate, give_up_time: float) -> None:
+    def __init__(self, evaluate: Evaluate, give_up_time: float, skip_time: SkipTime | None = None) -> None:
+        self._skip_time = skip_time
+        self._skipped_seconds = 0.0
         self._evaluate = evaluate
         self._give_up_time = give_up_time
         self._has_rested_at_end = False
@@ -46,7 +51,7 @@ class Scroller:
 
     async def dwell(self, seconds: float, simulate_input: Callable[[], Awaitable[None]]) -> None:
         """Stays on the page for at least some seconds, with input and scrolling."""
-        start_time = time.monotonic()
+        start_time = self._page_time()
         await simulate_input()
         await self._evaluate(_setup_js())
         await self.skim()
@@ -79,22 +84,40 @@ class Scroller:
             outcome = await self._step("read()")
             if outcome == "started_over":
                 self._has_read_to_end = True
-            seconds_left = end_time - time.monotonic()
+            seconds_left = end_time - self._page_time()
             if outcome == "moved" and not self._has_read_to_end:
-                await self._step(f"rest({REST_SECONDS})")
+                await self._rest()
             elif seconds_left > 0:
                 # With nothing new to read, only the time is filled.
-                await asyncio.sleep(min(REST_SECONDS, seconds_left))
+                await self._wait(min(REST_SECONDS, seconds_left))
             else:
                 break
-        await asyncio.sleep(end_time - time.monotonic())
+        await self._wait(end_time - self._page_time())
 
     async def _skim_and_rest_at_end(self) -> None:
         """Skims what has been added. Reading may never get to a long page's end, so the first skim rests there."""
         await self.skim()
         if not self._has_rested_at_end and await self._step("hasSkimmed()"):
             self._has_rested_at_end = True
+            await self._rest()
+
+    def _page_time(self) -> float:
+        """The time as the page's timers have it: the real time, plus all that was skipped."""
+        return time.monotonic() + self._skipped_seconds
+
+    async def _wait(self, seconds: float) -> None:
+        if self._skip_time is None:
+            await asyncio.sleep(seconds)
+        elif seconds > 0:
+            await self._skip_time(seconds)
+            self._skipped_seconds += seconds
+
+    async def _rest(self) -> None:
+        """Stays on one screen until the page's shorter timers have fired."""
+        if self._skip_time is None:
             await self._step(f"rest({REST_SECONDS})")
+        else:
+            await self._wait(REST_SECONDS)
 
     async def _step(self, call: str) -> Any:
         """Takes one step, and returns its result. That is None if the time is up or the document is gone."""

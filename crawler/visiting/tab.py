@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from http import HTTPStatus
-from typing import Any
+from typing import Any, Protocol
 
 from PIL import Image
 from playwright.async_api import Page, ViewportSize
@@ -95,6 +95,16 @@ async def wait_until(condition: Callable[[], object]) -> None:
         await asyncio.sleep(_POLL_SECONDS)
 
 
+class PageControl(Protocol):
+    """What the tracer does to each page of a replay."""
+
+    async def skip_time(self, seconds: float) -> None:
+        """Lets some seconds pass for the page's timers, without waiting for them."""
+
+    async def before_leaving(self) -> None:
+        """Runs when a page has been measured, and before it is unloaded."""
+
+
 @dataclass
 class Tab:
     """The page that a site is loaded into.
@@ -106,6 +116,7 @@ class Tab:
         guard_failures: Why the guard did not connect, for each host that it failed on or refused.
         is_replay: Whether an archive answers the requests.
         extensions: The browser's extensions.
+        control: Set by the tracer, in a replay.
     """
 
     page: Page
@@ -114,6 +125,7 @@ class Tab:
     guard_failures: Mapping[str, VisitFailed]
     is_replay: bool
     extensions: ExtensionHost
+    control: PageControl | None = None
 
     @property
     def recorder(self) -> Recorder:

@@ -1,7 +1,8 @@
-"""Measures the precision and recall of `trace`, against the known flows of the pages in tests/support/flow_cases.py.
+"""Measures the precision and recall of `trace`, on pages whose flows are known from their construction.
 
-A flow is a (site, surface, recipient). One whose evidence is `unknown` counts as found. Run it where only loopback is
-reachable.
+A flow is a (site, surface, recipient). It counts as found only if it is shown, so `unknown` is a miss. The *familiar*
+pages of tests/support/flow_cases.py were at hand while the method was made, and the *unseen* ones of
+unseen_flow_cases.py were not. Run it where only loopback is reachable.
 
 Usage: python benchmarks/flow_accuracy.py [CASE...]
 """
@@ -9,65 +10,58 @@ Usage: python benchmarks/flow_accuracy.py [CASE...]
 import argparse
 import tempfile
 
-from measuring import print_verdict, timed
+from measuring import print_verdict
+from unseen_flow_cases import UNSEEN_CASES
 
 import fpgauge
 from support import flow_cases
 from support.web import Web
 
-MAX_EXAMPLES_PER_SITE = 3
+MAX_EXAMPLES = 12
 
 
-def print_false_flows(flows, true_flows):
-    """Prints a line for each site with rows in the flows table that are not true flows."""
-    for site, site_flows in flows.groupby("site"):
-        examples = []
-        for flow in site_flows.itertuples():
-            if (flow.site, flow.surface, flow.recipient) not in true_flows:
-                examples.append(f"{flow.surface} to {flow.url} ({flow.reason or flow.evidence});")
-        if examples:
-            print(f"{site}: {len(examples)} false, such as", *examples[:MAX_EXAMPLES_PER_SITE])
+def print_examples(title, flows):
+    if flows:
+        print(f"{title}: {len(flows)}", *sorted(flows)[:MAX_EXAMPLES], sep="\n  ")
 
 
-def print_precision_and_recall(title, true_flows, found_flows):
-    correct = len(true_flows & found_flows)
-    print_verdict(f"{title}: precision, %", 100 * correct / max(1, len(found_flows)), at_least=95)
-    print_verdict(f"{title}: recall, %", 100 * correct / max(1, len(true_flows)), at_least=95)
+def measure(title, cases):
+    """Crawls and traces some cases, and prints how their flows compare with the truth."""
+    with tempfile.TemporaryDirectory() as folder:
+        with Web(flow_cases.pages(cases)) as web:
+            recorded_run = web.crawl([f"{name}.test" for name in cases], folder, record=True, dwell=3)
+        run = fpgauge.trace(recorded_run)
+        truth = flow_cases.true_flows(run, cases)
+        flows = run.flows
+        traces = run.table("traces")
+    shown = flow_cases.flow_set(flows[flows.evidence != "unknown"])
+    unknown = flow_cases.flow_set(flows) - shown
+    absent = truth - shown - unknown
 
+    print(f"{title}: {len(cases)} with {len(truth)} flows, in a median of {traces.plays.median():g} replays")
+    print_examples("Shown but false", shown - truth)
+    print_examples("True but unknown", truth & unknown)
+    print_examples("False and unknown", unknown - truth)
+    print_examples("True but reported as absent", absent)
+    # A library sends dozens of surfaces, so whole pages are counted too.
+    wrong_sites = {site for site, _, _ in (shown ^ truth) | unknown}
+    print(f"Pages with exactly their true flows, all shown: {len(cases) - len(wrong_sites)}")
+    print(f"Taking all that is read as sent has a precision of {100 * len(truth) / traces.surfaces.sum():.1f}%")
 
-def flows_of_sites(flows, sites):
-    return {(site, surface, recipient) for site, surface, recipient in flows if site in sites}
+    correct_count = len(truth & shown)
+    print_verdict("Precision, %", 100 * correct_count / max(1, len(shown)), at_least=95)
+    print_verdict("Recall, %", 100 * correct_count / max(1, len(truth)), at_least=95)
+    print_verdict("True flows reported as absent", len(absent), at_most=0)
 
 
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("cases", nargs="*", help="the names of the pages to trace; by default, all")
-    cases = parser.parse_args().cases or list(flow_cases.CASES)
-
-    with tempfile.TemporaryDirectory() as folder:
-        with Web(flow_cases.pages(cases)) as web:
-            recorded_run = web.crawl([f"{case}.test" for case in cases], folder, record=True, dwell=0.6)
-        seconds, run = timed(fpgauge.trace, recorded_run)
-        true_flows, found_flows = flow_cases.truth_and_found(run, cases)
-        flows = run.flows
-        traces = run.table("traces")
-
-    print(f"{len(cases)} pages, {traces.plays.sum()} plays (median {traces.plays.median():g}) in {seconds:.0f} s")
-    print_false_flows(flows, true_flows)
-    print("Missed:", *sorted(true_flows - found_flows), sep="\n  ")
-    distinct_flows = flows.drop_duplicates(["site", "surface", "recipient"])
-    print(distinct_flows.evidence.value_counts().to_dict())
-
-    print_precision_and_recall("All pages", true_flows, found_flows)
-    sites_without_library = {f"{case}.test" for case in cases if not flow_cases.CASES[case].library}
-    print_precision_and_recall(
-        "Without the libraries",
-        flows_of_sites(true_flows, sites_without_library),
-        flows_of_sites(found_flows, sites_without_library),
-    )
-
-    surfaces_read = traces.surfaces.sum()
-    print(f"Taking all that is read as sent has a precision of {100 * len(true_flows) / surfaces_read:.1f}%")
+    names = parser.parse_args().cases
+    for title, all_cases in (("Unseen pages", UNSEEN_CASES), ("Familiar pages", flow_cases.CASES)):
+        cases = {name: case for name, case in all_cases.items() if name in names or not names}
+        if cases:
+            measure(title, cases)
 
 
 if __name__ == "__main__":

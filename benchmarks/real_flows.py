@@ -1,6 +1,6 @@
-"""Measures what `trace` can say about recorded real sites: the bits that they send, against the bits that they read.
+"""Measures what `trace` can say about recorded real sites, and how long it takes beside their crawl.
 
-It also prints how many surfaces the trace decided, how many replays that took, and whether the bits sent tell
+It prints how many surfaces the trace decided, what kept it from deciding the others, and whether the bits sent tell
 fingerprinters from other sites any better than the bits read. Run it where only loopback is reachable.
 
 Usage: python benchmarks/real_flows.py SITES ARCHIVES OUT
@@ -16,11 +16,18 @@ import fpgauge
 BITS_COLUMNS = ["bits_read", "bits_sent", "bits_sent_sure"]
 
 
-def print_flow_reasons(flows):
-    """Counts the flows that were shown, and the others by the reason why they could not be ruled out."""
-    distinct_flows = flows.drop_duplicates(["site", "surface", "recipient"])
-    reasons = distinct_flows.reason.replace("", "(shown)")
-    print(reasons.value_counts().to_string())
+def print_what_is_left(flows):
+    """Counts the undecided surfaces, and the requests that keep them so, by reason. A surface can have several."""
+    is_shown = flows.evidence != "unknown"
+    is_decided = is_shown.groupby([flows.site, flows.surface]).transform("any")
+    for reason, rows in flows[~is_decided].groupby("reason"):
+        surface_count = len(rows.drop_duplicates(["site", "surface"]))
+        requests = rows.drop_duplicates(["site", "recipient", "script_url", "resource_type"])
+        types = requests.resource_type.value_counts().to_dict()
+        print(f"{surface_count} surfaces on {rows.site.nunique()} sites, where {reason}: {types}")
+
+    has_shown_flow = is_shown.groupby([flows.site, flows.surface, flows.recipient]).any()
+    print(f"Of {len(has_shown_flow)} (site, surface, recipient) with a flow, {has_shown_flow.sum()} are shown")
 
 
 def print_separation(sites):
@@ -43,18 +50,27 @@ def main():
     parser.add_argument("out", help="a folder for the run")
     arguments = parser.parse_args()
 
-    run = fpgauge.crawl(arguments.sites, arguments.out, replay=arguments.archives, record=True, dwell=1, timeout=20)
-    seconds, traced_run = timed(fpgauge.trace, run)
+    crawl_seconds, run = timed(fpgauge.crawl, arguments.sites, arguments.out, replay=arguments.archives, record=True)
+    trace_seconds, traced_run = timed(fpgauge.trace, run)
     traces = traced_run.table("traces").set_index("site")
     sites = fpgauge.compare(traced_run, ["signatures+heuristics"]).sites.set_index("site")
     bits = sites[BITS_COLUMNS]
 
     print(traces.join(bits).round(1).to_string())
-    print(f"{len(traces)} sites in {seconds:.0f} s. Mean bits:", bits.mean().round(1).to_dict())
-    print(f"Surfaces decided: {traces.decided.sum()} of {traces.surfaces.sum()}")
-    print_flow_reasons(traced_run.flows)
+    print(
+        f"{len(traces)} sites, in a median of {traces.plays.median():g} replays and a mean of {traces.plays.mean():.1f}"
+    )
+    print("Mean bits:", bits.mean().round(1).to_dict())
+    print_what_is_left(traced_run.flows)
     print_separation(sites)
-    print_verdict("Plays for a site, median", traces.plays.median(), at_most=12)
+    decided_count = traces.decided.sum()
+    surface_count = traces.surfaces.sum()
+    print_verdict(
+        f"Surfaces decided, {decided_count} of {surface_count}, %", 100 * decided_count / surface_count, at_least=85
+    )
+    print_verdict(
+        f"Trace over crawl, {trace_seconds:.0f} s and {crawl_seconds:.0f} s", trace_seconds / crawl_seconds, at_most=4
+    )
 
 
 if __name__ == "__main__":

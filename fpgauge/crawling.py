@@ -160,7 +160,7 @@ def trace(
     browser: str | Path | None = None,
     browser_args: Sequence[str] = (),
     concurrency: int = 4,
-    max_plays: int = 12,
+    max_plays: int = 16,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Run:

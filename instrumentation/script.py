@@ -41,6 +41,8 @@ _CRAWL_FILES = (
 _REPLAY_FILES = (
     "core/stacks",
     "trace/pins",
+    "trace/timers",
+    "trace/texts",
     "trace/sockets",
     "trace/alterations",
     "trace/substitutes",
@@ -78,7 +80,7 @@ def replay_script(device: Mapping[str, object], secret: str) -> str:
     """Build the bundle that shows a replayed page another device, with chance and time pinned.
 
     Args:
-        device: `epoch`, and the fields of `DeviceSettings` in js/trace/substitutes.js from `variant` to `features`.
+        device: `epoch`, `salted`, and the fields of `DeviceSettings` in js/trace/substitutes.js up to `features`.
         secret: That of the browser's `CrawlBundle`, so that the crawler accepts this bundle's messages too.
 
     Returns:

@@ -13,9 +13,9 @@ from fpgauge.crawler.browser import ProtocolError
 from fpgauge.crawler.defences import DefenceError, DefenceFiles
 from fpgauge.crawler.probing import BrowserSetup, Findings, PopulationNumbers, run_probe
 from fpgauge.crawler.recording import LATE_WORKER
-from fpgauge.crawler.tracing import ReplayResult, TraceJob, replay_site, trace_site
+from fpgauge.crawler.tracing import ReplayResult, ReplaySetup, TraceJob, replay_site, trace_site
 from fpgauge.crawler.traffic import Blocker, Recording, gzipped_har
-from fpgauge.crawler.visiting import Browser, Emulation, failed_session, run_session
+from fpgauge.crawler.visiting import Browser, failed_session, run_session
 from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.lists.sites import Site
 from fpgauge.runs.crawl_options import CrawlOptions
@@ -111,12 +111,12 @@ class LocalCrawler:
                 break
         return session, recorded
 
-    async def _replay(self, job: TraceJob, emulation: Emulation) -> ReplayResult:
+    async def _replay(self, job: TraceJob, setup: ReplaySetup) -> ReplayResult:
         """Replays a site as one device, and tries again if the browser fails."""
         for _ in range(TRIES_FOR_A_REPLAY):
             async with self._browsers.browser_for_session() as browser:
                 with suppress(PlaywrightError, ProtocolError, TimeoutError):
-                    result = await replay_site(browser, job.site, job.exchanges, emulation)
+                    result = await replay_site(browser, job, setup)
                     if browser.alive:
                         return result
         # An empty result lacks every request of the crawl, so the tracer marks what they carry as unknown.

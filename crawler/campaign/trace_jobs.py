@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from fpgauge.crawler.recording import is_fetched
 from fpgauge.crawler.tracing import ANY_HASH, ScriptIds, TraceJob, without_query
 from fpgauge.crawler.traffic import ArchiveFolder
-from fpgauge.instrumentation import implied_surfaces, surfaces_of
+from fpgauge.instrumentation import MEDIA_FEATURES, implied_surfaces, surfaces_of
 from fpgauge.lists.sites import Site
 from fpgauge.runs.reader import Part
 from fpgauge.runs.records import OK, Call, Request, ScriptRecord, Visit
@@ -59,6 +59,8 @@ def trace_jobs(part: Part, archives: ArchiveFolder, max_replays: int) -> Iterato
             exchanges=archives.exchanges(host),
             surfaces=_surfaces_read(calls),
             requests=[request for request in requests if _is_sent_by_script(request, script_ids)],
+            style_surfaces=_surfaces_read([call for call in calls if call.api == MEDIA_FEATURES]),
+            seconds=max(visit.seconds for visit in visits if visit.status == OK),
             script_ids=script_ids,
             max_replays=max_replays,
         )

@@ -12,6 +12,7 @@ The baselines here are those of a crawl without `--device`, `--locale` or `--tim
 The script is instrumentation/js/trace/substitutes.js.
 """
 
+import zlib
 from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,7 +21,21 @@ from fpgauge.crawler.visiting import Emulation
 from fpgauge.crawler.visitors import VisitorProfile
 from fpgauge.instrumentation import FONTS, MEDIA_FEATURES, replay_script, split_surface
 
-from .traits import GPU_RENDERER, GPU_VENDOR, LANGUAGE, LANGUAGES, apis_of
+from .experiments import FIRST_VARIANT, SECOND_VARIANT, Changes, Experiment, TraitChange
+from .sweep import DeviceLayout
+from .traits import (
+    GPU_RENDERER,
+    GPU_VENDOR,
+    LANGUAGE,
+    LANGUAGES,
+    PIXEL_RATIO,
+    SCREEN_HEIGHT,
+    SCREEN_WIDTH,
+    VIEWPORT_HEIGHT,
+    VIEWPORT_WIDTH,
+    Traits,
+    apis_of,
+)
 
 
 class _TraitValues(NamedTuple):
@@ -34,13 +49,9 @@ class _TraitValues(NamedTuple):
     """None leaves the browser's own value."""
     variant_1: Any
     variant_2: Any
+    """None if the trait has only one other value."""
 
 
-_VIEWPORT_WIDTH = "Window.innerWidth"
-_VIEWPORT_HEIGHT = "Window.innerHeight"
-_SCREEN_WIDTH = "Screen.width"
-_SCREEN_HEIGHT = "Screen.height"
-_PIXEL_RATIO = "Window.devicePixelRatio"
 _TIME_ZONE = "Intl.DateTimeFormat.resolvedOptions"
 _COLOR_SCHEME = f"{MEDIA_FEATURES}(prefers-color-scheme)"
 _REDUCED_MOTION = f"{MEDIA_FEATURES}(prefers-reduced-motion)"
@@ -49,20 +60,20 @@ _FORCED_COLORS = f"{MEDIA_FEATURES}(forced-colors)"
 _USER_AGENT = "Navigator.userAgent"
 
 _EMULATED = {
-    _VIEWPORT_WIDTH: _TraitValues(1280, 1931, 359),
-    _VIEWPORT_HEIGHT: _TraitValues(720, 1043, 487),
-    _SCREEN_WIDTH: _TraitValues(1280, 2557, 367),
-    _SCREEN_HEIGHT: _TraitValues(720, 1439, 611),
-    _PIXEL_RATIO: _TraitValues(1, 1.125, 2.625),
+    VIEWPORT_WIDTH: _TraitValues(1280, 1931, 359),
+    VIEWPORT_HEIGHT: _TraitValues(720, 1043, 487),
+    SCREEN_WIDTH: _TraitValues(1280, 2557, 367),
+    SCREEN_HEIGHT: _TraitValues(720, 1439, 611),
+    PIXEL_RATIO: _TraitValues(1, 1.125, 2.625),
     _TIME_ZONE: _TraitValues(None, "Pacific/Chatham", "America/St_Johns"),
-    _COLOR_SCHEME: _TraitValues(None, "dark", "dark"),
-    _REDUCED_MOTION: _TraitValues(None, "reduce", "reduce"),
-    _CONTRAST: _TraitValues(None, "more", "more"),
-    _FORCED_COLORS: _TraitValues(None, "active", "active"),
+    _COLOR_SCHEME: _TraitValues(None, "dark", None),
+    _REDUCED_MOTION: _TraitValues(None, "reduce", None),
+    _CONTRAST: _TraitValues(None, "more", None),
+    _FORCED_COLORS: _TraitValues(None, "active", None),
 }
 # The arguments of Playwright's `new_context` that each take one emulated trait.
 _TRAIT_BY_CONTEXT_OPTION = {
-    "device_scale_factor": _PIXEL_RATIO,
+    "device_scale_factor": PIXEL_RATIO,
     "timezone_id": _TIME_ZONE,
     "color_scheme": _COLOR_SCHEME,
     "reduced_motion": _REDUCED_MOTION,
@@ -77,11 +88,12 @@ _SUBSTITUTED = {
         f"Mozilla/5.0 (Windows NT 10.0; Win64; x64) {_CHROME.format(version=141)}",
         f"Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) {_CHROME.format(version=128)}",
     ),
-    "Navigator.platform": _TraitValues(None, "Win32", "MacIntel"),
+    # These contradict the user agent, so that a request which names the system shows where it has the name from.
+    "Navigator.platform": _TraitValues(None, "MacIntel", "Win32"),
     "Navigator.hardwareConcurrency": _TraitValues(4, 56, 1),
     "Navigator.deviceMemory": _TraitValues(4, 32, 0.25),
     "Navigator.maxTouchPoints": _TraitValues(None, 10, 1),
-    "Navigator.doNotTrack": _TraitValues(None, "1", "0"),
+    "Navigator.doNotTrack": _TraitValues(None, "1", None),
     LANGUAGE: _TraitValues("en-US", "is-IS", "de-LU"),
     # Without a baseline of their own, these would change whenever the emulated sizes do.
     "Screen.availWidth": _TraitValues(1280, 2543, 353),
@@ -89,14 +101,14 @@ _SUBSTITUTED = {
     "Window.outerWidth": _TraitValues(1280, 1949, 373),
     "Window.outerHeight": _TraitValues(720, 1163, 563),
     # The browser doesn't emulate these in a frame from another site, so they are substituted as well.
-    _SCREEN_WIDTH: _EMULATED[_SCREEN_WIDTH],
-    _SCREEN_HEIGHT: _EMULATED[_SCREEN_HEIGHT],
-    _PIXEL_RATIO: _EMULATED[_PIXEL_RATIO],
+    SCREEN_WIDTH: _EMULATED[SCREEN_WIDTH],
+    SCREEN_HEIGHT: _EMULATED[SCREEN_HEIGHT],
+    PIXEL_RATIO: _EMULATED[PIXEL_RATIO],
     "Screen.availLeft": _TraitValues(None, 73, 1920),
     "Screen.availTop": _TraitValues(None, 37, 1080),
     "Screen.colorDepth": _TraitValues(None, 30, 16),
     "BaseAudioContext.sampleRate": _TraitValues(None, 96000, 22050),
-    GPU_VENDOR: _TraitValues(None, "Google Inc. (NVIDIA)", "Google Inc. (Apple)"),
+    GPU_VENDOR: _TraitValues(None, "Google Inc. (AMD)", "Google Inc. (Qualcomm)"),
     GPU_RENDERER: _TraitValues(
         None,
         "ANGLE (NVIDIA, NVIDIA GeForce RTX 4070 Direct3D11 vs_5_0 ps_5_0, D3D11)",
@@ -111,11 +123,20 @@ _SECOND_LANGUAGE = _TraitValues("en", "fo-FO", "rm-CH")
 _FURTHER_LANGUAGES = "further languages"
 _VALUES_BY_TRAIT = {**_EMULATED, **_SUBSTITUTED, LANGUAGES: _SECOND_LANGUAGE}
 
-# What a request may hold in place of variant 1's whole value: a part of it, or something computed from it.
+# A page may send less, or nothing at all, when one of these is turned. They are left out of the first device, so that
+# its values can be seen in every request.
+GATES = (
+    "Navigator.cookieEnabled",
+    "Navigator.doNotTrack",
+    "Navigator.globalPrivacyControl",
+    "Navigator.webdriver",
+    "NetworkInformation.saveData",
+)
+
+# What a request may hold in place of a time zone: its offset in summer and in winter, and the minutes on its clock.
 _DERIVED_MARKER_VALUES = {
-    _TIME_ZONE: ["Chatham", "-825", "-765"],  # getTimezoneOffset() in summer and in winter.
-    _USER_AGENT: ["Windows NT 10.0; Win64"],
-    GPU_RENDERER: ["RTX 4070"],
+    "Pacific/Chatham": ["Chatham", "825", "765", "1345", "1245", "45"],
+    "America/St_Johns": ["Newfoundland", "150", "210", "0230", "0330", "30"],
 }
 
 
@@ -128,11 +149,11 @@ def baselines_of(visitor: VisitorProfile) -> Baselines:
     baselines: dict[str, Any] = {}
     if device := visitor.device:
         baselines = {
-            _VIEWPORT_WIDTH: device.viewport_width,
-            _VIEWPORT_HEIGHT: device.viewport_height,
-            _SCREEN_WIDTH: device.screen_width,
-            _SCREEN_HEIGHT: device.screen_height,
-            _PIXEL_RATIO: device.pixel_ratio,
+            VIEWPORT_WIDTH: device.viewport_width,
+            VIEWPORT_HEIGHT: device.viewport_height,
+            SCREEN_WIDTH: device.screen_width,
+            SCREEN_HEIGHT: device.screen_height,
+            PIXEL_RATIO: device.pixel_ratio,
             "Screen.availWidth": device.screen_width,
             "Screen.availHeight": device.screen_height,
             "Window.outerWidth": device.viewport_width,
@@ -171,47 +192,92 @@ def emulated_sizes(trait: str, baselines: Baselines) -> list[float]:
     return list(_values_of(trait, baselines))
 
 
-def marker_values(trait: str) -> list[str]:
-    """The texts which show that a request holds variant 1 of a trait, such as `2557` for `Screen.width`."""
-    markers = list(_DERIVED_MARKER_VALUES.get(trait, ()))
-    # A keyword such as "dark", or a single character, could be in a request for any reason.
-    if trait in _VALUES_BY_TRAIT and not trait.startswith(MEDIA_FEATURES):
-        value = str(_VALUES_BY_TRAIT[trait].variant_1)
-        if len(value) > 1:
-            markers.append(value)
-    return markers
+def first_device(traits: Traits) -> Changes:
+    """The changes that make the first other device."""
+    return frozenset(TraitChange(trait, FIRST_VARIANT) for trait in traits if trait not in GATES)
 
 
-def emulation(
-    changed: Collection[str], variant: int, fonts: Collection[str], epoch_ms: int, baselines: Baselines
-) -> Emulation:
+def second_device(traits: Traits) -> Changes:
+    """The changes that make the second: the gates, and each trait that has a second other value."""
+    changes = set()
+    for trait in traits:
+        if trait in GATES:
+            changes.add(TraitChange(trait, FIRST_VARIANT))
+        elif not trait.startswith(MEDIA_FEATURES):
+            changes.add(TraitChange(trait, SECOND_VARIANT))
+    return frozenset(changes)
+
+
+def _tag_of(change: TraitChange) -> str:
+    """The word that is appended to each text in an altered answer, and so serves as its marker value."""
+    return f"tag{zlib.crc32(change.trait.encode()) % 100_000}v{change.variant}"
+
+
+def baseline_value(trait: str, baselines: Baselines) -> str | None:
+    """A trait's value in a baseline replay, as text. None if that is the browser's own."""
+    if trait not in _VALUES_BY_TRAIT:
+        return None
+    value = _values_of(trait, baselines).baseline
+    return None if value is None else str(value)
+
+
+def marker_values(change: TraitChange, baselines: Baselines) -> list[str]:
+    """The texts which show that a request holds a changed trait, such as `2557` for `Screen.width`."""
+    # A keyword such as "dark", or a yes or no, could be in a request for any reason.
+    if change.trait.startswith(MEDIA_FEATURES) or change.trait in GATES:
+        return []
+    if change.trait not in _VALUES_BY_TRAIT:
+        return [_tag_of(change)]
+    value = str(_values_of(change.trait, baselines)[change.variant])
+    # `navigator.appVersion` is the user agent without its first word.
+    return [value.removeprefix("Mozilla/"), *_DERIVED_MARKER_VALUES.get(value, ())]
+
+
+def _device_values(experiment: Experiment, baselines: Baselines) -> dict[str, Any]:
+    """The value of each emulated or substituted trait in a replay."""
+    variant_by_trait = dict(experiment.changes)
+    return {trait: _values_of(trait, baselines)[variant_by_trait.get(trait, 0)] for trait in _VALUES_BY_TRAIT}
+
+
+def device_layout(experiment: Experiment, baselines: Baselines) -> DeviceLayout:
+    """What style sheets can see of the device in a replay."""
+    value_by_trait = _device_values(experiment, baselines)
+    dimensions = (VIEWPORT_WIDTH, VIEWPORT_HEIGHT, SCREEN_WIDTH, SCREEN_HEIGHT, PIXEL_RATIO)
+    preferences = {}
+    for trait, value in value_by_trait.items():
+        api, feature = split_surface(trait)
+        if api == MEDIA_FEATURES and feature and value is not None:
+            preferences[feature] = value
+    return DeviceLayout({dimension: value_by_trait[dimension] for dimension in dimensions}, preferences)
+
+
+def emulation(experiment: Experiment, fonts: Collection[str], epoch_ms: int, baselines: Baselines) -> Emulation:
     """The settings for one replay.
 
     Args:
-        changed: The traits that take another device's values.
-        variant: Which other device: 1 or 2.
+        experiment: What the replay changes.
         fonts: The font families that the site probes.
         epoch_ms: The time to which the page's clock is pinned, in milliseconds since 1970.
         baselines: The values of the crawl's visitor.
     """
-    value_by_trait = {}
-    for trait in _VALUES_BY_TRAIT:
-        values = _values_of(trait, baselines)
-        value_by_trait[trait] = values[variant] if trait in changed else values.baseline
-
-    altered_traits = [trait for trait in changed if trait not in _VALUES_BY_TRAIT]
-    altered_apis = []
-    for trait in altered_traits:
-        altered_apis += apis_of(trait)
+    value_by_trait = _device_values(experiment, baselines)
+    variant_by_trait = dict(experiment.changes)
+    altered = sorted(change for change in experiment.changes if change.trait not in _VALUES_BY_TRAIT)
+    alteration_by_api = {}
+    for change in altered:
+        for api in apis_of(change.trait):
+            alteration_by_api[api] = {"variant": change.variant, "tag": _tag_of(change)}
 
     # The keys are those of the typedef `ReplaySettings` in replay.js.
     device = {
         "epoch": epoch_ms,
-        "variant": variant,
+        "salted": sorted(experiment.salted),
+        "variant": variant_by_trait.get(FONTS, FIRST_VARIANT),
         "values": _substituted_answers(value_by_trait, baselines.get(_FURTHER_LANGUAGES, ())),
-        "altered": altered_apis,
-        "fonts": sorted(fonts) if FONTS in changed else [],
-        "features": _media_feature_names(altered_traits),
+        "altered": list(alteration_by_api),
+        "alterations": alteration_by_api,
+        "fonts": sorted(fonts) if FONTS in variant_by_trait else [],
+        "features": _media_feature_names([change.trait for change in altered]),
     }
     return Emulation(_context_options(value_by_trait), value_by_trait[LANGUAGE], partial(replay_script, device))
 
@@ -219,8 +285,8 @@ def emulation(
 def _context_options(value_by_trait: dict[str, Any]) -> dict[str, Any]:
     """The arguments of Playwright's `new_context` that emulate the given values."""
     options = {
-        "viewport": {"width": value_by_trait[_VIEWPORT_WIDTH], "height": value_by_trait[_VIEWPORT_HEIGHT]},
-        "screen": {"width": value_by_trait[_SCREEN_WIDTH], "height": value_by_trait[_SCREEN_HEIGHT]},
+        "viewport": {"width": value_by_trait[VIEWPORT_WIDTH], "height": value_by_trait[VIEWPORT_HEIGHT]},
+        "screen": {"width": value_by_trait[SCREEN_WIDTH], "height": value_by_trait[SCREEN_HEIGHT]},
     }
     for option, trait in _TRAIT_BY_CONTEXT_OPTION.items():
         if value_by_trait[trait] is not None:

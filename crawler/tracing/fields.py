@@ -1,14 +1,15 @@
 """Cuts requests into *fields* that can be compared between replays.
 
-A request's fields are its address, each query parameter, each part of its body, each header that a script can set, and
-each cookie. The fields of one name in one channel are pooled, so the order and number of requests don't matter.
+A request's fields are its presence, its address, each query parameter, each part of its body, each header that a
+script can set, and each cookie. The fields of one name at one endpoint are pooled, so the number of requests doesn't
+matter.
 """
 
 import json
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -17,16 +18,26 @@ from urllib.parse import parse_qsl, urlsplit
 from fpgauge.common.hosts import host_of, registrable_domain
 from fpgauge.crawler.traffic import OutgoingRequest
 
-ADDRESS = ""
-"""The name of the field that holds a request's host and path."""
+PRESENCE = "presence"
+"""The name of the field that only tells whether an endpoint was called."""
 COOKIE = "cookie"
 """The resource type of a channel of cookies."""
 
 _HEADERS_SET_BY_BROWSER = re.compile(
     r"accept(-.*)?|user-agent|sec-.*|content-length|upgrade-insecure-requests|origin|range|if-.*|cache-control|pragma"
 )
-_UNIX_TIME = re.compile(r"(?<!\d)(?P<seconds>\d{10})(\d{3})?(?!\d)")  # In seconds or milliseconds.
+_UNIX_TIME = re.compile(r"(?<!\d)(?P<seconds>\d{10})(\d{3}|(?!\d))")  # In milliseconds or seconds.
+_SECONDS_OF_CLOCK_TIME = re.compile(r"(\d\d(?::|%3A)\d\d(?::|%3A))\d\d(?:\.\d{3})?")
 _URL_ENCODED_FORM = re.compile(r"([\w.%\[\]-]+=[^&\s]*&?)+")
+_ID_IN_ADDRESS = re.compile(
+    r"""
+      [\w%=~-]* \d [\w%=~-]*    # A word with a digit,
+    | [\w-]{16,}                # a long word,
+    | [^/.]* [A-Z] [^/.]*       # or a segment with a capital letter.
+    """,
+    re.VERBOSE,
+)
+_MAX_ADDRESS_LENGTH = 500
 _FORM_CHARACTERS_CHECKED = 4000
 _SECONDS_PER_DAY = 86_400
 _MAX_BODY_FIELDS = 500
@@ -55,25 +66,27 @@ class Channel(NamedTuple):
         script = request.senders[0]
         return cls(recipient, without_query(script.url), script.sha256, request.resource_type)
 
-    @property
-    def is_from_layout(self) -> bool:
-        """Whether markup or a style sheet made the requests. They can reveal only the outcome of a media query."""
-        return not self.script_url and self.resource_type in ("image", "stylesheet", "font", "media")
-
 
 class FieldKey(NamedTuple):
     """Identifies a field across replays."""
 
     channel: Channel
+    endpoint: str
+    """See `endpoint_of`. The whole URL if that is static, and empty for a cookie."""
     name: str
-    """`ADDRESS`, `?name` for a query parameter, `body` or `body.key`, or the name of a header or cookie."""
+    """`PRESENCE`, `address`, `?name` for a query parameter, `body` or `body.key`, or a header's or cookie's name."""
+
+    def sibling(self, name: str) -> "FieldKey":
+        """Another field of the same endpoint."""
+        return self._replace(name=name)
 
 
 @dataclass
 class FieldContent:
     """What a field held in one replay, and the requests that had it."""
 
-    values: set[str] = field(default_factory=set)
+    values: list[str] = field(default_factory=list)
+    """One for each of the requests."""
     requests: list[OutgoingRequest] = field(default_factory=list)
 
 
@@ -85,14 +98,26 @@ def without_query(url: str) -> str:
     return url.partition("?")[0]
 
 
-def fields_of(requests: Iterable[OutgoingRequest], epoch_ms: int) -> Fields:
-    """The fields of a replay's requests. `epoch_ms` is the time to which the replay's clock was pinned."""
+def endpoint_of(url: str) -> str:
+    """A URL's host and path, with `*` for each part that looks like an id, a time or a value: `a.test/hit/*.gif`."""
+    address = host_of(url) + urlsplit(url).path
+    return _ID_IN_ADDRESS.sub("*", address[:_MAX_ADDRESS_LENGTH])
+
+
+def fields_of(requests: Iterable[OutgoingRequest], epoch_ms: int, static_urls: Container[str]) -> Fields:
+    """The fields of a replay's requests.
+
+    Args:
+        requests: The requests.
+        epoch_ms: The time to which the replay's clock was pinned.
+        static_urls: The URLs that stand in the site's markup and style sheets. They hold no value.
+    """
     fields: Fields = defaultdict(FieldContent)
     for request in requests:
-        for channel, name, value in _split_request(request):
-            key = FieldKey(channel, _mask_timestamps(name, epoch_ms))
-            fields[key].values.add(_mask_timestamps(value, epoch_ms))
-            fields[key].requests.append(request)
+        for key, value in _split_request(request, static_urls):
+            content = fields[key.sibling(mask_timestamps(key.name, epoch_ms))]
+            content.values.append(mask_timestamps(value, epoch_ms))
+            content.requests.append(request)
     return dict(fields)
 
 
@@ -104,8 +129,8 @@ def decompressed_text(data: bytes) -> str:
     return data.decode("latin-1")
 
 
-def _mask_timestamps(text: str, epoch_ms: int) -> str:
-    """Writes `now` for each Unix time within a day of the pinned clock.
+def mask_timestamps(text: str, epoch_ms: int) -> str:
+    """Writes `now` for each Unix time within a day of the pinned clock, and 00 for the seconds of a clock time.
 
     How long a page polls differs between replays, so such times would make a field differ by itself.
     """
@@ -114,25 +139,39 @@ def _mask_timestamps(text: str, epoch_ms: int) -> str:
         seconds_from_epoch = abs(int(match["seconds"]) - epoch_ms // 1000)
         return "now" if seconds_from_epoch < _SECONDS_PER_DAY else match[0]
 
-    return _UNIX_TIME.sub(mask, text)
+    without_seconds = _SECONDS_OF_CLOCK_TIME.sub(r"\g<1>00", text)
+    return _UNIX_TIME.sub(mask, without_seconds)
 
 
-def _split_request(request: OutgoingRequest) -> Iterator[tuple[Channel, str, str]]:
-    """The channel, name and value of each field of a request."""
+def _split_request(request: OutgoingRequest, static_urls: Container[str]) -> Iterator[tuple[FieldKey, str]]:
+    """The key and the value of each field of a request."""
     channel = Channel.of(request)
     # Any request takes the recipient's cookies along, so cookies have a channel of their own, without a script.
     cookie_channel = Channel(channel.recipient, "", "", COOKIE)
-    # A request that only stands for a stored cookie has no other fields.
-    if channel != cookie_channel:
-        for name, value in [*_url_fields(request.url), *_body_fields(request), *_header_fields(request)]:
-            yield channel, name, value
     for name, value in _cookie_fields(request):
-        yield cookie_channel, name, value
+        yield FieldKey(cookie_channel, "", name), value
+    # A request that only stands for a stored cookie has no other fields.
+    if channel == cookie_channel:
+        return
+
+    if request.url in static_urls and not _has_more_than_url(request):
+        yield FieldKey(channel, request.url, PRESENCE), PRESENCE
+        return
+    presence = FieldKey(channel, endpoint_of(request.url), PRESENCE)
+    yield presence, PRESENCE
+    for name, value in [*_url_fields(request.url), *_body_fields(request), *_header_fields(request)]:
+        yield presence.sibling(name), value
+
+
+def _has_more_than_url(request: OutgoingRequest) -> bool:
+    """Whether a request has a body, or may have a header into which a script has put something."""
+    has_query_in_referrer = "?" in request.headers.get("referer", "")
+    return bool(request.body) or request.resource_type in ("fetch", "xhr") or has_query_in_referrer
 
 
 def _url_fields(url: str) -> Iterator[_NameAndValue]:
     parts = urlsplit(url)
-    yield ADDRESS, parts.netloc + parts.path
+    yield "address", parts.netloc + parts.path
     for name, value in _parse_form(parts.query):
         if value:
             yield f"?{name}", value

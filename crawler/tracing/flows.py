@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_right
+from collections.abc import Sequence
 from os.path import commonprefix
 from urllib.parse import parse_qsl, urlsplit
 
@@ -10,35 +11,32 @@ from fpgauge.runs.records import DIFFERENTIAL, UNKNOWN, Flow
 
 from .devices import Baselines, emulated_sizes
 from .doubts import MIXED
-from .fields import ADDRESS, Channel, FieldKey, Fields, without_query
+from .evidence import Replay
+from .fields import PRESENCE, Channel, Fields, without_query
 from .job import ANY_HASH, ScriptIds, TraceJob
-from .traits import traits_of
+from .traits import ask_the_same, traits_of
 from .verdicts import TraitVerdict, Verdicts
 
 _MAX_URL_LENGTH = 2048
 _NO_SCRIPT_ID = -1
 
 
-def flows_of(
-    job: TraceJob, verdicts: Verdicts, baseline: Fields, all_changed: Fields, visitor_values: Baselines
-) -> list[Flow]:
+def script_flows(job: TraceJob, verdicts: Verdicts, replays: Sequence[Replay], visitor_values: Baselines) -> list[Flow]:
     """One flow for each surface that each channel carries, or may.
 
     Args:
         job: The site.
         verdicts: What its replays have shown.
-        baseline: The fields of a replay that changed no trait.
-        all_changed: The fields of the replay that changed them all.
+        replays: Those replays: first the baseline, and then one that changed every trait.
         visitor_values: The values of the crawl's visitor.
-
-    Returns:
-        The flows, sorted by recipient, URL and surface.
     """
+    baseline = replays[0].fields
+    all_changed = replays[1].fields
     flows = []
     for channel, verdict_by_trait in verdicts.by_channel.items():
         requests = verdicts.requests(channel)
         url = _url_without_values(channel, [request.url for request in requests], baseline, all_changed)
-        for surface, verdict in _verdict_by_surface(channel, verdict_by_trait, job.surfaces, visitor_values).items():
+        for surface, verdict in _verdict_by_surface(verdict_by_trait, job.surfaces, visitor_values).items():
             flow = Flow(
                 site=job.site.host,
                 surface=surface,
@@ -53,7 +51,7 @@ def flows_of(
                 top_url=without_query(requests[0].top_url),
             )
             flows.append(flow)
-    return sorted(flows, key=lambda flow: (flow.recipient, flow.url, flow.surface))
+    return flows
 
 
 def _script_id(channel: Channel, script_ids: ScriptIds) -> int:
@@ -65,7 +63,7 @@ def _script_id(channel: Channel, script_ids: ScriptIds) -> int:
 
 
 def _verdict_by_surface(
-    channel: Channel, verdict_by_trait: dict[str, TraitVerdict], surfaces_read: list[str], visitor_values: Baselines
+    verdict_by_trait: dict[str, TraitVerdict], surfaces_read: list[str], visitor_values: Baselines
 ) -> dict[str, TraitVerdict]:
     """Passes each trait's verdict on to the surfaces by which the site read that trait."""
     verdict_by_surface = {}
@@ -73,7 +71,7 @@ def _verdict_by_surface(
     unknown_first = sorted(verdict_by_trait, key=lambda trait: verdict_by_trait[trait].evidence != UNKNOWN)
     for trait in unknown_first:
         verdict = verdict_by_trait[trait]
-        surfaces = _surfaces_sent(channel, trait, verdict.evidence, surfaces_read, visitor_values)
+        surfaces = _surfaces_sent(trait, verdict.evidence, surfaces_read, visitor_values)
         evidence = _evidence_for_surfaces(surfaces, verdict.evidence)
         reason = ""
         if evidence == UNKNOWN:
@@ -83,14 +81,12 @@ def _verdict_by_surface(
     return verdict_by_surface
 
 
-def _surfaces_sent(
-    channel: Channel, trait: str, evidence: str, surfaces_read: list[str], visitor_values: Baselines
-) -> list[str]:
+def _surfaces_sent(trait: str, evidence: str, surfaces_read: list[str], visitor_values: Baselines) -> list[str]:
     """Which of the surfaces that a site read are the ones that a channel sends, when it carries their trait.
 
-    A site can read a size as a number, or test it against a *breakpoint*: the number in a media query. A request from
-    layout is put down to the style sheets' breakpoints. Any other is put down to the number if the site read it, else
-    to the breakpoints that scripts tested. Failing those, it is put down to every surface of the trait.
+    A site can read a size as a number, or test it against a *breakpoint*: the number in a media query. A request is
+    put down to the number if the site read it, else to the breakpoints that scripts tested.
+    Failing those, it is put down to every surface of the trait.
     """
     candidates = [surface for surface in surfaces_read if trait in traits_of(surface)]
     if evidence != UNKNOWN:
@@ -98,17 +94,11 @@ def _surfaces_sent(
 
     whole_values = []
     script_breakpoints = []
-    style_breakpoints = []
     for surface in candidates:
         if not breakpoint_of(surface):
             whole_values.append(surface)
         elif SCRIPTED in surface:
             script_breakpoints.append(surface)
-        else:
-            style_breakpoints.append(surface)
-
-    if channel.is_from_layout:
-        return style_breakpoints or candidates
     return whole_values or script_breakpoints or candidates
 
 
@@ -117,7 +107,7 @@ def _evidence_for_surfaces(surfaces: list[str], trait_evidence: str) -> str:
     if not any(breakpoint_of(surface) for surface in surfaces):
         return trait_evidence
     # A replay crosses several breakpoints at once, and can't tell which of them changed the request.
-    if len(surfaces) > 1 or trait_evidence == UNKNOWN:
+    if not ask_the_same(surfaces) or trait_evidence == UNKNOWN:
         return UNKNOWN
     # A breakpoint's answer is yes or no, so it can't have been matched as a value.
     return DIFFERENTIAL
@@ -154,17 +144,18 @@ def _url_without_values(channel: Channel, urls: list[str], baseline: Fields, all
 
 def _addresses(channel: Channel, fields: Fields) -> set[str]:
     """The hosts and paths of a channel in one replay. If it made no request, an empty one, which matches no other."""
-    key = FieldKey(channel, ADDRESS)
-    return fields[key].values if key in fields else {""}
+    addresses: set[str] = set()
+    for key, content in fields.items():
+        if key.channel == channel and key.name == PRESENCE:
+            split_urls = [urlsplit(request.url) for request in content.requests]
+            addresses.update(url.netloc + url.path for url in split_urls)
+    return addresses or {""}
 
 
 def _query_names(channel: Channel, query: str, baseline: Fields, all_changed: Fields) -> str:
     """A query without its values, such as `?w=&h=`. A name that only one device sent may be a value, and is dropped."""
-    parameters = []
-    for name, _ in parse_qsl(query, keep_blank_values=True):
-        key = FieldKey(channel, f"?{name}")
-        if key in baseline and key in all_changed:
-            parameters.append(f"{name}=")
+    common_names = {key.name for key in baseline if key.channel == channel and key in all_changed}
+    parameters = [f"{name}=" for name, _ in parse_qsl(query, keep_blank_values=True) if f"?{name}" in common_names]
     return "?" + "&".join(parameters) if parameters else ""
 
 

@@ -24,5 +24,9 @@ class TraceJob:
     """The surfaces that it read during the crawl."""
     requests: list[Request]
     """The requests that its scripts made during the crawl. The replays should make them too."""
+    style_surfaces: list[str]
+    """Those of the surfaces that its style sheets ask about."""
+    seconds: float
+    """How long its longest page load took in the crawl."""
     script_ids: ScriptIds
     max_replays: int

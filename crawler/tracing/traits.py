@@ -4,6 +4,7 @@ A *trait* is a group of surfaces that change together, and is named after one of
 `Window.innerWidth` includes each media query on the viewport's width, and the trait `Fonts` includes every font.
 """
 
+from collections.abc import Hashable, Iterable
 from functools import cache
 
 from fpgauge.instrumentation import (
@@ -18,7 +19,13 @@ from fpgauge.instrumentation import (
 )
 
 Traits = frozenset[str]
+NO_TRAITS: Traits = frozenset()
 
+VIEWPORT_WIDTH = "Window.innerWidth"
+VIEWPORT_HEIGHT = "Window.innerHeight"
+SCREEN_WIDTH = "Screen.width"
+SCREEN_HEIGHT = "Screen.height"
+PIXEL_RATIO = "Window.devicePixelRatio"
 LANGUAGE = "Navigator.language"
 LANGUAGES = "Navigator.languages"
 _GET_PARAMETER = "WebGLRenderingContext.getParameter"
@@ -56,6 +63,15 @@ def traits_of(surface: str) -> tuple[str, ...]:
     if api == MEDIA_FEATURES or root in _SEPARATE_PARAMETERS:
         return (root,)
     return (api,)
+
+
+def ask_the_same(surfaces: Iterable[str]) -> bool:
+    """Whether some surfaces are all one question, as `resolution<2` and `device-pixel-ratio<2` are."""
+    questions: set[Hashable] = set()
+    for surface in surfaces:
+        found = breakpoint_of(surface)
+        questions.add((found.dimensions, found.cuts, found.formula) if found else surface)
+    return len(questions) == 1
 
 
 @cache

@@ -100,7 +100,7 @@ def trace(
     browser: Browser = None,
     browser_args: BrowserArgs = None,
     concurrency: Concurrency = 4,
-    max_plays: Annotated[int, Option(metavar="N", help="The most replays of one site. More decide more.")] = 12,
+    max_plays: Annotated[int, Option(metavar="N", help="The most replays of one site. More decide more.")] = 16,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Trace on this Dask cluster.")] = None,
 ) -> None:
     """Find which surfaces leave each page, and who gets them.

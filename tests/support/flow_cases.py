@@ -7,6 +7,7 @@ none. A hand-written script starts with `PRELUDE`, so it reads many more surface
 from dataclasses import dataclass, field
 
 import fpgauge
+from fpgauge.instrumentation import implied_surfaces
 from support.outside import LIBRARIES, npm_file
 from support.web import Reply
 
@@ -214,10 +215,35 @@ CASES = {
         """,
         sent={AGENT},
     ),
+    "hybrid": Case(
+        code="""
+            (async () => {
+              const {subtle} = crypto;
+              const key = await subtle.generateKey({name: 'AES-GCM', length: 128}, true, ['encrypt']);
+              const rsa = {name: 'RSA-OAEP', hash: 'SHA-1', modulusLength: 1024, publicExponent: new Uint8Array([1, 0, 1])};
+              const {publicKey} = await subtle.generateKey(rsa, false, ['encrypt', 'decrypt']);
+              const sealedKey = await subtle.encrypt(rsa, publicKey, await subtle.exportKey('raw', key));
+              const text = bytes(`${language} ${width}`);
+              const sealedText = await subtle.encrypt({name: 'AES-GCM', iv: new Uint8Array(12)}, key, text);
+              fetch(`${SINK}?key=${hex(sealedKey)}&v=${hex(sealedText)}`);
+            })();
+        """,
+        sent={LANGUAGE, WIDTH},
+    ),
+    "cache-key": Case(
+        code="""
+            const id = hash([width, height, language, agent].join('|'));
+            localStorage[hash([cores, memory, depth, picture].join('|'))] = id;
+            send(`id${id}`);
+        """,
+        sent={WIDTH, HEIGHT, LANGUAGE, AGENT},
+    ),
     # Values that only turn a branch, or are sent late.
     "branch": Case(code="send(cores > 6 ? 'fast' : 'slow')", sent={CORES}),
     "low-branch": Case(code="if (memory < 1) fetch('https://sink.test/lite')", sent={MEMORY}),
     "either": Case(code="send(width > 2000 || cores > 8)", sent={WIDTH, CORES}),
+    "swapped": Case(code="send(cores > 8); send(cores <= 8)", sent={CORES}),
+    "late-timer": Case(code="setTimeout(() => send(width), 4000); setInterval(() => send('alive'), 700)", sent={WIDTH}),
     "later": Case(
         code="""
             const start = Date.now();
@@ -261,12 +287,28 @@ CASES = {
         markup="<style>@media (max-width: 600px) {p {background: url(https://sink.test/small.png)}}</style><p>Text",
         sent={"CSS Media Features(width<601)"},
     ),
+    "breakpoints": Case(
+        markup="""<style>
+            p {background: url(https://sink.test/wide.png)}
+            @media (max-width: 1000px) {p {color: red}}
+            @media (max-width: 800px) {p {display: none}}
+            @media (max-width: 600px) {p {color: blue}}
+            @media (min-width: 3000px) {b {background: url(https://sink.test/huge.png)}}
+        </style><p>Text</p><b>Text</b>""",
+        sent={"CSS Media Features(width<801)", "CSS Media Features(width<3000)"},
+    ),
     "dark": Case(
         markup="<style>@media (prefers-color-scheme: dark) {p {background: url(https://sink.test/dark.png)}}</style><p>Text",
         sent={COLOR_SCHEME},
     ),
     # Pages that read surfaces and send none.
     "silent": Case(code="document.title = hash(picture + width)", sent=set()),
+    "static-markup": Case(
+        markup="""<link rel=stylesheet href=https://sink.test/a.css>
+            <link rel=preload as=font crossorigin href=https://sink.test/a.woff2>
+            <style>@media (hover: hover) {.tip {display: block}}</style>""",
+        sent=set(),
+    ),
     "time-and-id": Case(
         code="fetch(`${SINK}?t=${Date.now()}&p=${performance.now()}&id=${Math.random()}&u=${crypto.randomUUID()}`)",
         sent=set(),
@@ -302,14 +344,13 @@ def tracker_script(case):
     return "{" + PRELUDE + case.code + "}"
 
 
-def pages(names):
-    """The pages of some cases, for `Web`."""
+def pages(cases):
+    """The pages of some cases, given by their names, for `Web`."""
     served = {
         "sink.test/in": Reply("", headers={"Access-Control-Allow-Headers": "*"}),
         "sink.test/a.js": "0",
     }
-    for name in names:
-        case = CASES[name]
+    for name, case in cases.items():
         script_address = f"tracker.test/{name}.js"
         served[f"{name}.test/"] = f"<!doctype html><body>{case.markup}<script src=https://{script_address}></script>"
         served[script_address] = tracker_script(case)
@@ -317,19 +358,20 @@ def pages(names):
     return served
 
 
-def truth_and_found(run, names):
-    """The true flows of some cases, and the flows of a traced run, each as a set of (site, surface, recipient).
-
-    A flow whose evidence is `unknown` counts as found.
-    """
+def true_flows(run, cases):
+    """The flows of some cases, given by their names, as a set of (site, surface, recipient)."""
     truth = set()
-    for name in names:
+    for name, case in cases.items():
         site = f"{name}.test"
-        surfaces = CASES[name].sent
+        surfaces = case.sent
         if surfaces == EVERYTHING:
             reads = fpgauge.explain(run, site).reads
-            surfaces = reads.query("kind != 'volatile'").surface
+            listed = reads.query("kind != 'volatile'").surface
+            surfaces = {implied for surface in listed for implied in implied_surfaces(surface)}
         truth |= {(site, surface, "sink.test") for surface in surfaces}
-    flows = run.flows[["site", "surface", "recipient"]]
-    found = set(flows.itertuples(index=False, name=None))
-    return truth, found
+    return truth
+
+
+def flow_set(flows):
+    """Some rows of a `flows` table as a set of (site, surface, recipient)."""
+    return set(flows[["site", "surface", "recipient"]].itertuples(index=False, name=None))

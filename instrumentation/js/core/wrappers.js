@@ -95,7 +95,7 @@ function constructorWrapper(native, around) {
 /**
  * Replaces one function of a property, and keeps the property's other attributes. Throws if the property is locked.
  * @param {any} owner May be undefined, for an interface that this realm lacks.
- * @param {string} key
+ * @param {string | symbol} key
  * @param {Slot} slot
  * @param {(native: Function) => Function} makeReplacement
  * @returns {boolean} Whether there was such a function.
@@ -108,14 +108,14 @@ function replaceFunction(owner, key, slot, makeReplacement) {
 
   descriptor[slot] = makeReplacement(native);
   const succeeded = defineProperty(owner, key, descriptor);
-  if (!succeeded) throw new NativeError(`${key} cannot be redefined`);
+  if (!succeeded) throw new NativeError(`${key.toString()} cannot be redefined`);
   return true;
 }
 
 /**
  * Hooks a method, getter or setter. If it is hooked already, the new hook runs around the earlier one.
  * @param {any} owner May be undefined, for an interface that this realm lacks.
- * @param {string} key
+ * @param {string | symbol} key
  * @param {Slot} slot
  * @param {TracingAround} around
  * @returns {boolean} Whether there was such a function.

@@ -7,6 +7,12 @@
 const FIRST_DEVICE = 1;
 const SECOND_DEVICE = 2;
 
+/**
+ * @typedef {object} Alteration How to change one API's answers.
+ * @property {number} variant
+ * @property {string} tag The word that is appended to each text.
+ */
+
 /** Objects nested deeper than this are left as they are. */
 const MAX_ALTERATION_DEPTH = 2;
 /** On the first device a number up to this one grows by 1, and a larger one shrinks by 1. */
@@ -25,31 +31,34 @@ const OTHER_ENUM_VALUE = {
   default: "denied",
 };
 
+/** A page may replace `Promise`, as zone.js does. */
+const NativePromise = Promise;
+
 /** Objects are changed in place. An API may give the same one again, and it must not change twice. */
 const alteredObjects = new WeakSet();
 
 /**
  * Gives another value of the same kind, or the same value if there is none. An object is changed in place.
  * @param {any} value
- * @param {number} variant
+ * @param {Alteration} alteration
  * @param {number} depth How deep the value lies in the API's answer.
  * @returns {any}
  */
-function alteredValue(value, variant, depth = 0) {
+function alteredValue(value, alteration, depth = 0) {
   if (typeof value === "boolean") return !value;
-  if (typeof value === "number") return alteredNumber(value, variant);
-  if (typeof value === "string") return OTHER_ENUM_VALUE[value] ?? `${value} ${variant}`;
-  if (value instanceof Promise) return value.then((result) => alteredValue(result, variant));
+  if (typeof value === "number") return alteredNumber(value, alteration.variant);
+  if (typeof value === "string") return OTHER_ENUM_VALUE[value] ?? `${value} ${alteration.tag}`;
+  if (value instanceof NativePromise) return value.then((result) => alteredValue(result, alteration));
 
   if (typeof value !== "object" || value === null) return value;
   if (depth > MAX_ALTERATION_DEPTH || alteredObjects.has(value)) return value;
-  if (isArray(value)) return alteredArray(value, variant, depth);
+  if (isArray(value)) return alteredArray(value, alteration, depth);
 
   alteredObjects.add(value);
   if (isView(value)) {
-    alterSamples(value, variant);
+    alterSamples(value, alteration.variant);
   } else {
-    alterMembers(value, variant, depth);
+    alterMembers(value, alteration, depth);
   }
   return value;
 }
@@ -68,13 +77,13 @@ function alteredNumber(number, variant) {
  * Gives a changed copy of an array. If the API's whole answer is a list of objects, each of them is altered. Any other
  * array loses its last item.
  * @param {any[]} array
- * @param {number} variant
+ * @param {Alteration} alteration
  * @param {number} depth
  * @returns {any[]}
  */
-function alteredArray(array, variant, depth) {
+function alteredArray(array, alteration, depth) {
   if (depth === 0 && isObject(array[0])) {
-    return array.map((item) => alteredValue(item, variant, depth + 1));
+    return array.map((item) => alteredValue(item, alteration, depth + 1));
   }
   return array.slice(0, -1);
 }
@@ -82,13 +91,13 @@ function alteredArray(array, variant, depth) {
 /**
  * Alters each enumerable member of an object in place, except its methods and the client hint `mobile`.
  * @param {any} object
- * @param {number} variant
+ * @param {Alteration} alteration
  * @param {number} depth
  */
-function alterMembers(object, variant, depth) {
+function alterMembers(object, alteration, depth) {
   for (const key in object) {
     if (typeof object[key] === "function" || key === "mobile") continue;
-    const member = alteredValue(object[key], variant, depth + 1);
+    const member = alteredValue(object[key], alteration, depth + 1);
     // The browser's objects have getters without setters, which only an own property can override.
     defineProperty(object, key, dataDescriptor(member));
   }

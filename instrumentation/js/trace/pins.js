@@ -2,12 +2,15 @@
 // It takes the saved built-ins from natives.js, the ways to wrap a function from wrappers.js, `memberOwner` from
 // hooks.js, and the stack from stacks.js.
 //
-// Each script has random numbers and a clock of its own, so the order in which scripts happen to load doesn't matter.
+// Each script has a clock of its own, and each place in the code has random numbers of its own. So the order in which
+// scripts happen to run doesn't matter, and a branch that draws one more number changes no other.
 // A script's clock stands still until a timer fires, and then moves by that timer's delay. Times are in milliseconds
 // since the page started.
 
 /** After this many reads of a clock that stands still, each further read moves it by 1 ms. */
 const MAX_STILL_CLOCK_READS = 2000;
+/** How many calls deep a place in the code is told apart. The first few are often inside a library's own helpers. */
+const FRAMES_OF_A_PLACE = 5;
 const ANIMATION_FRAME_MS = 16;
 /** What `performance.now()` is when a page starts. */
 const PERFORMANCE_NOW_AT_START = 100;
@@ -25,14 +28,16 @@ const { imul, max } = Math;
 const charCodeAt = uncurry(String.prototype.charCodeAt);
 
 /**
- * @typedef {object} ScriptPins The random generator and the clock of one script.
- * @property {number} randomState Never 0.
+ * @typedef {object} ScriptPins The clock of one script.
  * @property {number} time
  * @property {number} clockReads How often it has read the time since a timer last moved that.
  */
 
 /** @type {Record<string, ScriptPins>} */
 const pinsOfScript = bare();
+
+/** @type {Record<number, number>} The state of each place's random generator. It is never 0. */
+const randomStateOfPlace = bare();
 
 /** When the timer whose callback is running was due, or 0 outside any timer. */
 let runningTimerTime = 0;
@@ -44,7 +49,7 @@ let runningTimerTime = 0;
 function callerPins() {
   const name = stableScriptName(callerFileName());
   if (!pinsOfScript[name]) {
-    const pins = { __proto__: null, randomState: seedFor(name), time: 0, clockReads: 0 };
+    const pins = { __proto__: null, time: 0, clockReads: 0 };
     pinsOfScript[name] = pins;
   }
   return pinsOfScript[name];
@@ -64,6 +69,26 @@ function callerFileName() {
   return "";
 }
 
+/** Gives a number other than 0 for the place in the page's code from which the running hook was called. */
+function callerPlace() {
+  const callSites = captureCallSites(callAround);
+  if (!isArray(callSites)) return 1;
+  let positions = "";
+  let frameCount = 0;
+  for (let i = 0; i < callSites.length && frameCount < FRAMES_OF_A_PLACE; i++) {
+    const callSite = callSites[i];
+    const fileName = callSite.getFileName();
+    // The hooks' frames have no file name, and their positions differ between replays.
+    if (!fileName && !callSite.isEval()) continue;
+    // A hash reads its input at several spots of one function, so of the innermost frame only the function counts.
+    const ownFunction = `${callSite.getEnclosingLineNumber()}:${callSite.getEnclosingColumnNumber()}`;
+    const position = frameCount === 0 ? ownFunction : callSite.getPosition();
+    positions += `${stableScriptName(fileName ?? "")}:${position} `;
+    frameCount++;
+  }
+  return seedFor(positions) >>> 0;
+}
+
 /**
  * Drops the parts of a script's URL that may differ between replays: a blob's id and the query.
  * @param {string} url
@@ -76,7 +101,7 @@ function stableScriptName(url) {
 }
 
 /**
- * Hashes a script's name into the first state of its random generator.
+ * Hashes a name into a 32-bit integer other than 0, which can be the first state of a random generator.
  * @param {string} name
  */
 function seedFor(name) {
@@ -89,43 +114,72 @@ function seedFor(name) {
 }
 
 /**
- * Draws a script's next random number, an unsigned 32-bit integer, by Marsaglia's xorshift.
- * @param {ScriptPins} pins
+ * Draws a place's next random number, an unsigned 32-bit integer, by Marsaglia's xorshift.
+ * @param {number} place
  */
-function nextRandom(pins) {
-  pins.randomState ^= pins.randomState << 13;
-  pins.randomState ^= pins.randomState >>> 17;
-  pins.randomState ^= pins.randomState << 5;
-  return pins.randomState >>> 0;
+function nextRandom(place) {
+  let state = randomStateOfPlace[place] ?? place;
+  state ^= state << 13;
+  state ^= state >>> 17;
+  state ^= state << 5;
+  randomStateOfPlace[place] = state;
+  return state >>> 0;
 }
 
-/** Makes `Math.random` and `crypto` draw from the calling script's own generator. */
+/** Makes `Math.random` and `crypto` draw from the generator of the place that calls them. */
 function pinRandomNumbers() {
-  wrap(Math, "random", "value", () => nextRandom(callerPins()) / 2 ** 32);
+  wrap(Math, "random", "value", () => nextRandom(callerPlace()) / 2 ** 32);
 
   wrap(membersOf("Crypto"), "getRandomValues", "value", (native, self, args) => {
     // The native function checks the argument, and its bytes are then overwritten.
     const view = apply(native, self, args);
     const bytes = new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
-    const pins = callerPins();
+    const place = callerPlace();
     for (let i = 0; i < bytes.length; i++) {
-      bytes[i] = nextRandom(pins) >>> 8;
+      bytes[i] = nextRandom(place) >>> 8;
     }
     return view;
   });
 
   wrap(membersOf("Crypto"), "randomUUID", "value", () => {
-    const pins = callerPins();
+    const place = callerPlace();
     let uuid = "";
     for (const character of UUID_TEMPLATE) {
       if (character === "x") {
-        const topFourBits = nextRandom(pins) >>> 28;
+        const topFourBits = nextRandom(place) >>> 28;
         uuid += "0123456789abcdef"[topFourBits];
       } else {
         uuid += character;
       }
     }
     return uuid;
+  });
+}
+
+/** Takes the chance out of `crypto.subtle`, whose own random numbers `getRandomValues` doesn't give. */
+function pinEncryption() {
+  const subtle = membersOf("SubtleCrypto");
+  if (!subtle) return;
+  const { digest, importKey } = subtle;
+
+  wrap(subtle, "generateKey", "value", (native, self, args) => {
+    const [algorithm, isExtractable, usages] = args;
+    if (!/^AES/i.test(algorithm?.name)) return apply(native, self, args);
+    const keyBytes = realm.crypto.getRandomValues(new Uint8Array(algorithm.length / 8));
+    return apply(importKey, self, ["raw", keyBytes, algorithm, isExtractable, usages]);
+  });
+
+  // RSA pads its input at random. Only a server could decrypt the result, so a hash of the input can stand in for it.
+  wrap(subtle, "encrypt", "value", (native, self, args) => {
+    const [algorithm, , plainData] = args;
+    const encryption = apply(native, self, args);
+    if (!/^RSA/i.test(algorithm?.name ?? algorithm)) return encryption;
+    /** @type {any} */
+    const hashing = apply(digest, self, ["SHA-256", plainData]);
+    return Promise.all([encryption, hashing]).then(([ciphertext, hash]) => {
+      const hashBytes = new Uint8Array(hash);
+      return new Uint8Array(ciphertext).map((_, index) => hashBytes[index % hashBytes.length]).buffer;
+    });
   });
 }
 
@@ -173,56 +227,34 @@ function pinClocks(epoch) {
   wrap(membersOf("Performance"), "timeOrigin", "get", () => epoch - PERFORMANCE_NOW_AT_START);
 }
 
-/** Makes timers and animation frames move the clock of the script that set them. They still fire in real time. */
-function pinTimers() {
-  for (const member of ["setTimeout", "setInterval", "requestAnimationFrame"]) {
-    const isAnimationFrame = member === "requestAnimationFrame";
-    wrap(timerOwner(), member, "value", (native, self, args) => {
-      const callback = args[0];
-      if (typeof callback === "function") {
-        const delay = isAnimationFrame ? ANIMATION_FRAME_MS : timerDelay(args[1]);
-        args[0] = clockMovingCallback(callback, delay, isAnimationFrame);
-      }
-      return apply(native, self, args);
-    });
+/**
+ * Calls a timer's callback, with the clocks at the time when the timer is due.
+ * @param {ScriptPins} pins Those of the script that set the timer.
+ * @param {number} dueTime
+ * @param {Function} callback
+ * @param {any[]} args
+ */
+function callAtTime(pins, dueTime, callback, args) {
+  runningTimerTime = dueTime;
+  advanceClock(pins, dueTime);
+  try {
+    apply(callback, realm, args);
+  } finally {
+    runningTimerTime = 0;
   }
 }
 
-/**
- * Gives how far a timer moves the clock: its delay, and at least 1 ms. An object counts as no delay.
- * @param {any} delayArgument
- */
-function timerDelay(delayArgument) {
-  if (typeof delayArgument === "object") return 1;
-  const delay = +delayArgument || 0;
-  return max(delay, 1);
-}
-
-/**
- * Wraps a timer's callback, so that each time it fires the calling script's clock moves on by `delay`.
- * @param {Function} callback
- * @param {number} delay
- * @param {boolean} isAnimationFrame If so, the callback's argument is a time, and is pinned too.
- */
-function clockMovingCallback(callback, delay, isAnimationFrame) {
-  const pins = callerPins();
-  let dueTime = max(pins.time, runningTimerTime);
-
-  /**
-   * @this {any}
-   * @param {any[]} args
-   */
-  return function (...args) {
-    dueTime += delay;
-    runningTimerTime = dueTime;
-    advanceClock(pins, dueTime);
-    const callbackArgs = isAnimationFrame ? [PERFORMANCE_NOW_AT_START + dueTime] : args;
-    try {
-      return apply(callback, this, callbackArgs);
-    } finally {
-      runningTimerTime = 0;
+/** Makes each animation frame move the clock of the script that asked for it. */
+function pinAnimationFrames() {
+  wrap(timerOwner(), "requestAnimationFrame", "value", (native, self, args) => {
+    const callback = args[0];
+    if (typeof callback === "function") {
+      const pins = callerPins();
+      const dueTime = max(pins.time, runningTimerTime) + ANIMATION_FRAME_MS;
+      args[0] = () => callAtTime(pins, dueTime, callback, [PERFORMANCE_NOW_AT_START + dueTime]);
     }
-  };
+    return apply(native, self, args);
+  });
 }
 
 /**
@@ -237,6 +269,24 @@ function pinLoadMeasurements(epoch) {
   pinNumbers("PerformanceEntry", PINNED_MEASUREMENT);
   pinNumbers("PerformanceResourceTiming", PINNED_MEASUREMENT);
   pinNumbers("PerformanceNavigationTiming", PINNED_MEASUREMENT);
+  pinNumbers("PerformanceEventTiming", PINNED_MEASUREMENT);
+  pinNumbers("LargestContentfulPaint", PINNED_MEASUREMENT);
+  pinNumbers("LayoutShift", PINNED_MEASUREMENT);
+
+  // The browser lists resources in the order in which they happened to be asked for.
+  for (const member of ["getEntries", "getEntriesByType"]) {
+    wrap(membersOf("Performance"), member, "value", (native, self, args) => apply(native, self, args).sort(byTypeAndName));
+  }
+}
+
+/**
+ * @param {PerformanceEntry} first
+ * @param {PerformanceEntry} second
+ */
+function byTypeAndName(first, second) {
+  const firstKey = `${first.entryType !== "navigation"} ${first.entryType} ${first.name}`;
+  const secondKey = `${second.entryType !== "navigation"} ${second.entryType} ${second.name}`;
+  return Number(firstKey > secondKey) - Number(firstKey < secondKey);
 }
 
 /**

@@ -7,6 +7,7 @@
  * @property {number} variant FIRST_DEVICE or SECOND_DEVICE.
  * @property {Record<string, any>} values For some APIs or surfaces, what they answer.
  * @property {string[]} altered APIs or surfaces whose real answer is changed a little.
+ * @property {Record<string, Alteration>} [alterations] For those of `altered` that don't go by `variant`.
  * @property {string[]} fonts Families in lower case. They seem installed on the first device, and not on the second.
  * @property {string[]} features Media features for which `matchMedia` answers the opposite.
  * @property {string} handshake See `installStealth`.
@@ -74,7 +75,8 @@ function substituteCatalogue(settings, onChanged) {
  * @returns {Around}
  */
 function substitutingHook(entry, settings, alteredNames, onChanged) {
-  const { values, variant } = settings;
+  const { values, alterations, variant } = settings;
+  const usualAlteration = { variant, tag: `${variant}` };
 
   return (native, self, args) => {
     // WebGL's parameters are changed one by one, and any other API as a whole.
@@ -82,15 +84,16 @@ function substitutingHook(entry, settings, alteredNames, onChanged) {
     const hasGivenValue = name in values;
     if (!hasGivenValue && !alteredNames.has(name)) return apply(native, self, args);
 
+    const alteration = alterations?.[name] ?? usualAlteration;
     // These APIs export a canvas as an image, so they are called on a changed copy.
     if (entry.hook === "sized") {
-      const image = apply(native, alteredCanvas(self, variant), args);
+      const image = apply(native, alteredCanvas(self, alteration.variant), args);
       onChanged(name);
       return image;
     }
 
     const realResult = apply(native, self, args);
-    const result = hasGivenValue ? values[name] : alteredResult(entry, args, realResult, variant);
+    const result = hasGivenValue ? values[name] : alteredResult(entry, args, realResult, alteration);
     if (result === NOT_ALTERED) return realResult;
     onChanged(name);
     return result;
@@ -102,10 +105,11 @@ function substitutingHook(entry, settings, alteredNames, onChanged) {
  * @param {Entry} entry
  * @param {any[]} args
  * @param {any} result The real answer, which may be changed in place.
- * @param {number} variant
+ * @param {Alteration} alteration
  * @returns {any} What the page is to get, or NOT_ALTERED.
  */
-function alteredResult({ api, member }, args, result, variant) {
+function alteredResult({ api, member }, args, result, alteration) {
+  const { variant } = alteration;
   // Some methods answer by filling an array: copyTo by the time its promise settles, others such as readPixels at once.
   const filledArray = args.findLast(isView);
   if (api === "VideoFrame.copyTo") {
@@ -134,7 +138,7 @@ function alteredResult({ api, member }, args, result, variant) {
       // Its members are APIs of the catalogue, and their own hooks alter them.
       return result;
     default:
-      return alteredIfPossible(result, variant);
+      return alteredIfPossible(result, alteration);
   }
 }
 
@@ -144,7 +148,7 @@ function alteredResult({ api, member }, args, result, variant) {
  * @param {object} item
  */
 function withExtraItem(list, item) {
-  if (list instanceof Promise) return list.then((items) => [...items, item]);
+  if (list instanceof NativePromise) return list.then((items) => [...items, item]);
   return [...list, item];
 }
 
@@ -162,10 +166,10 @@ function oppositeExtension(name, extension) {
 /**
  * Like `alteredValue`, but gives NOT_ALTERED if there was nothing to change, as in null or an object without members.
  * @param {any} value
- * @param {number} variant
+ * @param {Alteration} alteration
  */
-function alteredIfPossible(value, variant) {
-  const altered = alteredValue(value, variant);
+function alteredIfPossible(value, alteration) {
+  const altered = alteredValue(value, alteration);
   if (altered !== value) return altered;
   // An object that was changed in place holds the changes as its own properties.
   const wasChangedInPlace = isObject(value) && Object.keys(value).length > 0;

@@ -11,7 +11,20 @@ from support import flow_cases
 from support.command import fpgauge_command
 from support.web import Web
 
-CASES = ["query", "aes", "low-branch", "socket", "other-site", "worker-zone", "cookie", "sheet", "time-and-id"]
+NAMES = [
+    "query",
+    "hybrid",
+    "cache-key",
+    "low-branch",
+    "socket",
+    "other-site",
+    "cookie",
+    "late-timer",
+    "breakpoints",
+    "static-markup",
+    "time-and-id",
+]
+CASES = {name: flow_cases.CASES[name] for name in NAMES}
 SITES = [f"{name}.test" for name in CASES]
 
 
@@ -52,11 +65,19 @@ def traced(tmp_path_factory):
 
 
 def test_a_trace_finds_what_each_page_sends_and_nothing_else(traced):
-    truth, found = flow_cases.truth_and_found(traced.run, CASES)
-    assert found == truth
+    assert flow_cases.flow_set(traced.run.flows) == flow_cases.true_flows(traced.run, CASES)
 
 
-@pytest.mark.parametrize(("site", "evidence"), [("query.test", "matched"), ("aes.test", "differential")])
+def test_no_flow_is_left_unknown(traced):
+    assert "unknown" not in set(traced.run.flows.evidence)
+
+
+def test_a_hash_of_four_values_is_explained_by_its_source_and_not_by_a_replay_for_each(traced):
+    # Three devices, a repeat, the salting of each of the two hashes' inputs, and one replay as the check.
+    assert traced.run.table("traces").set_index("site").plays["cache-key.test"] <= 7
+
+
+@pytest.mark.parametrize(("site", "evidence"), [("query.test", "matched"), ("hybrid.test", "differential")])
 def test_a_plain_value_is_matched_and_an_encrypted_one_is_differential(traced, site, evidence):
     flows = traced.run.flows
     assert set(flows[flows.site == site].evidence) == {evidence}
@@ -78,7 +99,7 @@ def test_a_resumed_trace_has_each_site_once(traced):
 
 
 def test_no_site_gets_more_replays_than_the_default_limit(traced):
-    assert traced.run.table("traces").plays.max() <= 12
+    assert traced.run.table("traces").plays.max() <= 16
 
 
 def test_an_untraced_site_counts_as_sending_all_that_it_reads(traced):

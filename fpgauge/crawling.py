@@ -273,7 +273,7 @@ def _check_traceable(run: Run) -> None:
             "trace passes for. List the pages that they reach, and trace a run of those."
         )
     if not (run.path / "har").is_dir():
-        raise InputError(f"{run.path} has no archives to play. Crawl again with --record, into a new folder.")
+        raise InputError(f"{run.path} has no archives to replay. Crawl again with --record, into a new folder.")
     if run.manifest.get("block"):
         raise InputError(
             f"{run.path} was crawled with --block. Trace a run without it, and use compare --sent for policies."

@@ -283,6 +283,10 @@ CASES = {
         code="matchMedia('(pointer: fine)').matches; send(matchMedia('(hover: hover)').matches)",
         sent={"CSS Media Features(hover)"},
     ),
+    "unknown-feature": Case(
+        code="send(matchMedia('(inverted-colors: inverted)').matches)",
+        sent={"CSS Media Features(inverted-colors)"},
+    ),
     "sheet": Case(
         markup="<style>@media (max-width: 600px) {p {background: url(https://sink.test/small.png)}}</style><p>Text",
         sent={"CSS Media Features(width<601)"},

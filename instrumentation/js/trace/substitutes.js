@@ -16,6 +16,9 @@
 
 /** @typedef {(name: string) => void} OnChanged Is told of an API or surface whose answer the page got changed. */
 
+/** No browser shows pages on a grid of characters. */
+const ALWAYS_TRUE_CONDITION = "(grid: 0)";
+
 /** What `alteredResult` gives for an answer that it leaves as it is. */
 const NOT_ALTERED = Symbol("not altered");
 
@@ -186,13 +189,18 @@ function invertMediaFeature(feature, onChanged) {
   const comparison = "([:<>=][^()]*)?";
   const conditionPattern = new RegExp(`\\(\\s*${prefixes}${feature}\\s*${comparison}\\)`, "gi");
 
-  /** @param {string} condition */
-  function negate(condition) {
-    onChanged(`CSS Media Features(${feature})`);
-    return `(not ${condition})`;
-  }
-
   wrap(realm, "matchMedia", "value", (native, self, args) => {
+    /** @param {string} query */
+    const matches = (query) => apply(native, self, [query]).matches;
+
+    /** @param {string} condition */
+    function negate(condition) {
+      onChanged(`CSS Media Features(${feature})`);
+      const negation = `(not ${condition})`;
+      // A feature that this browser doesn't know, such as `inverted-colors`, is false either way.
+      return matches(condition) || matches(negation) ? negation : ALWAYS_TRUE_CONDITION;
+    }
+
     const query = `${args[0]}`;
     return apply(native, self, [query.replace(conditionPattern, negate)]);
   });

@@ -173,7 +173,7 @@ function pinEncryption() {
   wrap(subtle, "encrypt", "value", (native, self, args) => {
     const [algorithm, , plainData] = args;
     const encryption = apply(native, self, args);
-    if (!/^RSA/i.test(algorithm?.name ?? algorithm)) return encryption;
+    if (!isRsa(algorithm)) return encryption;
     /** @type {any} */
     const hashing = apply(digest, self, ["SHA-256", plainData]);
     return Promise.all([encryption, hashing]).then(([ciphertext, hash]) => {
@@ -181,6 +181,18 @@ function pinEncryption() {
       return new Uint8Array(ciphertext).map((_, index) => hashBytes[index % hashBytes.length]).buffer;
     });
   });
+
+  // A key holds nothing of the device, so zeros will do for it.
+  wrap(subtle, "wrapKey", "value", (native, self, args) => {
+    const wrapping = apply(native, self, args);
+    if (!isRsa(args[3])) return wrapping;
+    return wrapping.then((/** @type {ArrayBuffer} */ wrappedKey) => new ArrayBuffer(wrappedKey.byteLength));
+  });
+}
+
+/** @param {any} algorithm A name, or an object that has one. */
+function isRsa(algorithm) {
+  return /^RSA/i.test(algorithm?.name ?? algorithm);
 }
 
 /**

@@ -18,6 +18,8 @@ from .experiments import NO_CHANGES, Changes, changes_of, traits_in
 from .traits import NO_TRAITS, Traits
 
 _WORD_WITH_DIGIT = re.compile(r"[A-Za-z]*\d[A-Za-z0-9.]*")
+# A long word with a letter and a digit in it, or a longer number.
+_HASH = re.compile(r"\b(?=\w*\d)(?=\w*[A-Za-z])\w{5,}|(?<![\d.])\d{8,}")
 _MIN_ODDS = 50
 # A race would hardly happen to imitate one of the few traits that the site is known to send.
 _MIN_ODDS_IF_SENT_ELSEWHERE = 5
@@ -70,8 +72,12 @@ class Finding:
         return changes_of(NO_CHANGES.union(*self.causes), in_every_cause)
 
 
+def looks_like_hash(value: str) -> bool:
+    return bool(_HASH.search(value))
+
+
 def is_opaque(outcomes: Sequence[Outcome]) -> bool:
-    """Whether a slot holds a hash or a measurement, which two devices don't share by chance.
+    """Whether a slot holds a hash, a measurement or packed flags: any number that each of its traits can change.
 
     `9f3a`, `c07e` and `51bd` are such values, and so are 12, 168 and 3. `slow` and `fast`, or any two values, may be
     the outcomes of a branch.
@@ -115,9 +121,13 @@ def _find_against(reference: Changes, outcomes: Sequence[Outcome], suspects: Cha
     if opaque:
         for first, second in combinations(outcomes, 2):
             if first.value == second.value:
-                cleared |= first.changes ^ second.changes
-        # A hash that ignores one value of a trait ignores the trait.
-        cleared = changes_of(suspects, traits_in(cleared))
+                # Two other values of a trait may well give the same answer, as in `maxTouchPoints > 0`.
+                in_both = traits_in(first.changes) & traits_in(second.changes)
+                differing = first.changes ^ second.changes
+                cleared |= differing - changes_of(differing, in_both)
+        if all(looks_like_hash(outcome.value) for outcome in outcomes):
+            # A hash that ignores one value of a trait ignores the trait. Flags that are packed in a number don't.
+            cleared = changes_of(suspects, traits_in(cleared))
 
     # A trait that is cleared with one of its values stays a suspect only where the other may have had an effect.
     untested = changes_of(suspects, traits_in(suspects) - traits_in(cleared))

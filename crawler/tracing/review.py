@@ -14,7 +14,7 @@ from .sources import Sources, SourceSearch, texts_to_salt
 from .traits import NO_TRAITS, VIEWPORT_HEIGHT, VIEWPORT_WIDTH, Traits
 from .verdicts import Verdicts
 
-_MAX_SALTED_REPLAYS = 3
+_MAX_SALTED_REPLAYS = 4
 
 
 class _RequestSlot(NamedTuple):

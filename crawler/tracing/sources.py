@@ -4,22 +4,20 @@ A request that holds a hash carries whatever the hash's source holds. The source
 between replays only when the hash did. A replay that salts it, and so changes the hash, is the proof.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
 from .comparing import ComparedField, Comparer, Slot
+from .differential import looks_like_hash
 from .evidence import ValueByReplay
 from .fields import without_query
 from .reach import ORDER_MARGIN_SECONDS
-from .traits import NO_TRAITS
+from .traits import NO_TRAITS, Traits
 
 # A text with fewer values in it is no quicker to explain than its hash.
 _MIN_VALUES_IN_A_SOURCE = 2
 _MAX_CANDIDATES = 12
-# A hash is a long word with a letter and a digit in it, or a longer number.
-_HASH = re.compile(r"\b(?=\w*\d)(?=\w*[A-Za-z])\w{5,}|(?<![\d.])\d{8,}")
 
 
 @dataclass(frozen=True)
@@ -27,9 +25,9 @@ class SourceSearch:
     """How far the search for one hash's source has come."""
 
     source_slots: Sequence[Slot] = ()
-    """The slots of the source, once it is proven."""
+    """The slots of the sources that are proven. A hash of hashes has several."""
     candidates: Sequence[str] = ()
-    """Until then, the ids of the texts that are left to salt, the likeliest first."""
+    """The ids of the texts that are still worth salting, the likeliest first."""
 
 
 def texts_to_salt(searches: Sequence[SourceSearch]) -> frozenset[str]:
@@ -57,20 +55,27 @@ class Sources:
     def search(self, field: ComparedField, slot: Slot) -> SourceSearch:
         """Looks for the source of one slot of a request. There is none unless the slot holds a steady hash."""
         is_steady = 0 in slot.values and not slot.finding.is_noisy
-        if not (is_steady and slot.has_changed and _HASH.search(slot.values[0])):
+        if not (is_steady and slot.has_changed and looks_like_hash(slot.values[0])):
             return SourceSearch()
 
         candidates = self._candidates(field, slot)
+        source_slots: list[Slot] = []
         for number, value in slot.values.items():
             salted = self._replays[number].experiment.salted.intersection(candidates)
             if len(salted) == 1 and value != slot.values[0]:
-                (source,) = salted
-                return SourceSearch(source_slots=self._slots_of(source))
+                source_slots += self._slots_of(*salted)
+
         ever_salted = frozenset().union(*(replay.experiment.salted for replay in self._replays))
-        return SourceSearch(candidates=[text_id for text_id in candidates if text_id not in ever_salted])
+        candidates = [text_id for text_id in candidates if text_id not in ever_salted]
+        if source_slots:
+            known = slot.shown.union(*(source_slot.shown for source_slot in source_slots))
+            candidates = [
+                text_id for text_id in candidates if len(self._matched(text_id) - known) >= _MIN_VALUES_IN_A_SOURCE
+            ]
+        return SourceSearch(source_slots, candidates)
 
     def _candidates(self, field: ComparedField, slot: Slot) -> list[str]:
-        """The texts that a slot may be a hash of: first those of the scripts that sent it, and the latest first."""
+        """The texts that a slot may be a hash of, the likeliest first."""
         watched_texts = self._replays[0].result.texts
         possible = []
         for text_id, values in self._values_by_text.items():
@@ -88,13 +93,16 @@ class Sources:
             return is_senders, watched.time
 
         likeliest = sorted(possible, key=likelihood, reverse=True)[:_MAX_CANDIDATES]
-        return [text_id for text_id in likeliest if self._value_count(text_id) >= _MIN_VALUES_IN_A_SOURCE]
+        worthwhile = [text_id for text_id in likeliest if self._value_count(text_id) >= _MIN_VALUES_IN_A_SOURCE]
+        # A text in which values can be read explains more than one that is encrypted or made of hashes itself.
+        return sorted(worthwhile, key=lambda text_id: -len(self._matched(text_id)))
+
+    def _matched(self, text_id: str) -> Traits:
+        return NO_TRAITS.union(*(slot.matched for slot in self._slots_of(text_id)))
 
     def _value_count(self, text_id: str) -> int:
         """About how many traits a text holds."""
-        slots = self._slots_of(text_id)
-        matched = NO_TRAITS.union(*(slot.matched for slot in slots))
-        return len(matched) + sum(slot.has_changed for slot in slots)
+        return len(self._matched(text_id)) + sum(slot.has_changed for slot in self._slots_of(text_id))
 
     def _changes_with(self, text_values: ValueByReplay, slot_values: ValueByReplay) -> bool:
         """Whether a text has changed, and a slot has had another value for each of the text's, as its hash would."""

@@ -15,8 +15,9 @@ LOW_DEVICE = frozenset(TraitChange(trait, 2) for trait in TRAITS)
 # Each is a function of the variants of two traits, with how many of the two it depends on.
 SLOTS = {
     "constant": (lambda first, second: "hello", 0),
-    "hash": (lambda first, second: 1000 + 17 * first, 1),
-    "hash of two": (lambda first, second: 1000 + 7 * first + second, 2),
+    "hash": (lambda first, second: 100_000_000 + 17 * first, 1),
+    "hash of two": (lambda first, second: 100_000_000 + 7 * first + second, 2),
+    "packed flags": (lambda first, second: (first > 0) + 2 * (second == 2), 2),
     "high branch": (lambda first, second: first == 1, 1),
     "low branch": (lambda first, second: first == 2, 1),
     "either": (lambda first, second: first == 1 or second == 1, 2),

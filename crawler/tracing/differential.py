@@ -17,7 +17,7 @@ from typing import NamedTuple
 from .experiments import NO_CHANGES, Changes, changes_of, traits_in
 from .traits import NO_TRAITS, Traits
 
-_WORD_WITH_DIGIT = re.compile(r"[A-Za-z]*\d[A-Za-z0-9.]*")
+_WORD_WITH_DIGIT = re.compile(r"(?<![A-Za-z])[A-Za-z]*\d[A-Za-z0-9.]*")
 # A long word with a letter and a digit in it, or a longer number.
 _HASH = re.compile(r"\b(?=\w*\d)(?=\w*[A-Za-z])\w{5,}|(?<![\d.])\d{8,}")
 _MIN_ODDS = 50
@@ -41,7 +41,7 @@ class Finding:
     """What the reference changed."""
     carried_changes: Changes = NO_CHANGES
     """The changes that the replays have singled out."""
-    odds: float = 0.0
+    odds: int = 0
     """How much likelier the slot's values are as the work of those than as the work of a race between scripts."""
     undecided: Changes = NO_CHANGES
     """The changes that are not cleared, other than those of the carried traits."""
@@ -119,12 +119,7 @@ def _find_against(reference: Changes, outcomes: Sequence[Outcome], suspects: Cha
     effects = [outcome.changes ^ reference for outcome in outcomes if outcome.value not in usual_values]
     cleared = NO_CHANGES.union(*(outcome.changes ^ reference for outcome in outcomes if outcome.value in usual_values))
     if opaque:
-        for first, second in combinations(outcomes, 2):
-            if first.value == second.value:
-                # Two other values of a trait may well give the same answer, as in `maxTouchPoints > 0`.
-                in_both = traits_in(first.changes) & traits_in(second.changes)
-                differing = first.changes ^ second.changes
-                cleared |= differing - changes_of(differing, in_both)
+        cleared |= _cleared_by_equal_pairs(outcomes)
         if all(looks_like_hash(outcome.value) for outcome in outcomes):
             # A hash that ignores one value of a trait ignores the trait. Flags that are packed in a number don't.
             cleared = changes_of(suspects, traits_in(cleared))
@@ -167,13 +162,25 @@ def _usual_values(reference: Changes, outcomes: Sequence[Outcome]) -> set[str]:
     return {outcome.value for outcome in outcomes if outcome.changes in without_effect}
 
 
+def _cleared_by_equal_pairs(outcomes: Sequence[Outcome]) -> Changes:
+    """The changes that only one of two replays made, where both gave the same value."""
+    cleared = NO_CHANGES
+    for first, second in combinations(outcomes, 2):
+        if first.value == second.value:
+            # Two other values of a trait may well give the same answer, as in `maxTouchPoints > 0`.
+            in_both = traits_in(first.changes) & traits_in(second.changes)
+            differing = first.changes ^ second.changes
+            cleared |= differing - changes_of(differing, in_both)
+    return cleared
+
+
 def _sole_suspects(differences: Sequence[Changes], candidates: Changes) -> Traits:
     """The traits that are the only candidate in some difference between replays."""
     suspects_by_difference = (traits_in(difference & candidates) for difference in differences)
     return NO_TRAITS.union(*(suspects for suspects in suspects_by_difference if len(suspects) == 1))
 
 
-def _odds_against_race(outcomes: Sequence[Outcome], suspects: Changes, carried_count: int) -> float:
+def _odds_against_race(outcomes: Sequence[Outcome], suspects: Changes, carried_count: int) -> int:
     """The Bayes factor of "some traits decide a slot's value" against "each replay draws its value at random".
 
     A search that tries enough sets of traits finds one that fits any values. So the first hypothesis is charged for
@@ -182,4 +189,4 @@ def _odds_against_race(outcomes: Sequence[Outcome], suspects: Changes, carried_c
     value_counts = Counter(outcome.value for outcome in outcomes)
     order_count = factorial(len(outcomes)) // prod(map(factorial, value_counts.values()))
     share_count = comb(len(outcomes) + len(value_counts) - 1, len(value_counts) - 1)
-    return order_count * share_count / perm(len(suspects), carried_count)
+    return order_count * share_count // perm(len(suspects), carried_count)

@@ -27,15 +27,15 @@ def script_flows(job: TraceJob, verdicts: Verdicts, replays: Sequence[Replay], v
     Args:
         job: The site.
         verdicts: What its replays have shown.
-        replays: Those replays: first the baseline, and then one that changed every trait.
+        replays: Those replays: first the baseline, and then the first other device.
         visitor_values: The values of the crawl's visitor.
     """
     baseline = replays[0].fields
-    all_changed = replays[1].fields
+    other_device = replays[1].fields
     flows = []
     for channel, verdict_by_trait in verdicts.by_channel.items():
         requests = verdicts.requests(channel)
-        url = _url_without_values(channel, [request.url for request in requests], baseline, all_changed)
+        url = _url_without_values(channel, [request.url for request in requests], baseline, other_device)
         for surface, verdict in _verdict_by_surface(verdict_by_trait, job.surfaces, visitor_values).items():
             flow = Flow(
                 site=job.site.host,
@@ -85,8 +85,8 @@ def _surfaces_sent(trait: str, evidence: str, surfaces_read: list[str], visitor_
     """Which of the surfaces that a site read are the ones that a channel sends, when it carries their trait.
 
     A site can read a size as a number, or test it against a *breakpoint*: the number in a media query. A request is
-    put down to the number if the site read it, else to the breakpoints that scripts tested.
-    Failing those, it is put down to every surface of the trait.
+    put down to the number if the site read it, else to the breakpoints that scripts tested. Failing those, it is put
+    down to every surface of the trait.
     """
     candidates = [surface for surface in surfaces_read if trait in traits_of(surface)]
     if evidence != UNKNOWN:
@@ -123,7 +123,7 @@ def _differs_between_devices(surface: str, visitor_values: Baselines) -> bool:
     return len(sides) > 1
 
 
-def _url_without_values(channel: Channel, urls: list[str], baseline: Fields, all_changed: Fields) -> str:
+def _url_without_values(channel: Channel, urls: list[str], baseline: Fields, other_device: Fields) -> str:
     """What a channel's URLs share, without any part that may hold a value: one on which two devices differ.
 
     If both devices used the same host and path, that is kept, with the query's names: `https://sink.test/in?sr=`.
@@ -132,10 +132,10 @@ def _url_without_values(channel: Channel, urls: list[str], baseline: Fields, all
     split_urls = [urlsplit(url) for url in urls]
     addresses = {url.netloc + url.path for url in split_urls}
     baseline_addresses = _addresses(channel, baseline)
-    changed_addresses = _addresses(channel, all_changed)
+    changed_addresses = _addresses(channel, other_device)
 
     if len(addresses) == 1 and addresses <= (baseline_addresses & changed_addresses):
-        shared = addresses.pop() + _query_names(channel, split_urls[0].query, baseline, all_changed)
+        shared = addresses.pop() + _query_names(channel, split_urls[0].query, baseline, other_device)
     else:
         shared = _common_folder(addresses | baseline_addresses | changed_addresses) or f"{channel.recipient}/"
     without_credentials = re.sub("^[^/]*@", "", shared)
@@ -152,9 +152,9 @@ def _addresses(channel: Channel, fields: Fields) -> set[str]:
     return addresses or {""}
 
 
-def _query_names(channel: Channel, query: str, baseline: Fields, all_changed: Fields) -> str:
+def _query_names(channel: Channel, query: str, baseline: Fields, other_device: Fields) -> str:
     """A query without its values, such as `?w=&h=`. A name that only one device sent may be a value, and is dropped."""
-    common_names = {key.name for key in baseline if key.channel == channel and key in all_changed}
+    common_names = {key.name for key in baseline if key.channel == channel and key in other_device}
     parameters = [f"{name}=" for name, _ in parse_qsl(query, keep_blank_values=True) if f"?{name}" in common_names]
     return "?" + "&".join(parameters) if parameters else ""
 

@@ -72,9 +72,12 @@ class StaticContent:
         urls: set[str] = set()
         blocks = []
         for base_url, text in self._text_by_base_url.items():
+            block_end = 0
             for rule in _MEDIA_RULE.finditer(text):
-                if names_feature.search(rule[1]):
+                # A rule that is nested in the last one has been read with it.
+                if rule.start() >= block_end and names_feature.search(rule[1]):
                     block = _block_at(text, rule.end())
+                    block_end = rule.end() + len(block)
                     blocks.append(block)
                     urls.update(_urls_in_css(base_url, block))
         # If no rule is found, a script has inserted it, and what it holds is not known.

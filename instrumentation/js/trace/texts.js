@@ -10,9 +10,11 @@
 /** A shorter text can hardly hold two values, and replays soon tell which one a request depends on. */
 const MIN_WATCHED_LENGTH = 6;
 const MAX_WATCHED_LENGTH = 200_000;
+const MAX_SHORT_TEXT_LENGTH = 5_000;
 // These bound the work in one realm. A text past them is not watched, and only replays can tell what it holds.
 const MAX_TEXTS_PER_PLACE = 64;
 const MAX_TEXTS_EXAMINED = 20_000;
+const MAX_CHARACTERS_OF_LONG_TEXTS = 20_000_000;
 const MAX_TEXTS_BEING_READ = 5_000;
 
 /** Appended to a text to salt it. JSON means the same with it, so only code that uses the whole text sees a change. */
@@ -35,12 +37,17 @@ function watchTexts(saltedIds, onText) {
   /** @type {Record<string, number>} */
   const textCountOfPlace = bare();
   let examinedCount = 0;
+  let charactersOfLongTexts = 0;
   // The page may have replaced a built-in that this file uses by code that is itself hooked.
   let isNoting = false;
 
   /** @type {NoteText} */
   function noteText(text) {
     if (isNoting || !hasWatchedLength(text) || examinedCount >= MAX_TEXTS_EXAMINED) return false;
+    if (text.length > MAX_SHORT_TEXT_LENGTH) {
+      charactersOfLongTexts += text.length;
+      if (charactersOfLongTexts > MAX_CHARACTERS_OF_LONG_TEXTS) return false;
+    }
     isNoting = true;
     try {
       examinedCount++;

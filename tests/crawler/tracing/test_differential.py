@@ -82,6 +82,14 @@ def test_a_race_is_seldom_taken_for_a_trait(chance, max_false_share):
     assert false_count / len(searches) <= max_false_share
 
 
+def test_a_huge_word_takes_no_quadratic_time_and_many_replays_overflow_nothing():
+    outcomes = [Outcome(NO_CHANGES, "a" * 1_000_000)]
+    for number in range(200):
+        changes = frozenset(TraitChange(trait, 1) for bit, trait in enumerate(TRAITS) if (number + 1) >> bit & 1)
+        outcomes.append(Outcome(changes, str(number)))
+    assert find(outcomes, HIGH_DEVICE).proven() == set(TRAITS[:8])
+
+
 def test_a_slot_that_differs_in_every_replay_leaves_all_traits_undecided():
     numbers = iter(range(1000, 2000))
     assert list(search(lambda changes: str(next(numbers)), max_replays=16)) == [(set(), set(TRAITS))]

@@ -8,6 +8,7 @@ import hashlib
 import http.client
 import logging
 import os
+import ssl
 import tempfile
 import time
 import urllib.request
@@ -15,9 +16,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import truststore
 from platformdirs import user_cache_path
 
 from fpgauge.common.errors import FpgaugeError, InputError
@@ -184,7 +187,11 @@ def _fetch(url: str) -> bytes:
     # urlopen's timeout applies to each read, so a server that trickles its answer needs a deadline as well.
     deadline = time.monotonic() + DOWNLOAD_SECONDS
     body = bytearray()
-    with urllib.request.urlopen(url, timeout=DOWNLOAD_SECONDS) as response:
+    # Cloudflare often refuses urllib's own user agent.
+    request = urllib.request.Request(url, headers={"User-Agent": f"fpgauge/{version('fpgauge')}"})
+    # Python from python.org has no root certificates on macOS, and none anywhere of a company's own.
+    system_trust = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    with urllib.request.urlopen(request, timeout=DOWNLOAD_SECONDS, context=system_trust) as response:
         while chunk := response.read1(_CHUNK_BYTES):
             body += chunk
             if len(body) > _MAX_DOWNLOAD_BYTES:

@@ -45,6 +45,17 @@ def test_an_unreachable_server_gives_advice_on_getting_the_list_by_hand(monkeypa
             downloads.cached("services.json")
 
 
+def test_a_download_names_fpgauge_as_its_user_agent(mirror):
+    downloads.cached("services.json")
+    assert mirror.headers[SERVICES_PAGE]["User-Agent"].startswith("fpgauge/")
+
+
+def test_a_certificate_that_the_system_does_not_trust_is_refused(mirror, monkeypatch):
+    monkeypatch.setenv("FPGAUGE_DISCONNECT_URL", f"https://127.0.0.1:{mirror.secure_port}")
+    with pytest.raises(fpgauge.FpgaugeError, match="certificate verify failed"):
+        downloads.cached("services.json")
+
+
 def test_a_list_is_downloaded_only_once(mirror):
     first_path = downloads.cached("services.json")
     second_path = downloads.cached("services.json")

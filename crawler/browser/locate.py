@@ -73,11 +73,11 @@ def is_root() -> bool:
 
 def _named_browser(name: str | Path, named_by: str) -> str:
     """The executable for a path or program name that the user gave."""
-    # Path() drops a leading "./", so the name is also tried as it was written.
-    path = shutil.which(Path(name).expanduser()) or shutil.which(str(name))
+    # On Windows, `which` takes only a text before Python 3.12. Making a `Path` would also drop a leading "./".
+    path = shutil.which(os.path.expanduser(name))  # noqa: PTH111
     if not path:
         raise InputError(f"{named_by} names {name}, which is not a program. Give the path of Chromium or Chrome.")
-    return str(path)
+    return path
 
 
 def _browser_on_path() -> str | None:

@@ -238,12 +238,27 @@ def parse_policy(spec: PolicySpec, name: str | None = None) -> Policy:
     return policy
 
 
-def parse_policies(specs: Policies | None) -> list[Policy]:
+def default_policies() -> tuple[list[Policy], dict[str, str]]:
+    """Builds the policies to compare if the user names none.
+
+    Returns:
+        Those of `DEFAULT_POLICIES` that could be built, and for each other why its list could not be downloaded.
+    """
+    policies = []
+    failure_by_name = {}
+    for name in DEFAULT_POLICIES:
+        try:
+            policies.append(parse_policy(name))
+        except MissingList as error:
+            failure_by_name[name] = str(error)
+    return policies, failure_by_name
+
+
+def parse_policies(specs: Policies) -> list[Policy]:
     """Builds the policies to compare.
 
     Args:
-        specs: One spec, several specs, or a mapping from each policy's name to its spec or to a ready `Policy`. None
-            stands for `DEFAULT_POLICIES`.
+        specs: One spec, several specs, or a mapping from each policy's name to its spec or to a ready `Policy`.
 
     Returns:
         The policies in the given order. A spec that is repeated counts once.
@@ -252,8 +267,6 @@ def parse_policies(specs: Policies | None) -> list[Policy]:
         InputError: If two different specs would have the same name, or as `parse_policy` does.
         MissingList: As `parse_policy` does.
     """
-    if specs is None:
-        return _parse_distinct(DEFAULT_POLICIES)
     if isinstance(specs, Mapping):
         return [spec if isinstance(spec, Policy) else parse_policy(spec, name) for name, spec in specs.items()]
     if isinstance(specs, str) or callable(specs):

@@ -121,6 +121,8 @@ def _model_notes(aggregate: RunAggregate) -> Iterator[str]:
 
 
 def _policy_notes(config: ComparisonConfig, aggregate: RunAggregate) -> Iterator[str]:
+    for name, failure in config.missing_defaults.items():
+        yield f"The default policy {name} is left out. {failure}"
     for name, reason in config.unavailable.items():
         yield f"{name} can't be judged on this run: {reason}."
     yield from _browser_notes(config)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fpgauge.analysis.model import Model
 from fpgauge.analysis.pricing import PricedBatch, SurfaceIndex
 from fpgauge.blocking.defended import defended_policies, is_defended
-from fpgauge.blocking.policy import Policies, Policy, parse_policies, parse_policy
+from fpgauge.blocking.policy import Policies, Policy, default_policies, parse_policies, parse_policy
 from fpgauge.blocking.terms import split_terms
 from fpgauge.common.arrays import Floats
 from fpgauge.common.errors import InputError
@@ -47,6 +47,7 @@ class ComparisonConfig:
         policies: Every policy, in the order given.
         simulations: Those that this run can show, ready to apply.
         unavailable: The names of the others, each with what the run lacks.
+        missing_defaults: The default policies that are left out, each with why its list could not be downloaded.
         traced: Whether `trace` has added flows to the run, and the method has a use for them.
         has_noise: Whether some policy is a browser that adds noise to its answers.
         changes_values: Whether some policy masks, coarsens or otherwise changes values, so that it may leak.
@@ -84,9 +85,11 @@ class ComparisonConfig:
         self.owners = owners
         self.traced = "trace" in run.manifest and not self.follows_paper
 
-        if policies is None and live_runs:
-            policies = []
-        self.policies = parse_policies(policies)
+        self.missing_defaults: dict[str, str] = {}
+        if policies is None and not live_runs:
+            self.policies, self.missing_defaults = default_policies()
+        else:
+            self.policies = parse_policies([] if policies is None else policies)
         if self.follows_paper:
             self.policies = [as_in_paper(policy) for policy in self.policies]
         self.live_runs = _with_enforced_policies(run, live_runs, self.policies)

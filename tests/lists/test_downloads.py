@@ -7,6 +7,7 @@ import pytest
 
 import fpgauge
 from fpgauge.lists import downloads
+from support.runs import AUDIO, script, site, write
 from support.web import Reply, Web, never_answer
 
 SERVICES_PAGE = "127.0.0.1/services.json"
@@ -74,3 +75,14 @@ def test_a_bad_download_never_replaces_a_good_copy(mirror, monkeypatch, answer):
         fpgauge.update_lists()
 
     assert downloads.cached_path("services.json").read_text() == VALID_SERVICES
+
+
+def test_without_its_list_a_default_policy_is_left_out_and_a_named_one_is_an_error(mirror, tmp_path):
+    mirror.pages.clear()
+    run = write(tmp_path / "run", [site("a.test", script("https://t.test/t.js", AUDIO))])
+
+    comparison = fpgauge.compare(run)
+    assert set(comparison.policies.policy) == {"acar", "signatures"}
+    assert any(note.startswith("The default policy disconnect is left out.") for note in comparison.summary["notes"])
+    with pytest.raises(fpgauge.FpgaugeError, match="Could not download"):
+        fpgauge.compare(run, ["disconnect", "acar"])

@@ -98,19 +98,15 @@ def find(outcomes: Sequence[Outcome], suspects: Changes) -> Finding:
     if finding.inexplicable is not None:
         finding = _find_against(reference, outcomes, suspects, opaque=False)
     odd_changes = finding.inexplicable
-    if odd_changes is None:
+    if odd_changes is None or sum(outcome.changes == odd_changes for outcome in outcomes) == 1:
         return finding
-
-    undecided = (suspects & (odd_changes ^ reference)) | finding.undecided
-    if sum(outcome.changes == odd_changes for outcome in outcomes) == 1:
-        return Finding(reference, undecided=undecided, inexplicable=odd_changes)
 
     # A repeat has shown that it was no fluke, so it takes several traits together. Taking any one of them back undoes
     # the effect, and the search starts again from that replay.
     from_odd = _find_against(odd_changes, outcomes, suspects, opaque=False)
     if from_odd.inexplicable is None and not from_odd.is_noisy:
         return from_odd
-    return Finding(reference, undecided=undecided, is_noisy=True)
+    return Finding(reference, undecided=finding.undecided, is_noisy=True)
 
 
 def _find_against(reference: Changes, outcomes: Sequence[Outcome], suspects: Changes, opaque: bool) -> Finding:
@@ -136,7 +132,11 @@ def _find_against(reference: Changes, outcomes: Sequence[Outcome], suspects: Cha
         return Finding(reference, undecided=candidates, is_noisy=True)
     without_cause = [effect for effect in effects if effect.isdisjoint(candidates)]
     if without_cause:
-        return Finding(reference, undecided=candidates, inexplicable=without_cause[0] ^ reference)
+        smallest = min(without_cause, key=len)
+        # An effect that has all the changes of the smallest needs no cause of its own.
+        other_causes = [effect for effect in without_cause if not smallest <= effect]
+        undecided = candidates | (suspects & smallest.union(*other_causes))
+        return Finding(reference, undecided=undecided, inexplicable=smallest ^ reference)
     if opaque and any(difference.isdisjoint(candidates) for difference in differences):
         return _find_against(reference, outcomes, suspects, opaque=False)
 

@@ -7,12 +7,13 @@ from math import prod
 from .devices import GATES
 from .differential import Finding
 from .experiments import NO_CHANGES, Changes, TraitChange, changes_of, traits_in
-from .traits import Traits
+from .traits import PIXEL_RATIO, VIEWPORT_HEIGHT, VIEWPORT_WIDTH, Traits
 
 # How much less likely the other traits are to be a slot's cause than its `likely` ones.
 _WEIGHT_OF_UNLIKELY = 0.15
-# A script reads a gate in order to act on it, and no marker value ever explains one.
-_WEIGHT_OF_GATE = 4.0
+# A script reads a gate in order to act on it, and what a page loads often hangs on its layout.
+_WEIGHT_OF_USUAL_CAUSE = 4.0
+_LAYOUT_TRAITS = (VIEWPORT_WIDTH, VIEWPORT_HEIGHT, PIXEL_RATIO)
 # A repeat can only confirm an effect.
 _WORTH_OF_A_REPEAT = 0.3
 # A replay with a smaller expected gain is not made.
@@ -30,15 +31,16 @@ class Question:
     wanted: Traits
     """The traits on which an answer would add to what is known."""
     likely: Traits
+    """The traits that its senders have read, or that its channel is known to carry."""
     gates: tuple[Finding, ...] = ()
     """What decides whether its request is made at all. A replay without the request says nothing about the slot."""
 
 
 def _weight(trait: str, likely: Traits) -> float:
     """How likely a trait is to be a slot's cause, beside the others."""
-    if trait not in likely:
-        return _WEIGHT_OF_UNLIKELY
-    return _WEIGHT_OF_GATE if trait in GATES else 1.0
+    if trait in _LAYOUT_TRAITS or (trait in GATES and trait in likely):
+        return _WEIGHT_OF_USUAL_CAUSE
+    return 1.0 if trait in likely else _WEIGHT_OF_UNLIKELY
 
 
 class _Forecast:

@@ -24,7 +24,7 @@ from .traits import traits_of
 # A page's timers run for as long as its visit took in the crawl, and for at least this long.
 _MIN_TIMER_SECONDS = 5.0
 _MAX_SECONDS_TO_RUN_OUT = 10.0
-_MAX_SECONDS_TO_SWEEP = 20.0
+_MAX_SECONDS_TO_SWEEP = 60.0
 
 
 @dataclass(frozen=True)

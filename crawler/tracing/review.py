@@ -11,7 +11,7 @@ from .doubts import MIXED, NOISY, UNCHANGED
 from .experiments import BASELINE, Experiment, changes_of, traits_in
 from .planning import Question, next_changes
 from .sources import Sources, SourceSearch, texts_to_salt
-from .traits import NO_TRAITS, VIEWPORT_HEIGHT, VIEWPORT_WIDTH, Traits
+from .traits import NO_TRAITS, Traits
 from .verdicts import Verdicts
 
 _MAX_SALTED_REPLAYS = 4
@@ -109,8 +109,7 @@ class Review:
             known_changes = finding.carried_changes | changes_of(finding.undecided, in_source)
             finding = replace(finding, carried_changes=known_changes, causes=other_causes)
 
-        # What a script sends often depends on the page's layout, and so on the window.
-        likely = self._evidence.traits_read_by(field.request.senders) | {VIEWPORT_WIDTH, VIEWPORT_HEIGHT}
+        likely = self._evidence.traits_read_by(field.request.senders)
         likely |= self._shown(field, traits_in(finding.undecided))
         gates = tuple(gate.finding for gate in slot.gates if gate.has_changed)
         yield Question(finding, wanted, likely, gates)

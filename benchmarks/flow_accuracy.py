@@ -1,8 +1,8 @@
 """Measures the precision and recall of `trace`, on pages whose flows are known from their construction.
 
 A flow is a (site, surface, recipient). It counts as found only if it is shown, so `unknown` is a miss. The *familiar*
-pages of tests/support/flow_cases.py were at hand while the method was made, and the *unseen* ones of
-unseen_flow_cases.py were not. Run it where only loopback is reachable.
+pages of tests/support/flow_cases.py and tracker_flow_cases.py were at hand while the method was made, and the *unseen*
+ones of unseen_flow_cases.py were not. Run it where only loopback is reachable.
 
 Usage: python benchmarks/flow_accuracy.py [CASE...]
 """
@@ -11,6 +11,7 @@ import argparse
 import tempfile
 
 from measuring import print_verdict
+from tracker_flow_cases import TRACKER_CASES
 from unseen_flow_cases import UNSEEN_CASES
 
 import fpgauge
@@ -58,7 +59,7 @@ def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("cases", nargs="*", help="the names of the pages to trace; by default, all")
     names = parser.parse_args().cases
-    for title, all_cases in (("Unseen pages", UNSEEN_CASES), ("Familiar pages", flow_cases.CASES)):
+    for title, all_cases in (("Unseen pages", UNSEEN_CASES), ("Familiar pages", flow_cases.CASES | TRACKER_CASES)):
         cases = {name: case for name, case in all_cases.items() if name in names or not names}
         if cases:
             measure(title, cases)

@@ -1,7 +1,6 @@
-"""Held-out pages whose flows are known from their construction.
+"""Pages in the manner of real trackers, whose flows are known from their construction.
 
-They were written without reading the code of `trace` or running it, so they measure it on pages that it was not tuned
-on. They have the form of those in `support.flow_cases`, and use the names that its `PRELUDE` defines.
+They have the form of those in `support.flow_cases`, and use the names that its `PRELUDE` defines.
 """
 
 from support.flow_cases import (
@@ -67,7 +66,7 @@ const baseWidth = measure('monospace');
 const isInstalled = (name) => measure(`"${name}", monospace`) !== baseWidth;
 """
 
-UNSEEN_CASES = {
+TRACKER_CASES = {
     # Fingerprinters that send only a hash.
     "murmur-visitor": Case(
         code=MURMUR

@@ -132,11 +132,9 @@ def _find_against(reference: Changes, outcomes: Sequence[Outcome], suspects: Cha
         return Finding(reference, undecided=candidates, is_noisy=True)
     without_cause = [effect for effect in effects if effect.isdisjoint(candidates)]
     if without_cause:
-        smallest = min(without_cause, key=len)
-        # An effect that has all the changes of the smallest needs no cause of its own.
-        other_causes = [effect for effect in without_cause if not smallest <= effect]
-        undecided = candidates | (suspects & smallest.union(*other_causes))
-        return Finding(reference, undecided=undecided, inexplicable=smallest ^ reference)
+        undecided = candidates | (suspects & NO_CHANGES.union(*without_cause))
+        most_tried = max(without_cause, key=without_cause.count)
+        return Finding(reference, undecided=undecided, inexplicable=most_tried ^ reference)
     if opaque and any(difference.isdisjoint(candidates) for difference in differences):
         return _find_against(reference, outcomes, suspects, opaque=False)
 

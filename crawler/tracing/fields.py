@@ -12,6 +12,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlsplit
 
@@ -38,6 +39,7 @@ _ID_IN_ADDRESS = re.compile(
     re.VERBOSE,
 )
 _MAX_ADDRESS_LENGTH = 500
+_CACHED_ENDPOINTS = 4096
 _FORM_CHARACTERS_CHECKED = 4000
 _SECONDS_PER_DAY = 86_400
 _MAX_BODY_FIELDS = 500
@@ -98,6 +100,7 @@ def without_query(url: str) -> str:
     return url.partition("?")[0]
 
 
+@lru_cache(_CACHED_ENDPOINTS)
 def endpoint_of(url: str) -> str:
     """A URL's host and path, with `*` for each part that looks like an id, a time or a value: `a.test/hit/*.gif`."""
     address = host_of(url) + urlsplit(url).path

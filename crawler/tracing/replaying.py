@@ -11,11 +11,11 @@ from typing import NamedTuple
 from fpgauge.crawler.browser import Json, ProtocolError
 from fpgauge.crawler.recording import Recorder, Stack
 from fpgauge.crawler.traffic import Archive, OutgoingRequest
-from fpgauge.crawler.visiting import Browser, Emulation, Tab, visit_pages
+from fpgauge.crawler.visiting import Browser, Emulation, Tab, visit_pages, wait_until
 from fpgauge.runs.records import Visit
 
 from .fast_forward import FastForward
-from .fields import COOKIE
+from .fields import COOKIE, endpoint_of
 from .job import TraceJob
 from .reach import Reach
 from .sweep import DeviceLayout, SweptRequest, sweep
@@ -75,6 +75,7 @@ class _ReplayControl:
         self._sweep_from = sweep_from
         self._is_mobile = is_mobile
         self._fast_forward = FastForward(tab)
+        self._start_time = time.monotonic()
         self.swept_requests: list[SweptRequest] = []
         self.sweep_times: list[tuple[float, float]] = []
         self.finished_sweep_count = 0
@@ -83,6 +84,7 @@ class _ReplayControl:
         await self._fast_forward.skip(seconds)
 
     async def before_leaving(self) -> None:
+        await self._wait_for_crawls_requests()
         with suppress(TimeoutError):
             async with asyncio.timeout(_MAX_SECONDS_TO_RUN_OUT):
                 await self._fast_forward.run_out(max(self._job.seconds, _MIN_TIMER_SECONDS))
@@ -95,6 +97,23 @@ class _ReplayControl:
                 self.swept_requests += await sweep(self._tab, surfaces, self._sweep_from, self._is_mobile)
                 self.finished_sweep_count += 1
         self.sweep_times.append((start_time, time.monotonic()))
+
+    async def _wait_for_crawls_requests(self) -> None:
+        """Waits for the requests that the crawl saw, until the replay has taken as long as the crawl did.
+
+        A page can look idle while the browser works for it, as in deriving a key. Skipping time doesn't speed that up.
+        """
+        interceptor = self._tab.context.interceptor
+        assert interceptor
+        # A beacon is often kept for when the page is left.
+        awaited = {endpoint_of(request.url) for request in self._job.requests if request.resource_type != "ping"}
+
+        def is_over() -> bool:
+            if time.monotonic() > self._start_time + self._job.seconds:
+                return True
+            return awaited <= {endpoint_of(request.url) for request in interceptor.outgoing or ()}
+
+        await wait_until(is_over)
 
     def is_from_sweep(self, request: OutgoingRequest) -> bool:
         return any(start <= request.time <= end for start, end in self.sweep_times)

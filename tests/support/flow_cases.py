@@ -220,8 +220,10 @@ CASES = {
             (async () => {
               const {subtle} = crypto;
               const key = await subtle.generateKey({name: 'AES-GCM', length: 128}, true, ['encrypt']);
-              const rsa = {name: 'RSA-OAEP', hash: 'SHA-1', modulusLength: 1024, publicExponent: new Uint8Array([1, 0, 1])};
-              const {publicKey} = await subtle.generateKey(rsa, false, ['encrypt', 'decrypt']);
+              const n = '6By55-0NMMz4zmj4bJJ63UqTYRZ5djpV3IcYpy6Cf4uNb0l-tL0eDZoUh2M0SVym9vu1X4nwAQDlsIdTCaxr8h'
+                + 'uAj6AN6SIydcCa6wAcInwnhyC2NdndDrgnnzYaBNDmfq0xG_xi3mUn2ICzuRUZDY5qVVbqHxIG45CrZOjUh1M';
+              const rsa = {name: 'RSA-OAEP', hash: 'SHA-1'};
+              const publicKey = await subtle.importKey('jwk', {kty: 'RSA', e: 'AQAB', n}, rsa, false, ['encrypt']);
               const sealedKey = await subtle.encrypt(rsa, publicKey, await subtle.exportKey('raw', key));
               const text = bytes(`${language} ${width}`);
               const sealedText = await subtle.encrypt({name: 'AES-GCM', iv: new Uint8Array(12)}, key, text);
@@ -234,7 +236,7 @@ CASES = {
         code="""
             const id = hash([width, height, language, agent].join('|'));
             localStorage[hash([cores, memory, depth, picture].join('|'))] = id;
-            send(`id${id}`);
+            send(`v2${id}`);
         """,
         sent={WIDTH, HEIGHT, LANGUAGE, AGENT},
     ),

@@ -27,7 +27,7 @@ FAILURES = [
     ("crawl sites.txt --out new --browser true", 1, "did not start as a Chromium"),
     ("crawl sites.txt --out new --block mask=canvas", 2, "only be simulated"),
     ("compare sites.txt --out new", 2, "not a run"),
-    ("compare run --out new", 1, "disconnect=FILE"),
+    ("compare run --out new --policy disconnect", 1, "disconnect=FILE"),
     ("compare run --out sites.txt --policy acar", 2, "is a file"),
     ("explain run b.test", 2, "Did you mean 'a.test'"),
     ("export run --table cookies", 2, "visits, scripts, calls, requests"),

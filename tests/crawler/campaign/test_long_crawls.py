@@ -302,7 +302,8 @@ def test_a_cluster_gives_the_manifest_of_a_local_crawl(cluster):
 def test_a_cluster_traces_a_run(cluster):
     traces = cluster.traced_run.table("traces")
     counts = traces[["plays", "surfaces", "decided"]].to_numpy().tolist()
-    assert counts == [[4, 1, 1], [4, 1, 1]]
+    # The pages send nothing, which the baseline and the two other devices are enough to show.
+    assert counts == [[3, 1, 1], [3, 1, 1]]
 
 
 def test_a_cluster_leaves_no_browser_running(cluster):

@@ -12,6 +12,7 @@ from .catalogue import (
 )
 from .media import (
     DIMENSIONS as DIMENSIONS,
+    MEDIA_RULE as MEDIA_RULE,
     SCRIPTED as SCRIPTED,
     Breakpoint as Breakpoint,
     MediaCondition as MediaCondition,

@@ -13,6 +13,9 @@ from typing import NamedTuple
 SCRIPTED = "scripted"
 """Ends the selector of a breakpoint that a script asked about, as in `width<768, scripted`."""
 
+MEDIA_RULE = re.compile(r"@media\b([^{};]{0,1000})\{", re.IGNORECASE)
+"""Finds the start of an `@media` rule in CSS. Its group is the query."""
+
 _VIEWPORT_SIZE = ("Window.innerWidth", "Window.innerHeight")
 DIMENSIONS: dict[str, tuple[str, ...]] = {
     "width": ("Window.innerWidth",),

@@ -4,11 +4,10 @@ Rules come in two ways. The hooks report those that a script inserts, as it does
 browser at the end of a page load.
 """
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
-from fpgauge.instrumentation import MEDIA_FEATURES, SCRIPTED, media_conditions
+from fpgauge.instrumentation import MEDIA_FEATURES, MEDIA_RULE, SCRIPTED, media_conditions
 from fpgauge.runs.records import ScriptRecord
 
 from .calls import CallLog
@@ -18,8 +17,6 @@ from .frames import Document, Frames, MediaConditions, Stack
 from .loads import Loads
 from .scripts import ScriptTable
 from .urls import is_fetched
-
-_QUERY_OF_MEDIA_RULE = re.compile(r"@media\b([^{};]{0,1000})\{", re.IGNORECASE)
 
 
 def _conditions_of(query: str) -> MediaConditions:
@@ -44,7 +41,7 @@ class MediaQueryLog:
 
     def add_inserted_css(self, css: str, initiators: Stack, document: Document) -> None:
         """Logs the rules in some CSS that scripts put into a document."""
-        queries = _QUERY_OF_MEDIA_RULE.findall(css)
+        queries = MEDIA_RULE.findall(css)
         conditions = [_conditions_of(query) for query in queries]
         # A script can search for a size with style rules too: one at a time, and never the same one twice.
         may_be_a_search = len(queries) == 1 and conditions[0] not in document.inserted_media_rules

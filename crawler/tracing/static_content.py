@@ -8,6 +8,7 @@ from typing import NamedTuple
 from urllib.parse import quote, urljoin
 
 from fpgauge.crawler.traffic import Exchange
+from fpgauge.instrumentation import MEDIA_RULE
 
 _URL_ATTRIBUTE = re.compile(
     r"""[\s"'-](?P<name>srcset|src|href|poster) \s*=\s* (?P<value>"[^"]*"|'[^']*'|[^\s>]+)""",
@@ -15,7 +16,6 @@ _URL_ATTRIBUTE = re.compile(
 )
 _CSS_URL = re.compile(r"""(?:url\(\s*["']?|@import\s*["'])([^"'()]{1,2000})""", re.IGNORECASE)
 _BASE_ELEMENT = re.compile(r"""<base\s[^>]{0,200}?href\s*=\s*["']?([^"'\s>]+)""", re.IGNORECASE)
-_MEDIA_RULE = re.compile(r"@media\b([^{};]{0,1000})\{", re.IGNORECASE)
 _BRACE = re.compile("[{}]")
 _MAX_RULE_LENGTH = 200_000
 # Besides naming a URL, a rule can load something by showing an element, or by setting a font or a variable.
@@ -73,7 +73,7 @@ class StaticContent:
         blocks = []
         for base_url, text in self._text_by_base_url.items():
             block_end = 0
-            for rule in _MEDIA_RULE.finditer(text):
+            for rule in MEDIA_RULE.finditer(text):
                 # A rule that is nested in the last one has been read with it.
                 if rule.start() >= block_end and names_feature.search(rule[1]):
                     block = _block_at(text, rule.end())

@@ -1,6 +1,6 @@
 """Compares a site's replays, and finds what each slot of its requests and of its watched texts depends on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from fpgauge.crawler.traffic import OutgoingRequest
@@ -106,7 +106,7 @@ class Comparer:
             # A replay that did not call the endpoint says nothing about its fields.
             gates = (endpoint,)
             numbers = [number for number in numbers if endpoint.values[number] == _PRESENT]
-        presence = self._slot({n: _PRESENT if n in contents else _ABSENT for n in numbers}, suspects, gates)
+        presence = self._slot(_presence_values(numbers, present=contents), suspects, gates)
         if key.name == PRESENCE:
             return ComparedField(key, request, [presence])
 
@@ -141,10 +141,12 @@ class Comparer:
     def _slots_of_stretch(self, values: ValueByReplay, suspects: Traits, gates: tuple[Slot, ...]) -> list[Slot]:
         """One slot, or two if the stretch is sometimes empty: one for whether it is, and one for what it holds."""
         filled = {number: value for number, value in values.items() if value}
-        is_sometimes_empty = min(values) in filled and len(filled) < len(values)
-        if not is_sometimes_empty or len(set(filled.values())) == 1:
+        is_filled_in_reference = min(values) in filled
+        is_sometimes_empty = len(filled) < len(values)
+        has_several_contents = len(set(filled.values())) > 1
+        if not (is_filled_in_reference and is_sometimes_empty and has_several_contents):
             return [self._slot(values, suspects, gates)]
-        presence = self._slot({n: _PRESENT if n in filled else _ABSENT for n in values}, suspects, gates)
+        presence = self._slot(_presence_values(values, present=filled), suspects, gates)
         return [presence, self._slot(filled, suspects, (*gates, presence))]
 
     def _slot(self, values: ValueByReplay, suspects: Traits, gates: tuple[Slot, ...]) -> Slot:
@@ -160,6 +162,11 @@ class Comparer:
             if not replay.experiment.salted:
                 outcomes.append(Outcome(replay.changes, value))
         return outcomes
+
+
+def _presence_values(replay_numbers: Iterable[int], present: Container[int]) -> ValueByReplay:
+    """The values of a slot that only tells in which of some replays a thing was there."""
+    return {number: _PRESENT if number in present else _ABSENT for number in replay_numbers}
 
 
 def _texts_of(values_by_replay: Mapping[int, list[str]]) -> ValueByReplay:

@@ -7,7 +7,7 @@ slots at once.
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
 from functools import lru_cache
 from itertools import pairwise
@@ -100,26 +100,50 @@ def _pair_tokens(ours: _Tokens, theirs: _Tokens) -> list[tuple[int, int]]:
     if _have_same_punctuation(ours, theirs):
         # The shortest edit would take `0,1,0` to `1,0,1` for a shift.
         return [(index, index) for index, token in enumerate(ours) if token == theirs[index]]
+    return _pair_names(ours, theirs) or _pair_ends(ours, theirs) or _pair_any(ours, theirs)
 
-    our_counts = Counter(ours)
-    their_counts = Counter(theirs)
-    names = {token for token in our_counts if _NAME.fullmatch(token) and our_counts[token] == their_counts[token] == 1}
-    our_indexes = [index for index, token in enumerate(ours) if token in names]
-    their_indexes = [index for index, token in enumerate(theirs) if token in names]
-    name_pairs = _pair_any(tuple(ours[index] for index in our_indexes), tuple(theirs[index] for index in their_indexes))
-    pairs = [(our_indexes[our_number], their_indexes[their_number]) for our_number, their_number in name_pairs]
-    return pairs or _pair_ends(ours, theirs) or _pair_any(ours, theirs)
+
+def _pair_names(ours: _Tokens, theirs: _Tokens) -> list[tuple[int, int]]:
+    """The indexes of the names that two texts each have once, as far as they are in the same order."""
+    our_index_of = _single_names(ours)
+    their_index_of = _single_names(theirs)
+    our_names = tuple(name for name in our_index_of if name in their_index_of)
+    their_names = tuple(name for name in their_index_of if name in our_index_of)
+    pairs = []
+    for position, _ in _pair_any(our_names, their_names):
+        name = our_names[position]
+        pairs.append((our_index_of[name], their_index_of[name]))
+    return pairs
+
+
+def _single_names(tokens: _Tokens) -> dict[str, int]:
+    """The index of each name that a text has exactly once, in the text's order."""
+    counts = Counter(tokens)
+    return {token: index for index, token in enumerate(tokens) if counts[token] == 1 and _NAME.fullmatch(token)}
 
 
 def _pair_ends(ours: _Tokens, theirs: _Tokens) -> list[tuple[int, int]]:
     """The indexes of the tokens with which two texts both start, and of those with which they both end."""
-    shorter_length = min(len(ours), len(theirs))
-    start_length = next((step for step in range(shorter_length) if ours[step] != theirs[step]), shorter_length)
-    room = shorter_length - start_length
-    end_length = next((step for step in range(room) if ours[-1 - step] != theirs[-1 - step]), room)
-    start_pairs = [(step, step) for step in range(start_length)]
-    end_pairs = [(len(ours) - distance, len(theirs) - distance) for distance in range(end_length, 0, -1)]
-    return start_pairs + end_pairs
+    start_length = _common_length(ours, theirs)
+    # A token that is paired at the start can't be paired at the end too.
+    our_rest = ours[start_length:]
+    their_rest = theirs[start_length:]
+    end_length = _common_length(reversed(our_rest), reversed(their_rest))
+
+    pairs = [(index, index) for index in range(start_length)]
+    for distance in range(end_length, 0, -1):
+        pairs.append((len(ours) - distance, len(theirs) - distance))
+    return pairs
+
+
+def _common_length(ours: Iterable[str], theirs: Iterable[str]) -> int:
+    """How many tokens two texts have in common before they first differ."""
+    length = 0
+    for our_token, their_token in zip(ours, theirs, strict=False):
+        if our_token != their_token:
+            break
+        length += 1
+    return length
 
 
 def _pair_any(ours: _Tokens, theirs: _Tokens) -> list[tuple[int, int]]:
